@@ -1,0 +1,37 @@
+//! `pxem explain`.
+
+use std::process::ExitCode;
+
+use super::program::ProgramArgs;
+use super::terminal;
+use crate::program::Code;
+use crate::{Error, pixiedust, pxem};
+
+#[derive(clap::Args)]
+#[command(after_help = "For Pxem the result is a listing: run with --escapes, it is the same program.")]
+pub struct Args {
+    /// Print a code-golf answer: the byte count, the code and the explanation
+    #[arg(long)]
+    markdown: bool,
+    #[command(flatten)]
+    program: ProgramArgs,
+}
+
+pub fn run(args: &Args) -> Result<ExitCode, Error> {
+    terminal::print([match (&*args.program.load()?.code, args.markdown) {
+        (Code::Pxem(code), false) => pxem::tools::explain(code),
+        (Code::Pxem(code), true) => markdown(pxem::tools::golf_answer(code)),
+        (Code::Pixiedust(code), false) => pixiedust::tools::explain(code),
+        (Code::Pixiedust(code), true) => markdown(pixiedust::tools::golf_answer(code)),
+    }])
+}
+
+fn markdown((heading, sections): (String, Vec<(&str, String)>)) -> String {
+    let section = |(title, text): (&str, String)| {
+        // The fence must be longer than any run of backticks in the code.
+        let longest = text.split(|character| character != '`').map(str::len).max().unwrap_or(0);
+        let fence = "`".repeat(3.max(longest + 1));
+        format!("\n{title}:\n\n{fence}\n{text}{fence}\n")
+    };
+    format!("# {heading}\n{}", sections.into_iter().map(section).collect::<String>())
+}

@@ -1,0 +1,36 @@
+//! `pxem generate`.
+
+use std::io::{self, Read};
+use std::process::ExitCode;
+
+use super::terminal;
+use crate::runtime::text::MAX_SOURCE;
+use crate::{Error, ErrorKind, Language, pixiedust, pxem};
+
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  echo 'Hello, world!' | pxem generate > hello.txt")]
+pub struct Args {
+    /// The language to write. Pxem comes as a listing
+    #[arg(long, default_value = "pxem", hide_possible_values = true, value_name = "pxem|pixiedust")]
+    lang: Language,
+}
+
+pub fn run(args: &Args) -> Result<ExitCode, Error> {
+    let too_large = || Error::load("the input is too long: its program would be larger than 64 MiB");
+    let mut wanted = Vec::new();
+    let read = io::stdin().take(MAX_SOURCE as u64 + 1).read_to_end(&mut wanted);
+    if read.map_err(|cause| Error::new(ErrorKind::Io, "cannot read the input").caused_by(cause))? > MAX_SOURCE
+    {
+        return Err(too_large());
+    }
+    let program = if args.lang == Language::Pixiedust {
+        let text = str::from_utf8(&wanted).map_err(|error| {
+            let byte = error.valid_up_to() + 1;
+            Error::load(format!("Pixiedust prints only UTF-8, and the input is not, at byte {byte}"))
+        })?;
+        pixiedust::tools::generate(text).into_bytes()
+    } else {
+        pxem::tools::generate(&wanted)
+    };
+    if program.len() > MAX_SOURCE { Err(too_large()) } else { terminal::print([program]) }
+}

@@ -1,0 +1,96 @@
+//! The arguments that change what a program does. `run` and `bench` share them.
+
+use std::ffi::OsString;
+use std::time::Duration;
+
+use clap::ValueEnum;
+
+use super::program::refuse;
+use crate::{BadNumber, Cells, Error, Language, Options};
+
+#[derive(clap::Args, Default)]
+#[command(next_help_heading = "Dialect and limits")]
+pub struct BehaviourArgs {
+    /// The seed of `.r`. One seed gives one output on every engine
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
+    /// What a cell holds [default: 32]
+    #[arg(long)]
+    cells: Option<Cells>,
+    /// What `._` does when it finds no number [default: error]
+    #[arg(long)]
+    bad_number: Option<BadNumber>,
+    /// The most memory for the program's data, such as 512K, 64M or 2G [default: 1G]
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    max_memory: Option<u64>,
+    /// How deep `.e` may nest [default: 1000000]
+    #[arg(long, value_name = "N")]
+    max_depth: Option<u64>,
+}
+
+impl BehaviourArgs {
+    pub fn options(&self, language: Language) -> Result<Options, Error> {
+        if language == Language::Pixiedust {
+            let pxem_only = [
+                ("--seed", self.seed.is_some()),
+                ("--cells", self.cells.is_some()),
+                ("--bad-number", self.bad_number.is_some()),
+                ("--max-depth", self.max_depth.is_some()),
+            ];
+            refuse("Pixiedust", pxem_only)?;
+        }
+        let default = Options::default();
+        Ok(Options {
+            seed: self.seed,
+            cells: self.cells.unwrap_or(default.cells),
+            bad_number: self.bad_number.unwrap_or(default.bad_number),
+            max_memory: self.max_memory.unwrap_or(default.max_memory),
+            max_depth: self.max_depth.unwrap_or(default.max_depth),
+            ..default
+        })
+    }
+
+    /// The same arguments, for another `pxem` process.
+    pub fn forward(&self) -> Vec<OsString> {
+        let numbers =
+            [("--seed", self.seed), ("--max-memory", self.max_memory), ("--max-depth", self.max_depth)];
+        let numbers =
+            numbers.into_iter().filter_map(|(name, value)| Some(format!("{name}={}", value?).into()));
+        let choices = [
+            self.cells.map(|cells| flag("--cells", cells)),
+            self.bad_number.map(|bad| flag("--bad-number", bad)),
+        ];
+        numbers.chain(choices.into_iter().flatten()).collect()
+    }
+}
+
+/// A choice as it is spelled on the command line.
+pub fn spelling(value: impl ValueEnum) -> String {
+    value.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default()
+}
+
+pub fn flag(name: &str, value: impl ValueEnum) -> OsString {
+    format!("{name}={}", spelling(value)).into()
+}
+
+pub fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().filter(|seconds: &f64| *seconds > 0.0 && seconds.is_finite());
+    let seconds = seconds.ok_or("expected a positive number of seconds, such as 2 or 0.5")?;
+    Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
+}
+
+fn size(text: &str) -> Result<u64, &'static str> {
+    const EXPECTED: &str = "expected a size, such as 4096, 512K, 64M or 1.5G";
+    let (number, unit) =
+        text.split_at(text.find(|character: char| character.is_ascii_alphabetic()).unwrap_or(text.len()));
+    let shift = match &unit.to_ascii_uppercase()[..] {
+        "" | "B" => 0,
+        "K" | "KB" | "KIB" => 10,
+        "M" | "MB" | "MIB" => 20,
+        "G" | "GB" | "GIB" => 30,
+        "T" | "TB" | "TIB" => 40,
+        _ => return Err(EXPECTED),
+    };
+    let bytes = number.trim_end().parse::<f64>().map_err(|_| EXPECTED)? * (1u64 << shift) as f64;
+    if (0.0..=u64::MAX as f64).contains(&bytes) { Ok(bytes as u64) } else { Err(EXPECTED) }
+}

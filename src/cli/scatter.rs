@@ -1,0 +1,29 @@
+//! `pxem scatter`.
+
+use std::process::ExitCode;
+
+use super::program::ProgramArgs;
+use super::terminal;
+use crate::program::Code;
+use crate::runtime::fresh_seed;
+use crate::{Error, pixiedust};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// One seed gives one pattern
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// The columns to spread each line over
+    #[arg(long, value_name = "N", default_value_t = 80, value_parser = clap::value_parser!(u16).range(1..))]
+    width: u16,
+    #[command(flatten)]
+    program: ProgramArgs,
+}
+
+pub fn run(args: &Args) -> Result<ExitCode, Error> {
+    let program = args.program.load_as_pixiedust()?;
+    let Code::Pixiedust(code) = &*program.code else {
+        return Err(Error::load("`scatter` is for Pixiedust, and this is Pxem"));
+    };
+    terminal::print(pixiedust::tools::scatter(code, args.seed.unwrap_or_else(fresh_seed), args.width.into()))
+}

@@ -1,0 +1,61 @@
+//! Makes `--timeout` hold while the program is blocked on a stream.
+//!
+//! The library cannot interrupt a read or a write, but a process can end itself.
+
+use std::io::{self, Read, Write};
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::thread;
+use std::time::Duration;
+
+use crate::{Error, Options};
+
+const TICK: Duration = Duration::from_millis(20);
+/// Output is flushed before each read, so giving up on one loses nothing.
+const READ_TICKS: u32 = 2;
+/// Giving up on a write loses what is buffered, so a slow reader gets a second.
+const WRITE_TICKS: u32 = 50;
+
+/// The ticks past the deadline that the current read or write has left, or 0 if there is none.
+static TICKS_LEFT: AtomicU32 = AtomicU32::new(0);
+
+pub fn start(options: &Options) {
+    let Some(timeout) = options.timeout else { return };
+    let error = Error::timeout(options);
+    let watch = move || {
+        thread::sleep(timeout);
+        while TICKS_LEFT.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(1))
+            != Ok(1)
+        {
+            thread::sleep(TICK);
+        }
+        std::process::exit(super::fail(&error).into());
+    };
+    // Without this thread, the timeout still holds for all but blocked streams.
+    let _ = thread::Builder::new().stack_size(128 << 10).spawn(watch);
+}
+
+/// A stream that tells the watchdog when it is waiting.
+pub struct Watched<T>(pub T);
+
+fn waiting<T>(ticks: u32, action: impl FnOnce() -> T) -> T {
+    TICKS_LEFT.store(ticks, Ordering::Relaxed);
+    let result = action();
+    TICKS_LEFT.store(0, Ordering::Relaxed);
+    result
+}
+
+impl<T: Read> Read for Watched<T> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        waiting(READ_TICKS, || self.0.read(buffer))
+    }
+}
+
+impl<T: Write> Write for Watched<T> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        waiting(WRITE_TICKS, || self.0.write(bytes))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        waiting(WRITE_TICKS, || self.0.flush())
+    }
+}

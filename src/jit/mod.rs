@@ -1,0 +1,19 @@
+//! The Cranelift host that both languages share: settings, code memory, helper imports, the
+//! decision to compile, dumps and statistics.
+
+pub mod baseline;
+mod dump;
+mod emit;
+mod host;
+mod monitor;
+mod pass;
+mod stats;
+mod tiering;
+
+pub use dump::graph;
+pub use emit::{Emitter, Helper, WORD, reciprocal_division};
+pub use host::{CompileError, Host, NativeCode, Unit};
+pub use monitor::{Dump, Monitor};
+pub use pass::Pass;
+pub use stats::{ExitCounter, Stats};
+pub use tiering::{Jit, Tiering};

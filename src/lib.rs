@@ -1,0 +1,43 @@
+//! An optimising JIT, built on Cranelift, for the esoteric languages Pxem and Pixiedust.
+//!
+//! Load a [`Program`], [prepare](Program::prepare) it with some [`Options`], and run it as often as
+//! you like:
+//!
+//! ```
+//! use pxem::{Options, Program};
+//!
+//! // Reads a number, and prints its square.
+//! let runner = Program::pxem("._.c.!.n", "")?.prepare(&Options::default());
+//! for (input, square) in [("7", "49"), ("-12", "144")] {
+//!     let mut output = Vec::new();
+//!     runner.run(input.as_bytes(), &mut output)?;
+//!     assert_eq!(output, square.as_bytes());
+//! }
+//! # Ok::<(), pxem::Error>(())
+//! ```
+//!
+//! The library prints nothing, never exits the process, and installs no signal handler. The default
+//! feature `cli` builds the `pxem` command; turn it off to leave out those dependencies.
+
+// The command line is the only user of the parts that explain and watch a program.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+
+#[cfg(feature = "cli")]
+mod cli;
+mod jit;
+mod options;
+mod pixiedust;
+mod program;
+mod pxem;
+mod runner;
+mod runtime;
+
+/// The body of the `pxem` binary. It is no part of the library's API.
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub use cli::main as __main;
+pub use jit::{Pass, Stats};
+pub use options::{BadNumber, Cells, Engine, Options};
+pub use program::{Language, Program};
+pub use runner::Runner;
+pub use runtime::{Error, ErrorKind, Place};

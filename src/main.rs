@@ -1,0 +1,5 @@
+//! The `pxem` command.
+
+fn main() -> std::process::ExitCode {
+    pxem::__main()
+}

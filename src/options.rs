@@ -1,0 +1,118 @@
+//! The choices that a caller makes about a run.
+
+use std::time::Duration;
+
+use crate::jit::Pass;
+
+/// How a program is executed. Every engine gives the same output and the same errors.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
+pub enum Engine {
+    /// Interprets at first, and compiles hot code with every optimisation
+    #[default]
+    Jit,
+    /// Compiles each command to a helper call, and loops to native branches
+    Baseline,
+    /// Only interprets
+    Interp,
+}
+
+/// What a Pxem cell holds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
+pub enum Cells {
+    /// A signed 32-bit integer that wraps
+    #[default]
+    #[cfg_attr(feature = "cli", value(name = "32"))]
+    Int32,
+    /// An exact integer of any size
+    Big,
+}
+
+/// What Pxem's `._` does when the input holds no number.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
+pub enum BadNumber {
+    /// Stop with a run-time error
+    #[default]
+    Error,
+    /// Push 0
+    Zero,
+}
+
+/// The engine, the dialect and the limits of a run.
+///
+/// Start from the default and set fields. Those marked "Pxem" have no effect on Pixiedust.
+///
+/// ```
+/// let mut options = pxem::Options::default();
+/// options.cells = pxem::Cells::Big;
+/// options.timeout = Some(std::time::Duration::from_secs(2));
+/// ```
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// The engine.
+    pub engine: Engine,
+    /// Pxem: the kind of cell.
+    pub cells: Cells,
+    /// Pxem: what `._` does when it finds no number.
+    pub bad_number: BadNumber,
+    /// Pxem: the seed of `.r`. `None` draws a new one for each run.
+    pub seed: Option<u64>,
+    /// The time after which a run is stopped. A read or write that blocks is not interrupted.
+    pub timeout: Option<Duration>,
+    /// The bytes that the program's data may take. The default is 1 GiB.
+    pub max_memory: u64,
+    /// Pxem: how deep `.e` may nest. The default is 1,000,000.
+    pub max_depth: u64,
+    /// Flushes output about 20 times a second, as a terminal needs. Output is always flushed
+    /// before waiting for input and at the end.
+    pub flush_promptly: bool,
+    /// Compiles code after this many rounds or calls, whatever it costs. `None` lets the engine
+    /// weigh the cost of compiling against the time spent so far.
+    pub hot_threshold: Option<u32>,
+    /// Optimisations to leave out.
+    pub disabled: Vec<Pass>,
+    /// Stops after about this many interpreted steps, with [`ErrorKind::Timeout`]. Native code is
+    /// not counted, so this is a repeatable limit only for [`Engine::Interp`].
+    ///
+    /// [`ErrorKind::Timeout`]: crate::ErrorKind::Timeout
+    pub fuel: Option<u64>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            engine: Engine::default(),
+            cells: Cells::default(),
+            bad_number: BadNumber::default(),
+            seed: None,
+            timeout: None,
+            max_memory: 1 << 30,
+            max_depth: 1_000_000,
+            flush_promptly: false,
+            hot_threshold: None,
+            disabled: Vec::new(),
+            fuel: None,
+        }
+    }
+}
+
+impl Options {
+    pub(crate) fn runs(&self, pass: Pass) -> bool {
+        !self.disabled.contains(&pass)
+    }
+
+    /// Whether anything can interrupt a run, so that native loops must look out for it.
+    pub(crate) fn interruptible(&self) -> bool {
+        self.timeout.is_some() || self.flush_promptly
+    }
+
+    pub(crate) fn memory_limit(&self) -> usize {
+        usize::try_from(self.max_memory).unwrap_or(usize::MAX).min(isize::MAX as usize / 4)
+    }
+}

@@ -1,0 +1,307 @@
+//! From instructions straight to Cranelift IR.
+//!
+//! Pixiedust is already a register machine. Each register becomes a Cranelift variable, and
+//! Cranelift's SSA builder copes with any jumps, irreducible ones too.
+
+mod io;
+mod memory;
+
+use std::collections::BTreeMap;
+use std::mem::offset_of;
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::I32;
+use cranelift_codegen::ir::{Block, InstBuilder, Type, Value};
+use cranelift_frontend::Variable;
+
+use super::code::{Code, Instruction, Operand, Operation, Register, Target, When};
+use super::native::{Context, ENCODE, Reason, STEP, Site};
+use super::region::Region;
+use crate::Options;
+use crate::jit::{CompileError, Emitter, Host, Monitor, Pass, Unit, WORD};
+
+pub fn lower(
+    region: &Region,
+    code: &Code,
+    options: &Options,
+    title: &str,
+    host: &Host,
+    monitor: &mut Monitor<'_>,
+) -> Result<(Unit, Vec<Site>), CompileError> {
+    let mut unit = host.unit(&[STEP, ENCODE]);
+    let entry = unit.declare_entry(title)?;
+    let mut sites = Vec::new();
+    unit.define(entry, monitor, &|pc| code.describe(pc), |emit| {
+        sites = Lowering::new(emit, region, code, options).run()
+    })?;
+    Ok((unit, sites))
+}
+
+/// A field of the context that lives in a variable while native code runs.
+#[derive(Clone, Copy)]
+struct Cached {
+    variable: Variable,
+    ty: Type,
+    offset: i32,
+}
+
+struct Lowering<'a, 'b> {
+    emit: &'a mut Emitter<'b>,
+    region: &'a Region,
+    code: &'a Code,
+    options: &'a Options,
+    context: Value,
+    registers: [Cached; 6],
+    input: Cached,
+    output: Cached,
+    array: Cached,
+    length: Cached,
+    /// The fields above that the region may change, and so must write back.
+    changed: Vec<Cached>,
+    blocks: BTreeMap<usize, Block>,
+    /// Writes back and returns its parameter.
+    exit: Block,
+    sites: Vec<Site>,
+
+    pc: usize,
+    /// The input cursor within an instruction. An exit goes back to before the instruction.
+    reading: Option<Value>,
+    /// The comparison that the test register holds, if this block made it.
+    comparison: Option<Value>,
+}
+
+impl<'a, 'b> Lowering<'a, 'b> {
+    fn new(emit: &'a mut Emitter<'b>, region: &'a Region, code: &'a Code, options: &'a Options) -> Self {
+        let context = emit.begin()[0];
+        let mut cache =
+            |ty, offset: usize| Cached { variable: emit.declare_var(ty), ty, offset: offset as i32 };
+        let registers =
+            Register::ALL.map(|register| cache(I32, offset_of!(Context, registers) + 4 * register as usize));
+        let (input, output) =
+            (cache(WORD, offset_of!(Context, ports.input)), cache(WORD, offset_of!(Context, ports.output)));
+        let (array, length) =
+            (cache(WORD, offset_of!(Context, memory.array)), cache(WORD, offset_of!(Context, memory.length)));
+
+        let instructions = || region.instructions().map(|pc| code.instructions[pc]);
+        let writes = |target| instructions().any(|instruction| instruction.target() == Some(target));
+        let written = Register::ALL.into_iter().filter(|&register| writes(Target::Register(register)));
+        let mut changed: Vec<Cached> = written.map(|register| registers[register as usize]).collect();
+        changed.extend(instructions().any(|instruction| instruction.reads(Operand::Input)).then_some(input));
+        changed.extend(writes(Target::Output).then_some(output));
+
+        let blocks = region.blocks.keys().map(|&pc| (pc, emit.create_block())).collect();
+        let exit = emit.cold_block();
+        let (sites, pc, reading, comparison) = (Vec::new(), region.start, None, None);
+        Self {
+            emit,
+            region,
+            code,
+            options,
+            context,
+            registers,
+            input,
+            output,
+            array,
+            length,
+            changed,
+            blocks,
+            exit,
+            sites,
+            pc,
+            reading,
+            comparison,
+        }
+    }
+
+    fn run(mut self) -> Vec<Site> {
+        let site = self.emit.append_block_param(self.exit, WORD);
+        self.reload();
+        self.emit.jump(self.blocks[&self.region.start], &[]);
+        for block in self.region.blocks.values() {
+            self.emit.switch_to_block(self.blocks[&block.start]);
+            self.comparison = None;
+            for pc in block.clone() {
+                self.pc = pc;
+                self.emit.locate(pc);
+                self.instruction(self.code.instructions[pc]);
+            }
+            if self.code.instructions[self.pc].target().is_some() {
+                self.goto(block.end);
+            }
+        }
+        self.emit.switch_to_block(self.exit);
+        self.write_back();
+        self.emit.ins().return_(&[site]);
+        self.sites
+    }
+
+    fn reload(&mut self) {
+        for field in self.registers.into_iter().chain([self.input, self.output, self.array, self.length]) {
+            let value = self.emit.load(field.ty, self.context, field.offset);
+            self.set(field, value);
+        }
+    }
+
+    fn write_back(&mut self) {
+        for field in self.changed.clone() {
+            let value = self.get(field);
+            self.emit.store(value, self.context, field.offset);
+        }
+    }
+
+    fn get(&mut self, field: Cached) -> Value {
+        self.emit.use_var(field.variable)
+    }
+
+    fn set(&mut self, field: Cached, value: Value) {
+        self.emit.def_var(field.variable, value);
+    }
+
+    fn site(&mut self, reason: Reason, pc: usize) -> Value {
+        self.sites.push(Site { reason, pc });
+        self.emit.constant(WORD, self.sites.len() as i64 - 1)
+    }
+
+    /// Leaves the current instruction to the interpreter, unless `condition` is as `expected`.
+    fn exit_unless(&mut self, condition: Value, expected: bool, reason: Reason) {
+        let site = self.site(reason, self.pc);
+        self.emit.require(condition, expected, self.exit, &[site]);
+    }
+
+    fn exit_to(&mut self, pc: usize, reason: Reason) {
+        let site = self.site(reason, pc);
+        self.emit.jump(self.exit, &[site]);
+    }
+
+    fn goto(&mut self, target: usize) {
+        let Some(&block) = self.blocks.get(&target) else {
+            return self.exit_to(
+                target,
+                if self.region.stretch.contains(&target) { Reason::Boundary } else { Reason::Done },
+            );
+        };
+        // Every cycle has a backward jump.
+        if target <= self.pc && self.options.interruptible() {
+            let ringing = self.emit.alarm(self.context, offset_of!(Context, ports.alarm) as i32);
+            self.exit_unless(ringing, false, Reason::Alarm);
+        }
+        self.emit.jump(block, &[]);
+    }
+
+    fn instruction(&mut self, instruction: Instruction) {
+        match instruction {
+            Instruction::End => self.exit_to(self.pc, Reason::Done),
+            Instruction::Jump(When::Always, target) => self.goto(target as usize),
+            Instruction::Jump(When::Set, target) => self.branch(target as usize, self.pc + 1),
+            Instruction::Jump(When::Clear, target) => self.branch(self.pc + 1, target as usize),
+            _ if self.needs_helper(instruction) => self.step(),
+            Instruction::Copy(target, x) => {
+                let value = self.read(x);
+                self.write(target, value);
+            }
+            Instruction::Compute(target, operation, x, y) => self.compute(target, operation, x, y),
+        }
+    }
+
+    fn needs_helper(&self, instruction: Instruction) -> bool {
+        let uses = |operand, target| instruction.reads(operand) || instruction.target() == Some(target);
+        instruction.target() == Some(Target::Errors)
+            || (uses(Operand::Cell, Target::Cell) && !self.options.runs(Pass::Dense))
+            || (uses(Operand::Input, Target::Output) && !self.options.runs(Pass::InlineIo))
+    }
+
+    fn step(&mut self) {
+        self.write_back();
+        let pc = self.emit.constant(WORD, self.pc as i64);
+        let failed = self.emit.call_helper(STEP, &[self.context, pc]);
+        self.reload();
+        self.exit_unless(failed, false, Reason::Fault);
+        self.comparison = None;
+    }
+
+    /// After a fused comparison the test register is a constant on each side, so the flag itself
+    /// never has to be put in a machine register.
+    fn branch(&mut self, if_set: usize, if_clear: usize) {
+        let test = self.registers[Register::Test as usize];
+        let fused = self.comparison.filter(|_| self.options.runs(Pass::Fuse));
+        let condition = fused.unwrap_or_else(|| self.get(test));
+        let sides = [self.emit.create_block(), self.emit.create_block()];
+        self.emit.ins().brif(condition, sides[0], &[], sides[1], &[]);
+        for (side, target, flag) in [(sides[0], if_set, 1), (sides[1], if_clear, 0)] {
+            self.emit.seal_block(side);
+            self.emit.switch_to_block(side);
+            if fused.is_some() {
+                let flag = self.emit.constant(I32, flag);
+                self.set(test, flag);
+            }
+            self.goto(target);
+        }
+    }
+
+    fn compute(&mut self, target: Target, operation: Operation, x: Operand, divisor: Operand) {
+        let (x, y) = (self.read(x), self.read(divisor));
+        let mut comparison = None;
+        let mut compare = |emit: &mut Emitter<'_>, condition| {
+            let flag = *comparison.insert(emit.ins().icmp(condition, x, y));
+            emit.ins().uextend(I32, flag)
+        };
+        let value = match operation {
+            Operation::Add => self.emit.ins().iadd(x, y),
+            Operation::Subtract => self.emit.ins().isub(x, y),
+            Operation::Multiply => self.emit.ins().imul(x, y),
+            Operation::Divide | Operation::Remainder => self.divide(operation, x, y, divisor),
+            Operation::Equal => compare(self.emit, IntCC::Equal),
+            Operation::Less => compare(self.emit, IntCC::SignedLessThan),
+            Operation::Greater => compare(self.emit, IntCC::SignedGreaterThan),
+        };
+        self.write(target, value);
+        self.comparison = comparison.or(self.comparison);
+    }
+
+    /// The machine's division traps on zero, and on the least value over -1.
+    fn divide(&mut self, operation: Operation, x: Value, y: Value, divisor: Operand) -> Value {
+        let harmless = matches!(divisor, Operand::Literal(..-1 | 1..));
+        if !harmless {
+            self.exit_unless(y, true, Reason::Fault);
+        }
+        let emit = &mut *self.emit;
+        if operation == Operation::Remainder {
+            return emit.ins().srem(x, y);
+        } else if harmless {
+            return emit.ins().sdiv(x, y);
+        }
+        let (negate, done) = (emit.cold_block(), emit.create_block());
+        let successor = emit.offset(y, 1);
+        emit.require(successor, true, negate, &[]);
+        let quotient = emit.ins().sdiv(x, y);
+        emit.jump(done, &[quotient]);
+        emit.switch_to_block(negate);
+        let negated = emit.ins().ineg(x);
+        emit.jump(done, &[negated]);
+        emit.switch_to_block(done);
+        emit.append_block_param(done, I32)
+    }
+
+    fn read(&mut self, operand: Operand) -> Value {
+        match operand {
+            Operand::Register(register) => self.get(self.registers[register as usize]),
+            Operand::Cell => self.load_cell(),
+            Operand::Input => self.read_byte(),
+            Operand::Literal(value) => self.emit.constant(I32, value.into()),
+        }
+    }
+
+    /// Completes an instruction.
+    fn write(&mut self, target: Target, value: Value) {
+        match target {
+            Target::Register(register) => self.set(self.registers[register as usize], value),
+            Target::Cell => self.store_cell(value),
+            Target::Output => self.print(value),
+            Target::Errors => unreachable!("the helper writes to standard error"),
+        }
+        self.comparison.take_if(|_| target == Target::Register(Register::Test));
+        if let Some(cursor) = self.reading.take() {
+            self.set(self.input, cursor);
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! The `jit` engine: moving between the interpreter and compiled regions.
+//!
+//! Nothing is speculated, so a hot place is compiled once and its code serves every state.
+
+use super::lower;
+use super::machine::Machine;
+use super::native::{Compiled, Reason};
+use super::region::{Loops, Region};
+use crate::jit::{Dump, ExitCounter, Jit, Tiering};
+use crate::runtime::{Stop, zeroed};
+
+#[derive(Default)]
+pub struct Regions {
+    tiering: Tiering,
+    loops: Option<Loops>,
+    /// For each instruction, one more than its index in `places`, or zero.
+    place_of: Vec<u32>,
+    places: Vec<Place>,
+}
+
+/// A hot place: the target of a backward jump, or where another region stops.
+struct Place {
+    region: Region,
+    size: usize,
+    native: Option<(Compiled, ExitCounter)>,
+}
+
+impl Regions {
+    pub fn run(&mut self, machine: &mut Machine<'_>, jit: &mut Jit<'_>) -> Result<(), Stop> {
+        if self.place_of.is_empty() {
+            self.tiering = Tiering::new(machine.code.instructions.len(), machine.options)?;
+            self.place_of = zeroed(machine.code.instructions.len())?;
+        }
+        let outcome = self.alternate(machine, jit);
+        for (compiled, exits) in self.places.iter_mut().filter_map(|place| place.native.as_mut()) {
+            exits.report(jit, |site| compiled.sites[site].reason.name());
+        }
+        outcome
+    }
+
+    fn alternate(&mut self, machine: &mut Machine<'_>, jit: &mut Jit<'_>) -> Result<(), Stop> {
+        let mut hot = self.tiering.arrive(0, false);
+        while !machine.finished() {
+            while hot {
+                hot = self.visit(machine, jit)? == Some(Reason::Boundary)
+                    && self.tiering.arrive(machine.pc, true);
+            }
+            machine.interpret(|pc| self.tiering.arrive(pc, true))?;
+            hot = true;
+        }
+        Ok(())
+    }
+
+    /// Runs native code from the machine's place, if there is any or it can be had now.
+    fn visit(&mut self, machine: &mut Machine<'_>, jit: &mut Jit<'_>) -> Result<Option<Reason>, Stop> {
+        let (code, start) = (machine.code, machine.pc);
+        if self.place_of[start] == 0 {
+            let region = Region::new(code, self.loops.get_or_insert_with(|| Loops::find(code)), start);
+            self.places.push(Place { size: region.instructions().count(), region, native: None });
+            self.place_of[start] = self.places.len() as u32;
+        }
+        let place = &mut self.places[self.place_of[start] as usize - 1];
+        if place.native.is_none() && jit.can_afford(2 * place.size) {
+            place.native = compile(&place.region, machine, jit);
+        }
+        let Some((compiled, exits)) = &mut place.native else {
+            self.tiering.postpone(start, false);
+            return Ok(None);
+        };
+        let index = jit.enter(|| compiled.run(machine))?;
+        let site = compiled.sites[index];
+        if exits.count(index) == 1 {
+            jit.log_exit(site.reason.name(), || code.describe(site.pc));
+        }
+        match site.reason {
+            Reason::Output => machine.io.make_room()?,
+            _ => machine.io.poll(machine.steps)?,
+        }
+        Ok(Some(site.reason))
+    }
+}
+
+fn compile(region: &Region, machine: &Machine<'_>, jit: &mut Jit<'_>) -> Option<(Compiled, ExitCounter)> {
+    let code = machine.code;
+    let title = format!("code from {}", code.describe(region.start));
+    let (code, sites) = jit.compile(&title, |host, monitor| {
+        monitor.dump(Dump::Ir, &title, || region.text(code));
+        monitor.dump(Dump::Cfg, &title, || region.graph(code, &title));
+        lower::lower(region, code, machine.options, &title, host, monitor)
+    })?;
+    let exits = ExitCounter::new(sites.len());
+    Some((Compiled { code, sites }, exits))
+}

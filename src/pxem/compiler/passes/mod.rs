@@ -1,0 +1,31 @@
+//! Passes over the finished IR. Each is one function, in a file of its own.
+
+mod blocks;
+mod dce;
+mod inline;
+mod select;
+mod vectors;
+
+use super::Job;
+use super::ir::Function;
+use crate::jit::Pass;
+use crate::pxem::cell::Width;
+
+pub fn run(functions: &mut Vec<Function>, job: Job<'_>, width: Width) {
+    let runs = |pass| job.options.runs(pass);
+    for function in functions.iter_mut() {
+        if runs(Pass::Select) {
+            select::run(function, !job.request.caution.keep_guards_in_place);
+        }
+        blocks::tidy(function);
+        if runs(Pass::Vectors) {
+            vectors::run(function, width);
+        }
+        if runs(Pass::Dce) {
+            dce::run(function);
+        }
+    }
+    if runs(Pass::Inline) {
+        inline::run(functions);
+    }
+}

@@ -1,0 +1,226 @@
+//! Pushing and popping, and moving cells between the caches and memory.
+
+use super::state::{Cell, Memory, State};
+use super::{Then, Translator};
+use crate::jit::Pass;
+use crate::pxem::compiler::ROOM;
+use crate::pxem::compiler::ir::{Binary, Cmp, Field, Op, Pointer, Reason, Type, Value};
+use crate::pxem::compiler::range::Range;
+use crate::pxem::profile::Seen;
+use crate::pxem::stack::End;
+
+/// The longest run of literals that is pushed inline.
+const MAX_LITERALS: usize = 64;
+/// The most cached cells before an op. Whatever it pushes, they still fit in [`ROOM`].
+pub const MAX_PENDING: usize = ROOM - MAX_LITERALS;
+/// The most cells that stay cached at one end across a branch.
+pub const MAX_CACHED: usize = 4;
+
+impl Translator<'_> {
+    /// Loads the state that the region's entry describes.
+    pub(super) fn enter_root(&mut self) {
+        let entry = self.job.request.entry;
+        let loaded = if entry.natural { Range::new(0, self.width.max) } else { Range::any(self.width) };
+        match entry.top {
+            Some(top) => self.adopt_memory(top, if self.runs(Pass::Guards) { entry.depth } else { 0 }),
+            None => {
+                let low = self.get(Field::Edge(End::Low));
+                for index in 0..entry.depth {
+                    let value = self.compute(Op::Load((index * self.width.bytes) as i32), &[low], Type::Cell);
+                    self.push(self.cell(value, loaded));
+                }
+            }
+        }
+        if entry.has_register {
+            let value = self.get(Field::Register);
+            self.state.register = Some(self.cell(value, loaded));
+        }
+        self.load_cursors();
+    }
+
+    /// Takes the stack from the context, where it has at least `count` cells.
+    pub(super) fn adopt_memory(&mut self, top: End, count: usize) {
+        let edges = End::BOTH.map(|end| self.get(Field::Edge(end)).into());
+        self.state.memory = Some(Memory::new(edges, count));
+        self.state.top = top;
+    }
+
+    fn memory(&mut self) -> &mut Memory {
+        self.state.memory.as_mut().expect("the stack is in memory")
+    }
+
+    /// The bytes from one slot to the next, going outwards.
+    fn stride(&self, end: End) -> i32 {
+        if end == End::High { self.width.bytes as i32 } else { -(self.width.bytes as i32) }
+    }
+
+    /// Where an end of the stack would be if nothing were cached.
+    pub(super) fn outer_edge(&self, state: &State, end: End) -> Option<Pointer> {
+        let edge = state.memory.as_ref()?.edges[end];
+        Some(Pointer { offset: edge.offset + self.stride(end) * state.cached[end].len() as i32, ..edge })
+    }
+
+    /// The top cell, which [`Self::supply`] has cached.
+    pub(super) fn pop(&mut self) -> Cell {
+        let top = self.state.top;
+        if let Some(memory) = &mut self.state.memory {
+            memory.room[top] += 1;
+        }
+        self.state.cached[top].pop().expect("the op's operands were supplied")
+    }
+
+    pub(super) fn push(&mut self, cell: Cell) {
+        let top = self.state.top;
+        if self.state.memory.is_some() {
+            self.ensure_room(top, 1);
+            self.memory().room[top] -= 1;
+        }
+        self.state.cached[top].push(cell);
+    }
+
+    pub(super) fn push_bytes(&mut self, bytes: &[u8]) -> Then {
+        if bytes.len() > MAX_LITERALS {
+            return self.push_by_helper(bytes.len());
+        }
+        bytes.iter().rev().for_each(|&byte| self.push(self.literal(byte.into())));
+        Then::Next
+    }
+
+    /// Even a cell that never reaches memory needs room, for that is also the memory limit.
+    pub(super) fn ensure_room(&mut self, end: End, cells: usize) {
+        if let Some(edge) = self.outer_edge(&self.state, end).filter(|_| self.memory().room[end] < cells) {
+            let (edge, fence) = (self.address(edge), self.get(Field::Fence(end)));
+            self.guard(if end == End::High { Cmp::Le } else { Cmp::Ge }, edge, fence, Reason::Room(end));
+            self.memory().room[end] = if self.runs(Pass::Guards) { ROOM } else { cells };
+        }
+    }
+
+    /// Caches `count` cells at the top. Returns false if the stack is known to have fewer.
+    pub(super) fn supply(&mut self, count: usize) -> bool {
+        let top = self.state.top;
+        while self.state.cached[top].len() < count {
+            let Some(memory) = &self.state.memory else { return false };
+            let starves = self.job.profile.has(self.pc, Seen::Starved);
+            if memory.count > 0 {
+                self.load(top);
+            } else if (starves || self.job.request.caution.shallow)
+                && !self.state.cached[top.other()].is_empty()
+            {
+                self.spill(top.other(), 0);
+                self.checkpoint();
+            } else if starves {
+                self.branch_on_depth();
+            } else {
+                self.guard_depth();
+            }
+        }
+        true
+    }
+
+    /// Two values, of which the first is at least the second if memory holds a cell.
+    fn depth_test(&mut self) -> (Value, Value) {
+        let [low, high] = self.memory().edges;
+        let span = self.compute(Op::Binary(Binary::Sub), &[high.base, low.base], Type::Word);
+        (span, Value::Const(i64::from(self.stride(End::High) + low.offset - high.offset)))
+    }
+
+    fn guard_depth(&mut self) {
+        let (block, merges) = (self.block, self.runs(Pass::Guards));
+        if let Some((_, index)) = self.memory().depth_guard.filter(|&(at, _)| at == block && merges)
+            && let Value::Const(bytes) = &mut self.function.blocks[block].insts[index].args[1]
+        {
+            *bytes += self.width.bytes as i64;
+        } else {
+            let (span, needed) = self.depth_test();
+            self.guard(Cmp::Ge, span, needed, Reason::Underflow);
+            self.memory().depth_guard = Some((block, self.function.blocks[block].insts.len() - 1));
+        }
+        self.memory().count = 1;
+    }
+
+    /// For ops that do underflow. Where memory is empty the whole stack is cached, so that path
+    /// knows its depth, and runs the op again with no doubt left.
+    fn branch_on_depth(&mut self) {
+        let (span, needed) = self.depth_test();
+        let mut empty = self.branch(Cmp::Ge, span, needed);
+        let cells = std::mem::take(&mut empty.state.cached[self.state.top]);
+        empty.state = State { cached: [Vec::new(), cells], memory: None, top: End::High, ..empty.state };
+        self.forks.push(empty);
+        self.memory().count = 1;
+    }
+
+    /// The address of the slot just beyond an edge.
+    fn slot(&mut self, end: End) -> Pointer {
+        let edge = self.memory().edges[end];
+        Pointer { offset: edge.offset + self.stride(end).min(0), ..edge }
+    }
+
+    fn load(&mut self, end: End) {
+        self.memory().edges[end].offset -= self.stride(end);
+        self.memory().count -= 1;
+        let slot = self.slot(end);
+        let value = self.compute(Op::Load(slot.offset), &[slot.base], Type::Cell);
+        self.memory().vacated[end].push(value);
+        let cell = self.unknown(value);
+        self.state.cached[end].insert(0, cell);
+    }
+
+    /// Stores all but the `keep` outermost cells at an end.
+    fn spill(&mut self, end: End, keep: usize) {
+        let excess = self.state.cached[end].len().saturating_sub(keep);
+        for cell in self.state.cached[end].drain(..excess).collect::<Vec<_>>() {
+            if self.memory().vacated[end].pop() != Some(cell.value) {
+                let slot = self.slot(end);
+                self.perform(Op::Store(slot.offset), &[slot.base, cell.operand()]);
+                self.state.checkpoint = None;
+            }
+            self.memory().edges[end].offset += self.stride(end);
+            self.memory().count += 1;
+        }
+    }
+
+    /// Leaves exactly these counts cached. The stack must be known to be that deep.
+    pub(super) fn conform(&mut self, cached: [usize; 2]) {
+        End::BOTH.into_iter().for_each(|end| self.spill(end, cached[end]));
+        for end in End::BOTH {
+            while self.state.cached[end].len() < cached[end] {
+                self.load(end);
+            }
+        }
+    }
+
+    /// Before a branch, stores what both sides would otherwise have to.
+    pub(super) fn trim(&mut self) {
+        if self.state.memory.is_none() {
+            return;
+        }
+        for end in End::BOTH {
+            if !self.runs(Pass::Cache) {
+                self.spill(end, 0);
+            } else if self.state.cached[end].len() > MAX_CACHED {
+                self.spill(end, usize::from(end == self.state.top));
+            }
+        }
+    }
+
+    /// Gives up knowing the depth exactly. That ends a called function, which has no memory.
+    pub(super) fn move_to_memory(&mut self) -> Then {
+        if self.state.memory.is_none() {
+            if self.function.arity.is_some() {
+                return self.reject_callee();
+            }
+            let home = self.get(Field::Home).into();
+            let room = [0, ROOM - self.state.cached()];
+            self.state.memory = Some(Memory { room, ..Memory::new([home; 2], 0) });
+        }
+        Then::Next
+    }
+
+    pub(super) fn spill_all(&mut self) -> Then {
+        let then = self.move_to_memory();
+        if then == Then::Next {
+            self.conform([0, 0]);
+        }
+        then
+    }
+}

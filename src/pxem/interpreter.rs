@@ -1,0 +1,186 @@
+//! What each command does. This is the definition that the other engines are tested against.
+
+use super::cell::{Arith, Arithmetic};
+use super::code::{Command, Op, Test};
+use super::machine::Machine;
+use crate::runtime::Stop;
+
+const STRAY_CLOSER: Stop = Stop::Fault("this `.a` has no loop to close");
+const UNCLOSED_SKIP: Stop = Stop::Fault("this loop must be skipped, but it has no `.a`");
+const UNCLOSED_END: Stop = Stop::Fault("the code ran out inside this loop, which has no `.a`");
+const RANDOM_OF_ZERO: Stop = Stop::Fault("`.r` of zero has no number to choose");
+
+/// How control moved.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Flow {
+    Next,
+    /// Into a loop, from its opener.
+    Entered,
+    /// Past a loop, from its opener.
+    Skipped,
+    /// Round a loop again.
+    Repeated,
+    Called,
+    Returned,
+    /// The program has ended.
+    Finished,
+}
+
+/// Watches the interpreter. The profiler, the tracer and `baseline` are observers; `()` is none.
+pub trait Observer<A: Arithmetic> {
+    /// The op at `pc` found too few cells, or no input.
+    fn starved(&mut self, _pc: usize) {}
+
+    /// The op at `pc` took `a` and `b`, and if it is arithmetic, gave a result.
+    fn operands(&mut self, _pc: usize, _a: A::Cell, _b: A::Cell, _result: Option<(Arith, A::Cell)>) {}
+
+    /// The op at `pc` has run. Returns whether to pause.
+    fn stepped(&mut self, _machine: &mut Machine<'_, A>, _pc: usize, _flow: Flow) -> Result<bool, Stop> {
+        Ok(false)
+    }
+}
+
+impl<A: Arithmetic> Observer<A> for () {}
+
+impl<A: Arithmetic> Machine<'_, A> {
+    /// Runs until the program ends or the observer pauses it, and returns the last flow. After an
+    /// error, `pc` is the op to blame.
+    pub fn interpret(&mut self, observer: &mut impl Observer<A>) -> Result<Flow, Stop> {
+        let ops = &self.code.ops[..];
+        loop {
+            let pc = self.pc;
+            self.steps += 1;
+            let flow = self.execute(ops[pc].command, ops[pc], observer)?;
+            if observer.stepped(self, pc, flow)? || flow == Flow::Finished {
+                return Ok(flow);
+            }
+        }
+    }
+
+    /// Runs `op`, which is at `pc`. Its command comes apart so that a caller may make it a constant.
+    #[inline(always)]
+    pub fn execute(
+        &mut self,
+        command: Command,
+        op: Op,
+        observer: &mut impl Observer<A>,
+    ) -> Result<Flow, Stop> {
+        let (code, depth) = (self.code, self.stack.depth());
+        match command {
+            Command::Literal => self.push_bytes(code.text(op))?,
+            Command::PushContents => self.poll().and_then(|()| self.push_bytes(code.source.contents()))?,
+            Command::Reverse => self.stack.top = self.stack.top.other(),
+            Command::Copy if depth >= 1 => self.push(self.stack.peek(0))?,
+            Command::Drop if depth >= 1 => self.stack.discard(1),
+            Command::Store if depth >= 1 => self.register = Some(self.stack.pop()),
+            Command::Recall => self.register.map_or(Ok(()), |cell| self.push(cell))?,
+            Command::Arith(arith) if depth >= 2 => {
+                let (a, b) = (self.stack.peek(0), self.stack.peek(1));
+                let result = self.arithmetic(arith, a, b)?;
+                observer.operands(self.pc, a, b, Some((arith, result)));
+                self.stack.discard(2);
+                self.stack.push(result)?;
+            }
+            Command::Random if depth >= 1 => self.draw()?,
+            Command::PrintAll => self.print_all()?,
+            Command::PrintByte if depth >= 1 => {
+                let cell = self.stack.pop();
+                self.io.write(self.numbers.low_byte(cell))?;
+            }
+            Command::PrintNumber if depth >= 1 => self.print_number()?,
+            Command::ReadByte => {
+                let byte = self.io.read()?;
+                if byte < 0 {
+                    observer.starved(self.pc);
+                }
+                self.push(A::cell(byte.into()))?;
+            }
+            Command::ReadNumber => self.read_number().and_then(|cell| self.push(cell))?,
+            Command::Open(test) if self.passes(test, observer) => {
+                return Ok(self.go(self.pc + 1, Flow::Entered));
+            }
+            Command::Open(_) => return Ok(self.go(op.target().ok_or(UNCLOSED_SKIP)?, Flow::Skipped)),
+            Command::Close(test) => {
+                if let Some(body) = op.target().filter(|_| self.passes(test, observer)) {
+                    return self.poll().map(|()| self.go(body, Flow::Repeated));
+                }
+            }
+            Command::Stray => return Err(STRAY_CLOSER),
+            Command::Call => return self.poll().and_then(|()| self.call()).map(|()| Flow::Called),
+            Command::End | Command::Return => {
+                if let Some(opener) = op.target() {
+                    self.pc = opener;
+                    return Err(UNCLOSED_END);
+                }
+                return Ok(if self.resume_caller() { Flow::Returned } else { Flow::Finished });
+            }
+            Command::Copy
+            | Command::Drop
+            | Command::Store
+            | Command::Arith(_)
+            | Command::Random
+            | Command::PrintByte
+            | Command::PrintNumber => observer.starved(self.pc),
+        }
+        Ok(self.go(self.pc + 1, Flow::Next))
+    }
+
+    #[inline(always)]
+    fn go(&mut self, pc: usize, flow: Flow) -> Flow {
+        self.pc = pc;
+        flow
+    }
+
+    /// A test that finds too few cells pops nothing, and passes.
+    #[inline(always)]
+    fn passes(&mut self, test: Test, observer: &mut impl Observer<A>) -> bool {
+        if self.stack.depth() < test.operands() {
+            observer.starved(self.pc);
+            return true;
+        }
+        let a = self.stack.pop();
+        if test == Test::NonZero {
+            return a.into() != 0;
+        }
+        let b = self.stack.pop();
+        observer.operands(self.pc, a, b, None);
+        test.holds(self.numbers.compare(a, b))
+    }
+
+    fn print_all(&mut self) -> Result<(), Stop> {
+        for index in 0..self.stack.depth() {
+            self.io.write(self.numbers.low_byte(self.stack.peek(index)))?;
+        }
+        self.stack.clear();
+        Ok(())
+    }
+
+    fn print_number(&mut self) -> Result<(), Stop> {
+        let cell = self.stack.peek(0);
+        if let Some(word) = A::small(cell) {
+            self.io.write_all(itoa::Buffer::new().format(word).as_bytes())?;
+        } else {
+            let cost = self.numbers.cost(None, cell);
+            let digits =
+                self.with_heap(cost, |machine| machine.numbers.decimal(cell, machine.io.deadline()))?;
+            self.io.write_all(digits.as_bytes())?;
+        }
+        self.stack.discard(1);
+        Ok(())
+    }
+
+    fn draw(&mut self) -> Result<(), Stop> {
+        let bound = self.stack.peek(0);
+        let draw = |machine: &mut Self| {
+            let (random, numbers) = machine.random();
+            numbers.random_below(random, bound)
+        };
+        let drawn = match A::small(bound) {
+            Some(0) => return Err(RANDOM_OF_ZERO),
+            Some(_) => draw(self)?,
+            None => self.with_heap(self.numbers.cost(None, bound), draw)?,
+        };
+        self.stack.discard(1);
+        self.stack.push(drawn)
+    }
+}

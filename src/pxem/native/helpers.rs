@@ -1,0 +1,177 @@
+//! The Rust functions that optimised code calls. Each takes the context, then words.
+
+use super::Context;
+use crate::jit::Helper;
+use crate::pxem::cell::{Arith, Arithmetic, Width, random_below};
+use crate::pxem::compiler::ir;
+use crate::pxem::input::scan_number;
+use crate::pxem::machine::Machine;
+use crate::pxem::stack::End;
+use crate::runtime::Stop;
+
+/// A sign and 19 digits.
+pub const MAX_NUMBER_LENGTH: usize = 20;
+/// The last handle, which no heap grows large enough to hand out.
+pub const WIDE_FAILED: i64 = Width::BIG.min_small - 1;
+/// Below every result of a helper that can fail.
+const FAILED: i64 = -2;
+
+/// The part of a machine's state that the compiler knows, packed into a word.
+pub struct Status {
+    pub pc: usize,
+    pub top: End,
+    pub has_register: bool,
+}
+
+impl Status {
+    pub fn encode(&self) -> i64 {
+        4 * self.pc as i64 + 2 * i64::from(self.top == End::Low) + i64::from(self.has_register)
+    }
+
+    fn decode(word: i64) -> Self {
+        Self {
+            pc: word as usize / 4,
+            top: if word & 2 == 0 { End::High } else { End::Low },
+            has_register: word & 1 == 1,
+        }
+    }
+}
+
+/// The helpers for one kind of cell.
+pub struct Helpers {
+    general: [Helper; 6],
+    wide: [Helper; 5],
+    pub compare: Helper,
+}
+
+impl Helpers {
+    pub fn new<A: Arithmetic>() -> Self {
+        let helper = |name, address| Helper { name, address };
+        Self {
+            // In the order of `ir::Helper`.
+            general: [
+                helper("step", step::<A> as _),
+                helper("read_byte", read_byte::<A> as _),
+                helper("write_byte", write_byte::<A> as _),
+                helper("scan_number", scan::<A> as _),
+                helper("format_number", format_number as _),
+                helper("random", random::<A> as _),
+            ],
+            // In the order of `Arith::ALL`.
+            wide: [
+                helper("big_add", wide::<A, 0> as _),
+                helper("big_distance", wide::<A, 1> as _),
+                helper("big_multiply", wide::<A, 2> as _),
+                helper("big_quotient", wide::<A, 3> as _),
+                helper("big_remainder", wide::<A, 4> as _),
+            ],
+            compare: helper("big_compare", compare::<A> as _),
+        }
+    }
+
+    pub fn get(&self, helper: ir::Helper) -> Helper {
+        self.general[helper as usize]
+    }
+
+    pub fn wide(&self, arith: Arith) -> Helper {
+        self.wide[arith as usize]
+    }
+
+    pub fn all(&self) -> Vec<Helper> {
+        [&self.general[..], &self.wide, &[self.compare]].concat()
+    }
+}
+
+impl Context {
+    #[inline(always)]
+    fn with_machine<A: Arithmetic, T>(
+        &mut self,
+        work: impl FnOnce(&mut Self, &mut Machine<'_, A>) -> T,
+    ) -> T {
+        // SAFETY: only `Region::run` makes a context. It points this at a live machine of the kind
+        // that the helpers were chosen for, and leaves the machine alone until native code returns.
+        let machine = unsafe { &mut *self.machine.cast::<Machine<'_, A>>() };
+        work(self, machine)
+    }
+
+    /// Gives the I/O buffers back to the machine for the length of `work`.
+    #[inline(always)]
+    fn with_io<A: Arithmetic>(
+        &mut self,
+        work: impl FnOnce(&mut Self, &mut Machine<'_, A>) -> Result<i64, Stop>,
+    ) -> i64 {
+        self.with_machine(|context, machine| {
+            machine.io.reclaim(&context.ports);
+            let result = work(context, machine);
+            context.ports = machine.io.lend();
+            context.stop = result.err();
+            result.unwrap_or(FAILED)
+        })
+    }
+}
+
+/// Interprets one op on a stack that is wholly in memory, and returns the new status.
+extern "C" fn step<A: Arithmetic>(context: &mut Context, status: i64, register: i64) -> i64 {
+    context.with_io::<A>(|context, machine| {
+        let Status { pc, top, has_register } = Status::decode(status);
+        machine.stack.reclaim(context.edges[End::Low].addr(), context.edges[End::High].addr());
+        (machine.pc, machine.stack.top, machine.register) =
+            (pc, top, has_register.then(|| A::cell(register)));
+        let op = machine.code.ops[pc];
+        machine.execute(op.command, op, &mut ())?;
+        let status =
+            Status { pc: machine.pc, top: machine.stack.top, has_register: machine.register.is_some() };
+        Ok(if context.lend(machine) { status.encode() } else { FAILED })
+    })
+}
+
+extern "C" fn read_byte<A: Arithmetic>(context: &mut Context) -> i64 {
+    context.with_io::<A>(|_, machine| machine.io.read().map(i64::from))
+}
+
+extern "C" fn write_byte<A: Arithmetic>(context: &mut Context, cell: i64) -> i64 {
+    context.with_io::<A>(|_, machine| machine.io.write(cell as u8).map(|()| 0))
+}
+
+/// Returns the end of the number that starts at `at`, or null if the interpreter must read it.
+extern "C" fn scan<A: Arithmetic>(context: &mut Context, at: *const u8) -> *const u8 {
+    // SAFETY: native code passes its input cursor, which never passes the end of the lent buffer.
+    let buffer = unsafe { std::slice::from_raw_parts(at, context.ports.input_end.addr() - at.addr()) };
+    scan_number(buffer, A::WIDTH).map_or(std::ptr::null(), |(value, length)| {
+        context.scanned = value;
+        at.wrapping_add(length)
+    })
+}
+
+/// Returns the end of the digits that it writes at `at`.
+extern "C" fn format_number(_: &mut Context, at: *mut u8, value: i64) -> *mut u8 {
+    let mut buffer = itoa::Buffer::new();
+    let digits = buffer.format(value).as_bytes();
+    // SAFETY: native code has reserved `MAX_NUMBER_LENGTH` bytes of the output buffer at `at`.
+    unsafe { at.copy_from_nonoverlapping(digits.as_ptr(), digits.len()) };
+    at.wrapping_add(digits.len())
+}
+
+extern "C" fn random<A: Arithmetic>(context: &mut Context, bound: i64) -> i64 {
+    context.with_machine::<A, _>(|_, machine| random_below(machine.random().0, bound))
+}
+
+/// Never collects, because the roots are in registers. If the heap is full it fails, as it does on
+/// any error, and the interpreter runs the op again.
+extern "C" fn wide<A: Arithmetic, const OP: usize>(context: &mut Context, a: i64, b: i64) -> i64 {
+    context.with_machine::<A, _>(|context, machine| {
+        let (op, a, b) = (Arith::ALL[OP], A::cell(a), A::cell(b));
+        if machine.numbers.heap_size() + machine.numbers.cost(Some((op, b)), a) > context.heap_limit
+            || machine.io.alarm_rings()
+        {
+            return WIDE_FAILED;
+        }
+        let result = machine.numbers.apply(op, a, b, machine.io.deadline());
+        machine.update_quota();
+        result.map_or(WIDE_FAILED, Into::into)
+    })
+}
+
+extern "C" fn compare<A: Arithmetic>(context: &mut Context, a: i64, b: i64) -> i64 {
+    context.with_machine::<A, _>(|_, machine| machine.numbers.compare(A::cell(a), A::cell(b)) as i64)
+}

@@ -1,0 +1,51 @@
+//! The two byte strings that make a program, and where they came from.
+
+use std::ops::Range;
+
+use super::listing::Listing;
+use crate::runtime::{Error, Place, text};
+
+#[derive(Debug)]
+pub struct Source {
+    /// The name, then the contents. Offsets into the program count in here.
+    bytes: Vec<u8>,
+    name_length: usize,
+    listing: Option<Listing>,
+}
+
+impl Source {
+    pub fn new(name: &[u8], mut contents: Vec<u8>) -> Result<Self, Error> {
+        text::check_size(name.len().max(contents.len()))?;
+        contents.try_reserve_exact(name.len()).map_err(|_| Error::too_large_to_parse())?;
+        contents.splice(..0, name.iter().copied());
+        Ok(Self { bytes: contents, name_length: name.len(), listing: None })
+    }
+
+    /// `file` is the printable name that errors give the listing.
+    pub fn from_listing(text: Vec<u8>, file: Option<String>, escapes: bool) -> Result<Self, Error> {
+        let (listing, bytes, name_length) = Listing::read(text, file, escapes)?;
+        Ok(Self { bytes, name_length, listing: Some(listing) })
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    pub fn name(&self) -> &[u8] {
+        &self.bytes[..self.name_length]
+    }
+
+    pub fn contents(&self) -> &[u8] {
+        &self.bytes[self.name_length..]
+    }
+
+    pub fn place(&self, span: Range<usize>) -> Place {
+        let (part, bytes, start) = if span.end <= self.name_length {
+            ("the name", self.name(), 0)
+        } else {
+            ("the contents", self.contents(), self.name_length)
+        };
+        let listed = self.listing.as_ref().and_then(|listing| listing.place(span.clone()));
+        listed.unwrap_or_else(|| Place::in_bytes(bytes, span.start - start..span.end - start)).within(part)
+    }
+}

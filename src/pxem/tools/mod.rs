@@ -1,0 +1,13 @@
+//! Tools for authors. They work on the source and the parsed code, and run nothing.
+
+mod check;
+mod explain;
+mod file_name;
+mod generate;
+mod known;
+mod pack;
+
+pub use check::check;
+pub use explain::{explain, golf_answer};
+pub use generate::generate;
+pub use pack::{Packed, Packing, pack};

@@ -1,0 +1,232 @@
+//! A program's link to the outside: buffered streams and the clock.
+//!
+//! Nothing here unwinds. Native frames have no unwind tables, so a panic in the caller's reader or
+//! writer is caught, reported as [`Stop::Io`], and resumed by [`Io::finish`].
+
+use std::any::Any;
+use std::io::{self, Read, Write};
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
+
+use super::alarm::Alarm;
+use super::{Error, ErrorKind, Stop};
+use crate::Options;
+
+const BUFFER: usize = 64 << 10;
+/// Most programs print little, and should not pay for touching a large buffer.
+const FIRST_BUFFER: usize = 1 << 10;
+/// Bytes that may be written after one check against [`Ports::output_limit`].
+pub const OUTPUT_SLACK: usize = 256;
+
+pub struct Streams<'a> {
+    pub input: &'a mut dyn Read,
+    pub output: &'a mut dyn Write,
+    /// Where Pixiedust's `*+` writes.
+    pub errors: &'a mut dyn Write,
+}
+
+/// The buffers as native code sees them.
+#[repr(C)]
+pub struct Ports {
+    pub input: *const u8,
+    pub input_end: *const u8,
+    pub output: *mut u8,
+    pub output_limit: *const u8,
+    pub alarm: *const AtomicBool,
+}
+
+enum Failure {
+    Error(Error),
+    Panic(Box<dyn Any + Send>),
+}
+
+pub struct Io<'a> {
+    streams: Streams<'a>,
+    input: Vec<u8>,
+    input_at: usize,
+    input_end: usize,
+    input_ended: bool,
+    output: Vec<u8>,
+    output_at: usize,
+    /// Always older than anything in `output`, so that the two streams keep their order.
+    errors: Vec<u8>,
+    alarm: Alarm,
+    fuel: u64,
+    failure: Option<Failure>,
+}
+
+impl<'a> Io<'a> {
+    pub fn new(streams: Streams<'a>, options: &Options) -> Result<Self, Error> {
+        let alarm = Alarm::start(options)
+            .map_err(|_| Error::new(ErrorKind::Memory, "the system refused to start a timer thread"))?;
+        Ok(Self {
+            streams,
+            input: Vec::new(),
+            input_at: 0,
+            input_end: 0,
+            input_ended: false,
+            output: vec![0; FIRST_BUFFER],
+            output_at: 0,
+            errors: Vec::new(),
+            alarm,
+            fuel: options.fuel.unwrap_or(u64::MAX),
+            failure: None,
+        })
+    }
+
+    /// Every loop and call passes through here, or checks the same flag in native code.
+    #[inline]
+    pub fn poll(&mut self, steps: u64) -> Result<(), Stop> {
+        if steps > self.fuel {
+            return Err(Stop::Timeout);
+        }
+        if self.alarm_rings() { self.answer_alarm() } else { Ok(()) }
+    }
+
+    #[inline]
+    pub fn alarm_rings(&self) -> bool {
+        self.alarm.flag().load(Ordering::Relaxed)
+    }
+
+    #[cold]
+    fn answer_alarm(&mut self) -> Result<(), Stop> {
+        self.alarm.flag().store(false, Ordering::Relaxed);
+        self.alarm.check_deadline()?;
+        self.flush()
+    }
+
+    pub fn is_overdue(&self) -> bool {
+        self.alarm.check_deadline().is_err()
+    }
+
+    pub fn deadline(&self) -> Option<Instant> {
+        self.alarm.deadline()
+    }
+
+    #[inline]
+    pub fn peek(&mut self) -> Result<Option<u8>, Stop> {
+        if self.input_at == self.input_end && (self.input_ended || !self.refill()?) {
+            return Ok(None);
+        }
+        Ok(Some(self.input[self.input_at]))
+    }
+
+    /// The next byte, or -1 at the end of input.
+    #[inline]
+    pub fn read(&mut self) -> Result<i32, Stop> {
+        let byte = self.peek()?;
+        self.input_at += usize::from(byte.is_some());
+        Ok(byte.map_or(-1, i32::from))
+    }
+
+    pub fn input_ended(&self) -> bool {
+        self.input_ended
+    }
+
+    #[cold]
+    fn refill(&mut self) -> Result<bool, Stop> {
+        // A prompt must be visible before the program waits for its answer.
+        self.flush()?;
+        self.input.resize(BUFFER, 0);
+        let count = self.attempt("cannot read the input", |io| {
+            loop {
+                match io.streams.input.read(&mut io.input) {
+                    Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                    Ok(count) if count > BUFFER => return Err(io::Error::other("it overran the buffer")),
+                    result => return result,
+                }
+            }
+        });
+        self.alarm.check_deadline()?;
+        (self.input_at, self.input_end) = (0, count?);
+        self.input_ended = self.input_end == 0;
+        Ok(!self.input_ended)
+    }
+
+    #[inline]
+    pub fn write(&mut self, byte: u8) -> Result<(), Stop> {
+        if self.output_at == self.output.len() {
+            self.make_room()?;
+        }
+        self.output[self.output_at] = byte;
+        self.output_at += 1;
+        Ok(())
+    }
+
+    pub fn write_all(&mut self, bytes: &[u8]) -> Result<(), Stop> {
+        bytes.iter().try_for_each(|&byte| self.write(byte))
+    }
+
+    pub fn write_error(&mut self, bytes: &[u8]) -> Result<(), Stop> {
+        if self.output_at > 0 || self.errors.len() >= BUFFER {
+            self.flush()?;
+        }
+        self.errors.extend_from_slice(bytes);
+        Ok(())
+    }
+
+    /// Leaves far more than [`OUTPUT_SLACK`] free in the output buffer.
+    #[cold]
+    pub fn make_room(&mut self) -> Result<(), Stop> {
+        if self.output.len() < BUFFER {
+            self.output.resize(BUFFER + OUTPUT_SLACK, 0);
+            return Ok(());
+        }
+        self.flush()?;
+        self.alarm.check_deadline()
+    }
+
+    pub fn flush(&mut self) -> Result<(), Stop> {
+        fn send(stream: &mut dyn Write, bytes: &[u8]) -> io::Result<()> {
+            if bytes.is_empty() { Ok(()) } else { stream.write_all(bytes).and_then(|()| stream.flush()) }
+        }
+        let errors = std::mem::take(&mut self.errors);
+        let length = std::mem::take(&mut self.output_at);
+        let first = self.attempt("cannot write to standard error", |io| send(io.streams.errors, &errors));
+        first.and(self.attempt("cannot write the output", |io| send(io.streams.output, &io.output[..length])))
+    }
+
+    fn attempt<T>(&mut self, what: &str, action: impl FnOnce(&mut Self) -> io::Result<T>) -> Result<T, Stop> {
+        let failure = match panic::catch_unwind(AssertUnwindSafe(|| action(self))) {
+            Ok(Ok(value)) => return Ok(value),
+            Ok(Err(cause)) => Failure::Error(Error::new(ErrorKind::Io, what).caused_by(cause)),
+            Err(payload) => Failure::Panic(payload),
+        };
+        self.failure.get_or_insert(failure);
+        Err(Stop::Io)
+    }
+
+    /// Flushes, and settles how the run ended. A failed stream outranks the program's own error,
+    /// so the verdict does not depend on when an engine happened to flush.
+    pub fn finish(mut self, outcome: Result<(), Error>) -> Result<(), Error> {
+        let _ = self.flush();
+        let timed_out = outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Timeout);
+        match self.failure {
+            Some(Failure::Panic(payload)) => panic::resume_unwind(payload),
+            Some(Failure::Error(error)) if !timed_out => Err(error),
+            _ => outcome,
+        }
+    }
+
+    /// Hands the buffers to native code. Nothing may read or write until [`Self::reclaim`].
+    #[inline]
+    pub fn lend(&mut self) -> Ports {
+        let (input, output) = (self.input.as_ptr(), self.output.as_mut_ptr());
+        Ports {
+            input: input.wrapping_add(self.input_at),
+            input_end: input.wrapping_add(self.input_end),
+            output: output.wrapping_add(self.output_at),
+            output_limit: output.wrapping_add(self.output.len() - OUTPUT_SLACK),
+            alarm: self.alarm.flag(),
+        }
+    }
+
+    /// Takes over where native code left off.
+    #[inline]
+    pub fn reclaim(&mut self, ports: &Ports) {
+        self.input_at = ports.input.addr() - self.input.as_ptr().addr();
+        self.output_at = ports.output.addr() - self.output.as_ptr().addr();
+        assert!(self.input_at <= self.input_end && self.output_at <= self.output.len(), "native I/O overran");
+    }
+}

@@ -1,0 +1,114 @@
+//! A place in a source, with the excerpt that a report quotes.
+
+use std::fmt::{self, Write};
+use std::ops::Range;
+
+use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+
+/// Bytes quoted on each side of the underlined part, and at most within it.
+const CONTEXT: usize = 32;
+
+/// A place in a program's source.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Place {
+    part: Option<&'static str>,
+    file: Option<String>,
+    line: Option<usize>,
+    column: usize,
+    /// Printable text before, under and after the underline.
+    excerpt: [String; 3],
+}
+
+impl Place {
+    /// The line, from 1, in a listing or a Pixiedust program. Raw Pxem has no lines.
+    pub fn line(&self) -> Option<usize> {
+        self.line
+    }
+
+    /// The character of that line, or the byte of a raw name or raw contents, from 1.
+    pub fn column(&self) -> usize {
+        self.column
+    }
+
+    /// A span of bytes that have no lines.
+    pub(crate) fn in_bytes(bytes: &[u8], span: Range<usize>) -> Self {
+        Self { part: None, file: None, line: None, column: span.start + 1, excerpt: excerpt(bytes, span) }
+    }
+
+    /// A span of bytes within `line`, whose number counts from 1.
+    pub(crate) fn in_line(file: Option<&str>, number: usize, line: &[u8], span: Range<usize>) -> Self {
+        let chunks = line[..span.start].utf8_chunks();
+        let before: usize = chunks.map(|chunk| chunk.valid().chars().count() + chunk.invalid().len()).sum();
+        let file = file.map(str::to_owned);
+        Self { part: None, file, line: Some(number), column: before + 1, excerpt: excerpt(line, span) }
+    }
+
+    /// Names the part of the program, such as "the name".
+    pub(crate) fn within(self, part: &'static str) -> Self {
+        Self { part: Some(part), ..self }
+    }
+}
+
+impl fmt::Display for Place {
+    /// `{:#}` adds the excerpt, in the style of rustc.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if f.alternate() {
+            let number = self.line.map(|line| line.to_string()).unwrap_or_default();
+            let margin = number.len().max(1);
+            let [before, marked, after] = &self.excerpt;
+            let underline = " ".repeat(before.width()) + &"^".repeat(marked.width().max(1));
+            writeln!(f, "{:margin$}--> {self}", "")?;
+            writeln!(f, "{:margin$} |", "")?;
+            writeln!(f, "{number:margin$} | {before}{marked}{after}")?;
+            return write!(f, "{:margin$} | {underline}", "");
+        }
+        let column = self.column;
+        match (self.line, &self.file) {
+            (Some(line), Some(file)) => write!(f, "{file}:{line}:{column}")?,
+            (Some(line), None) => write!(f, "line {line}, column {column}")?,
+            (None, _) => return write!(f, "{}, byte {column}", self.part.unwrap_or("the text")),
+        }
+        self.part.map_or(Ok(()), |part| write!(f, ", in {part}"))
+    }
+}
+
+fn excerpt(bytes: &[u8], span: Range<usize>) -> [String; 3] {
+    // Cut between characters where the bytes are UTF-8.
+    let boundary = |from: usize| {
+        let from = from.min(bytes.len());
+        (from..bytes.len().min(from + 3)).take_while(|&at| bytes[at] & 0xc0 == 0x80).count() + from
+    };
+    let start = if span.start > CONTEXT { boundary(span.start - CONTEXT) } else { 0 };
+    let marked_end = boundary(span.start + CONTEXT).min(span.end).min(bytes.len());
+    let end = boundary(marked_end + CONTEXT);
+    let dots = |cut: bool| if cut { "…" } else { "" };
+    [
+        dots(start > 0).to_owned() + &printable(&bytes[start..span.start]),
+        printable(&bytes[span.start..marked_end]),
+        printable(&bytes[marked_end..end]) + dots(end < bytes.len()),
+    ]
+}
+
+/// Bytes as text that is safe on a terminal: whatever is invisible or not UTF-8 is escaped.
+pub fn printable(bytes: &[u8]) -> String {
+    fn escape(text: &mut String, bytes: &[u8]) {
+        for byte in bytes {
+            let _ = write!(text, "\\x{byte:02x}");
+        }
+    }
+    let mut text = String::new();
+    for chunk in bytes.utf8_chunks() {
+        for character in chunk.valid().chars() {
+            let visible = character.width().is_some_and(|width| width > 0) && !character.is_whitespace();
+            match character {
+                '\n' => text.push_str("\\n"),
+                '\r' => text.push_str("\\r"),
+                '\t' => text.push_str("\\t"),
+                _ if visible || character == ' ' => text.push(character),
+                _ => escape(&mut text, character.encode_utf8(&mut [0; 4]).as_bytes()),
+            }
+        }
+        escape(&mut text, chunk.invalid());
+    }
+    text
+}

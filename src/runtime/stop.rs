@@ -1,0 +1,68 @@
+//! Why a run ends early.
+
+use super::{Error, ErrorKind, Place};
+use crate::Options;
+
+/// The cheap form of an [`Error`], which the engines pass around while they run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stop {
+    /// The program did something that its language forbids.
+    Fault(&'static str),
+    Memory,
+    Allocation,
+    Depth,
+    Timeout,
+    /// A stream failed. [`Io`](super::Io) holds the details.
+    Io,
+}
+
+impl Stop {
+    pub const DIVISION_BY_ZERO: Self = Self::Fault("division by zero");
+
+    /// `place` is where the program stood. Timeouts and I/O errors leave it out, because there it
+    /// is an accident of timing on which the engines would not agree.
+    pub fn into_error(self, options: &Options, place: impl FnOnce() -> Place) -> Error {
+        match self {
+            Self::Fault(message) => Error::new(ErrorKind::Runtime, message).at(place()),
+            Self::Memory => {
+                let message = format!("the memory limit of {} was reached", size(options.max_memory));
+                Error::new(ErrorKind::Memory, message).at(place()).with_help("raise it with --max-memory")
+            }
+            Self::Allocation => Error::new(ErrorKind::Memory, "the system refused more memory")
+                .with_help("--max-memory was not reached; raise the system's limit, such as `ulimit -v`"),
+            Self::Depth => {
+                let message = format!("`.e` is nested more than {} deep", options.max_depth);
+                Error::new(ErrorKind::Depth, message)
+                    .at(place())
+                    .with_help("raise the limit with --max-depth")
+            }
+            Self::Timeout => Error::timeout(options),
+            Self::Io => Error::new(ErrorKind::Io, "input or output failed"),
+        }
+    }
+}
+
+/// `Vec::push` that reports a failed allocation instead of aborting.
+pub fn try_push<T>(items: &mut Vec<T>, item: T) -> Result<(), Stop> {
+    items.try_reserve(1).map_err(|_| Stop::Allocation)?;
+    items.push(item);
+    Ok(())
+}
+
+/// Zeros, which take no real memory until they are written.
+pub fn zeroed<T: Copy + Default>(length: usize) -> Result<Vec<T>, Stop> {
+    // There is no fallible form of `vec!`, so try a large size first.
+    if length > 1 << 16 {
+        let mut trial = Vec::<T>::new();
+        trial.try_reserve_exact(length).map_err(|_| Stop::Allocation)?;
+        std::hint::black_box(&mut trial);
+    }
+    Ok(vec![T::default(); length])
+}
+
+fn size(bytes: u64) -> String {
+    [(30, "GiB"), (20, "MiB"), (10, "KiB")]
+        .into_iter()
+        .find(|(shift, _)| bytes > 0 && bytes.trailing_zeros() >= *shift)
+        .map_or_else(|| format!("{bytes} bytes"), |(shift, unit)| format!("{} {unit}", bytes >> shift))
+}
