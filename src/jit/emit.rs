@@ -3,8 +3,10 @@
 use std::collections::HashMap;
 use std::ops::{Deref, DerefMut};
 
+use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
 use cranelift_codegen::ir::{
-    AbiParam, Block, BlockArg, FuncRef, InstBuilder, MemFlagsData, SourceLoc, Type, Value, types,
+    AbiParam, Block, BlockArg, FuncRef, InstBuilder, InstructionData, MemFlagsData, SourceLoc, Type, Value,
+    types,
 };
 use cranelift_frontend::FunctionBuilder;
 use cranelift_jit::JITModule;
@@ -94,6 +96,9 @@ impl Emitter<'_> {
     /// Carries on in a new block if `condition` is as `expected`, and else jumps to `otherwise`.
     pub fn require(&mut self, condition: Value, expected: bool, otherwise: Block, args: &[Value]) {
         let next = self.create_block();
+        if self.current_block().is_some_and(|block| self.func.layout.is_cold(block)) {
+            self.set_cold_block(next);
+        }
         let args = block_args(args);
         if expected {
             self.ins().brif(condition, next, &[], otherwise, &args);
@@ -102,6 +107,44 @@ impl Emitter<'_> {
         }
         self.seal_block(next);
         self.switch_to_block(next);
+    }
+
+    /// Like [`Self::require`], passing a number to `exit`. The number is made in a cold block of its
+    /// own, or it would take an instruction and a register on the hot path.
+    pub fn require_or_exit(&mut self, condition: Value, expected: bool, exit: Block, number: usize) {
+        let detour = self.cold_block();
+        self.require(condition, expected, detour, &[]);
+        let next = self.current_block();
+        self.seal_block(detour);
+        self.switch_to_block(detour);
+        self.exit(exit, number);
+        next.into_iter().for_each(|next| self.switch_to_block(next));
+    }
+
+    pub fn exit(&mut self, exit: Block, number: usize) {
+        let number = self.constant(WORD, number as i64);
+        self.jump(exit, &[number]);
+    }
+
+    /// Branches, and chooses the side that falls through. Cranelift lays out a second target first.
+    pub fn branch(&mut self, condition: Value, [then, otherwise]: [Block; 2], then_is_near: bool) {
+        if then_is_near {
+            let negated = self.negate(condition);
+            self.ins().brif(negated, otherwise, &[], then, &[]);
+        } else {
+            self.ins().brif(condition, then, &[], otherwise, &[]);
+        }
+    }
+
+    fn negate(&mut self, condition: Value) -> Value {
+        let dfg = &self.func.dfg;
+        if let Some(InstructionData::IntCompare { cond, args: [a, b], .. }) =
+            dfg.value_def(condition).inst().map(|inst| dfg.insts[inst])
+        {
+            return self.ins().icmp(cond.complement(), a, b);
+        }
+        let zero = self.constant(self.type_of(condition), 0);
+        self.ins().icmp(IntCC::Equal, condition, zero)
     }
 
     /// Calls a helper that the unit was created with. Narrow arguments are sign-extended.

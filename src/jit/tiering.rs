@@ -11,12 +11,12 @@ use super::{CompileError, Host, Monitor, NativeCode, Stats, Unit};
 use crate::Options;
 use crate::runtime::{Stop, zeroed};
 
-const DEFAULT_THRESHOLD: u32 = 300;
+const DEFAULT_THRESHOLD: u32 = 200;
 const REST: u32 = 64;
 /// Compiling may take one part in this many of the time that has passed.
-const SHARE: u32 = 10;
-/// Native code is credited with saving this many times what it takes. It is usually far more.
-const SAVING: u32 = 3;
+const SHARE: u32 = 8;
+/// Native code that calls no slow helper is credited with saving this many times what it takes.
+const SAVING: u32 = 10;
 const COST_OF_A_REGION: Duration = Duration::from_micros(200);
 const COST_OF_AN_OP: Duration = Duration::from_nanos(1500);
 /// Reading the clock costs as much as entering native code, so most entries are not timed.
@@ -121,12 +121,13 @@ impl<'a> Jit<'a> {
         result.ok()
     }
 
-    /// Runs `native`, and credits the budget with the time that it saves.
+    /// Runs `native`, and credits the budget if it is of a kind that saves time.
     #[inline]
-    pub fn enter<T>(&mut self, native: impl FnOnce() -> T) -> T {
+    pub fn enter<T>(&mut self, saves_time: bool, native: impl FnOnce() -> T) -> T {
         let entries = self.stats.native_entries;
         self.stats.native_entries += 1;
-        let started = (entries < TIMED_ENTRY || entries.is_multiple_of(TIMED_ENTRY)).then(Instant::now);
+        let is_timed = saves_time && (entries < TIMED_ENTRY || entries.is_multiple_of(TIMED_ENTRY));
+        let started = is_timed.then(Instant::now);
         let result = native();
         if let Some(started) = started {
             let stands_for = if entries < TIMED_ENTRY { 1 } else { TIMED_ENTRY as u32 };

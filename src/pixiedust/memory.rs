@@ -65,6 +65,10 @@ impl Memory {
         Ok(())
     }
 
+    pub fn array_length(&self) -> usize {
+        self.array.len()
+    }
+
     pub fn view(&mut self) -> Result<View, Stop> {
         self.plant()?;
         let (array, length) = (self.array.as_mut_ptr(), self.array.len());

@@ -27,6 +27,7 @@ pub enum Reason {
     Boundary,
     Input,
     Output,
+    BeyondArray,
     NewMemory,
     Alarm,
     Fault,
@@ -34,8 +35,16 @@ pub enum Reason {
 
 impl Reason {
     pub fn name(self) -> &'static str {
-        ["done", "region-boundary", "input-empty", "output-full", "new-memory", "alarm", "fault"]
-            [self as usize]
+        [
+            "done",
+            "region-boundary",
+            "input-empty",
+            "output-full",
+            "beyond-array",
+            "new-memory",
+            "alarm",
+            "fault",
+        ][self as usize]
     }
 }
 

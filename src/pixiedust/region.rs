@@ -39,6 +39,8 @@ pub struct Region {
     pub stretch: Range<usize>,
     /// Basic blocks, by their first instruction.
     pub blocks: BTreeMap<usize, Range<usize>>,
+    /// Whether it reaches memory beyond the array itself, and does not exit.
+    pub walks_tree: bool,
 }
 
 impl Region {
@@ -58,7 +60,12 @@ impl Region {
             let continues = |pc: &usize| members.contains(pc) && !leaders.contains(pc);
             (first, first..first + 1 + (first + 1..).take_while(continues).count())
         };
-        Self { start, stretch, blocks: leaders.intersection(&members).map(block).collect() }
+        Self {
+            start,
+            stretch,
+            blocks: leaders.intersection(&members).map(block).collect(),
+            walks_tree: false,
+        }
     }
 
     pub fn instructions(&self) -> impl Iterator<Item = usize> {

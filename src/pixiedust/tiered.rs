@@ -1,12 +1,12 @@
 //! The `jit` engine: moving between the interpreter and compiled regions.
 //!
-//! Nothing is speculated, so a hot place is compiled once and its code serves every state.
+//! A hot place is compiled for low addresses. If it keeps using others, it is compiled once more.
 
 use super::lower;
 use super::machine::Machine;
 use super::native::{Compiled, Reason};
 use super::region::{Loops, Region};
-use crate::jit::{Dump, ExitCounter, Jit, Tiering};
+use crate::jit::{Dump, ExitCounter, Jit, Pass, Tiering};
 use crate::runtime::{Stop, zeroed};
 
 #[derive(Default)]
@@ -23,6 +23,8 @@ struct Place {
     region: Region,
     size: usize,
     native: Option<(Compiled, ExitCounter)>,
+    /// Exits beyond the array since it last grew, and its length then.
+    misses: (u64, usize),
 }
 
 impl Regions {
@@ -55,8 +57,14 @@ impl Regions {
     fn visit(&mut self, machine: &mut Machine<'_>, jit: &mut Jit<'_>) -> Result<Option<Reason>, Stop> {
         let (code, start) = (machine.code, machine.pc);
         if self.place_of[start] == 0 {
-            let region = Region::new(code, self.loops.get_or_insert_with(|| Loops::find(code)), start);
-            self.places.push(Place { size: region.instructions().count(), region, native: None });
+            let mut region = Region::new(code, self.loops.get_or_insert_with(|| Loops::find(code)), start);
+            region.walks_tree = !machine.options.runs(Pass::Speculate);
+            self.places.push(Place {
+                size: region.instructions().count(),
+                region,
+                native: None,
+                misses: (0, 0),
+            });
             self.place_of[start] = self.places.len() as u32;
         }
         let place = &mut self.places[self.place_of[start] as usize - 1];
@@ -67,13 +75,21 @@ impl Regions {
             self.tiering.postpone(start, false);
             return Ok(None);
         };
-        let index = jit.enter(|| compiled.run(machine))?;
+        let index = jit.enter(true, || compiled.run(machine))?;
         let site = compiled.sites[index];
         if exits.count(index) == 1 {
             jit.log_exit(site.reason.name(), || code.describe(site.pc));
         }
         match site.reason {
             Reason::Output => machine.io.make_room()?,
+            Reason::BeyondArray => {
+                let length = machine.memory.array_length();
+                place.misses = (if place.misses.1 == length { place.misses.0 + 1 } else { 0 }, length);
+                if place.misses.0 >= self.tiering.patience(0) {
+                    exits.report(jit, |site| compiled.sites[site].reason.name());
+                    (place.region.walks_tree, place.native) = (true, None);
+                }
+            }
             _ => machine.io.poll(machine.steps)?,
         }
         Ok(Some(site.reason))

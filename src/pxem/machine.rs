@@ -138,7 +138,7 @@ impl<'a, A: Arithmetic> Machine<'a, A> {
         self.stack.push(cell)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push_bytes(&mut self, bytes: &[u8]) -> Result<(), Stop> {
         self.afford(bytes.len())?;
         self.stack.push_bytes(bytes)

@@ -7,6 +7,7 @@ mod compiler;
 pub mod escapes;
 mod input;
 mod interpreter;
+mod known;
 mod listing;
 mod machine;
 mod native;

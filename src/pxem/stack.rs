@@ -15,6 +15,8 @@ use crate::runtime::Stop;
 
 /// The least room that a move makes, so that a short queue seldom moves.
 const MIN_ROOM: usize = 4096;
+/// Up to this many cells, a plain loop beats a bulk copy.
+const SHORT: usize = 4;
 /// Most programs never outgrow this.
 const FIRST_CAPACITY: usize = 512;
 
@@ -99,11 +101,14 @@ impl<T: Copy + Default> Stack<T> {
     }
 
     /// Pushes a run of literals, so that the first ends on top.
-    #[inline]
+    #[inline(always)]
     pub fn push_bytes(&mut self, bytes: &[u8]) -> Result<(), Stop>
     where
         T: From<u8>,
     {
+        if bytes.len() <= SHORT {
+            return bytes.iter().rev().try_for_each(|&byte| self.push(byte.into()));
+        }
         self.reserve(self.top, bytes.len())?;
         let fill = |(cell, &byte): (&mut T, &u8)| *cell = byte.into();
         if self.top == End::High {
@@ -152,15 +157,25 @@ impl<T: Copy + Default> Stack<T> {
             self.cells.try_reserve_exact(length - self.cells.len()).map_err(|_| Stop::Allocation)?;
             self.cells.resize(length, T::default());
         }
-        self.move_to(self.floor + if end == End::Low { gained } else { kept });
+        // The high end gets whatever else the buffer has, so let the low end share in that.
+        let surplus = (self.cells.len() - needed).min(4 * room);
+        self.move_to(self.floor + if end == End::Low { gained + surplus } else { kept });
         Ok(())
     }
 
     #[inline]
     fn move_to(&mut self, low: usize) {
         if low != self.low {
-            self.cells.copy_within(self.low..self.high, low);
+            self.copy(self.low..self.high, low);
             (self.low, self.high) = (low, low + self.depth());
+        }
+    }
+
+    #[inline]
+    fn copy(&mut self, from: Range<usize>, to: usize) {
+        match from.len() {
+            1 => self.cells[to] = self.cells[from.start],
+            _ => self.cells.copy_within(from, to),
         }
     }
 
@@ -187,7 +202,7 @@ impl<T: Copy + Default> Stack<T> {
     pub fn copy_caller(&mut self, floor: usize) -> Result<(), Stop> {
         let count = self.floor - floor;
         self.reserve(End::High, count)?;
-        self.cells.copy_within(floor..self.floor, self.high);
+        self.copy(floor..self.floor, self.high);
         self.high += count;
         Ok(())
     }

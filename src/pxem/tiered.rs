@@ -102,7 +102,7 @@ impl Regions {
             return Ok(None);
         };
         let version = &mut place.versions[index];
-        let Some(exit) = jit.enter(|| version.region.run(machine, scratch))? else {
+        let Some(exit) = jit.enter(version.region.is_fast, || version.region.run(machine, scratch))? else {
             self.profile.tiering.rest(start);
             return Ok(None);
         };

@@ -1,6 +1,7 @@
 //! `pxem bench`: a shootout between engines, passes and other implementations.
 
 mod process;
+mod progress;
 mod report;
 
 use std::ffi::OsString;
@@ -9,7 +10,6 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::ValueEnum;
-use indicatif::{ProgressBar, ProgressStyle};
 
 use super::options::{BehaviourArgs, flag, seconds, spelling};
 use super::program::{ProgramArgs, pxem_code};
@@ -18,6 +18,7 @@ use crate::pxem::tools::{self, Packing};
 use crate::runtime::{printable, text};
 use crate::{Engine, Error, ErrorKind, Language, Pass, Program};
 use process::{Answer, Ending};
+use progress::Progress;
 
 const EXAMPLES: &str = "Examples:
   pxem bench primes.txt --input limit.txt --ablate
@@ -176,15 +177,14 @@ fn real_file(args: &ProgramArgs, program: &Program, folder: &Path) -> Result<Pat
 fn race(args: &Args, contenders: &mut [Contender], input: Option<&Path>) -> Option<Answer> {
     let warmup = u64::from(args.warmup.max(1));
     let rounds = warmup + u64::from(args.runs);
-    let style = ProgressStyle::with_template("{bar:30} {pos}/{len} {msg}")
-        .unwrap_or_else(|_| ProgressStyle::default_bar());
-    let progress = ProgressBar::new(rounds * contenders.len() as u64).with_style(style);
+    let mut progress = Progress::new(rounds * contenders.len() as u64);
     let mut first: Option<(String, Answer)> = None;
     for round in 0..rounds {
-        for contender in
-            contenders.iter_mut().inspect(|_| progress.inc(1)).filter(|contender| contender.dropped.is_none())
-        {
-            progress.set_message(contender.name.clone());
+        for contender in contenders.iter_mut() {
+            progress.start(&contender.name);
+            if contender.dropped.is_some() {
+                continue;
+            }
             contender.dropped = match process::run(&contender.command, input, args.timeout, round == 0) {
                 Err(cause) => Some(Dropped::Failed(format!("cannot be run: {cause}"))),
                 Ok(Ending::TimedOut) => Some(Dropped::TimedOut),
@@ -201,6 +201,5 @@ fn race(args: &Args, contenders: &mut [Contender], input: Option<&Path>) -> Opti
             };
         }
     }
-    progress.finish_and_clear();
     first.map(|(_, answer)| answer)
 }

@@ -1,4 +1,7 @@
 //! Memory access, inline: one comparison for the array, and a walk down the tree for the rest.
+//!
+//! Until a region has been seen to need the tree, it exits instead. With no second path to rejoin,
+//! one comparison then vouches for every later access to that cell.
 
 use std::mem::offset_of;
 
@@ -8,7 +11,7 @@ use cranelift_codegen::ir::{InstBuilder, Value};
 
 use super::Lowering;
 use crate::jit::{Emitter, WORD};
-use crate::pixiedust::code::Register;
+use crate::pixiedust::code::{Instruction, Operand, Operation, Register, Target};
 use crate::pixiedust::memory::NODE_BITS;
 use crate::pixiedust::native::{Context, Reason};
 
@@ -31,6 +34,20 @@ impl Lowering<'_, '_> {
         });
     }
 
+    /// Keeps what is known of the pointer through an instruction that steps it by a constant.
+    pub(super) fn follow_pointer(&mut self, instruction: Instruction) {
+        const POINTER: Operand = Operand::Register(Register::Pointer);
+        let step = match instruction {
+            _ if instruction.target() != Some(Target::Register(Register::Pointer)) => return,
+            Instruction::Compute(_, Operation::Add, POINTER, Operand::Literal(step)) => step,
+            Instruction::Compute(_, Operation::Subtract, POINTER, Operand::Literal(step)) => {
+                step.wrapping_neg()
+            }
+            _ => return self.checked.clear(),
+        };
+        self.checked.iter_mut().for_each(|offset| *offset = offset.wrapping_sub(step));
+    }
+
     /// Emits `action` on each of the two paths, so that the array's path keeps its addressing mode.
     fn access(&mut self, writes: bool, action: impl Fn(&mut Emitter<'_>, Value) -> Vec<Value>) -> Vec<Value> {
         let (pointer, array, length) = (
@@ -38,10 +55,18 @@ impl Lowering<'_, '_> {
             self.get(self.array),
             self.get(self.length),
         );
-        let (tree, done) = (self.emit.cold_block(), self.emit.create_block());
         // Unsigned, a negative pointer is beyond any array.
         let index = self.emit.ins().uextend(WORD, pointer);
         let in_array = self.emit.ins().icmp(IntCC::UnsignedLessThan, index, length);
+        if !self.region.walks_tree {
+            if !self.checked.contains(&0) {
+                self.exit_unless(in_array, true, Reason::BeyondArray);
+                self.checked.push(0);
+            }
+            let address = element(self.emit, array, pointer);
+            return action(self.emit, address);
+        }
+        let (tree, done) = (self.emit.cold_block(), self.emit.create_block());
         self.emit.require(in_array, true, tree, &[]);
         let address = element(self.emit, array, pointer);
         let results = action(self.emit, address);

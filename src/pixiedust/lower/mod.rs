@@ -3,10 +3,10 @@
 //! Pixiedust is already a register machine. Each register becomes a Cranelift variable, and
 //! Cranelift's SSA builder copes with any jumps, irreducible ones too.
 
+mod flow;
 mod io;
 mod memory;
 
-use std::collections::BTreeMap;
 use std::mem::offset_of;
 
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -19,6 +19,7 @@ use super::native::{Context, ENCODE, Reason, STEP, Site};
 use super::region::Region;
 use crate::Options;
 use crate::jit::{CompileError, Emitter, Host, Monitor, Pass, Unit, WORD};
+use flow::Plan;
 
 pub fn lower(
     region: &Region,
@@ -58,12 +59,15 @@ struct Lowering<'a, 'b> {
     length: Cached,
     /// The fields above that the region may change, and so must write back.
     changed: Vec<Cached>,
-    blocks: BTreeMap<usize, Block>,
+    plan: Plan,
     /// Writes back and returns its parameter.
     exit: Block,
     sites: Vec<Site>,
 
     pc: usize,
+    lap: usize,
+    /// Offsets from the pointer that are known to be within the array.
+    checked: Vec<i32>,
     /// The input cursor within an instruction. An exit goes back to before the instruction.
     reading: Option<Value>,
     /// The comparison that the test register holds, if this block made it.
@@ -89,9 +93,8 @@ impl<'a, 'b> Lowering<'a, 'b> {
         changed.extend(instructions().any(|instruction| instruction.reads(Operand::Input)).then_some(input));
         changed.extend(writes(Target::Output).then_some(output));
 
-        let blocks = region.blocks.keys().map(|&pc| (pc, emit.create_block())).collect();
+        let plan = Plan::new(emit, region, code, options.runs(Pass::Unroll));
         let exit = emit.cold_block();
-        let (sites, pc, reading, comparison) = (Vec::new(), region.start, None, None);
         Self {
             emit,
             region,
@@ -104,26 +107,31 @@ impl<'a, 'b> Lowering<'a, 'b> {
             array,
             length,
             changed,
-            blocks,
+            plan,
             exit,
-            sites,
-            pc,
-            reading,
-            comparison,
+            sites: Vec::new(),
+            pc: region.start,
+            lap: 0,
+            checked: Vec::new(),
+            reading: None,
+            comparison: None,
         }
     }
 
     fn run(mut self) -> Vec<Site> {
         let site = self.emit.append_block_param(self.exit, WORD);
         self.reload();
-        self.emit.jump(self.blocks[&self.region.start], &[]);
-        for block in self.region.blocks.values() {
-            self.emit.switch_to_block(self.blocks[&block.start]);
-            self.comparison = None;
+        self.jump(self.region.start, 0);
+        for (start, lap) in self.plan.order() {
+            if !self.open(start, lap) {
+                continue;
+            }
+            let block = &self.region.blocks[&start];
             for pc in block.clone() {
                 self.pc = pc;
                 self.emit.locate(pc);
                 self.instruction(self.code.instructions[pc]);
+                self.follow_pointer(self.code.instructions[pc]);
             }
             if self.code.instructions[self.pc].target().is_some() {
                 self.goto(block.end);
@@ -157,35 +165,20 @@ impl<'a, 'b> Lowering<'a, 'b> {
         self.emit.def_var(field.variable, value);
     }
 
-    fn site(&mut self, reason: Reason, pc: usize) -> Value {
+    fn site(&mut self, reason: Reason, pc: usize) -> usize {
         self.sites.push(Site { reason, pc });
-        self.emit.constant(WORD, self.sites.len() as i64 - 1)
+        self.sites.len() - 1
     }
 
     /// Leaves the current instruction to the interpreter, unless `condition` is as `expected`.
     fn exit_unless(&mut self, condition: Value, expected: bool, reason: Reason) {
         let site = self.site(reason, self.pc);
-        self.emit.require(condition, expected, self.exit, &[site]);
+        self.emit.require_or_exit(condition, expected, self.exit, site);
     }
 
     fn exit_to(&mut self, pc: usize, reason: Reason) {
         let site = self.site(reason, pc);
-        self.emit.jump(self.exit, &[site]);
-    }
-
-    fn goto(&mut self, target: usize) {
-        let Some(&block) = self.blocks.get(&target) else {
-            return self.exit_to(
-                target,
-                if self.region.stretch.contains(&target) { Reason::Boundary } else { Reason::Done },
-            );
-        };
-        // Every cycle has a backward jump.
-        if target <= self.pc && self.options.interruptible() {
-            let ringing = self.emit.alarm(self.context, offset_of!(Context, ports.alarm) as i32);
-            self.exit_unless(ringing, false, Reason::Alarm);
-        }
-        self.emit.jump(block, &[]);
+        self.emit.exit(self.exit, site);
     }
 
     fn instruction(&mut self, instruction: Instruction) {
@@ -206,7 +199,7 @@ impl<'a, 'b> Lowering<'a, 'b> {
     fn needs_helper(&self, instruction: Instruction) -> bool {
         let uses = |operand, target| instruction.reads(operand) || instruction.target() == Some(target);
         instruction.target() == Some(Target::Errors)
-            || (uses(Operand::Cell, Target::Cell) && !self.options.runs(Pass::Dense))
+            || (uses(Operand::Cell, Target::Cell) && !self.options.runs(Pass::InlineMemory))
             || (uses(Operand::Input, Target::Output) && !self.options.runs(Pass::InlineIo))
     }
 
@@ -217,25 +210,6 @@ impl<'a, 'b> Lowering<'a, 'b> {
         self.reload();
         self.exit_unless(failed, false, Reason::Fault);
         self.comparison = None;
-    }
-
-    /// After a fused comparison the test register is a constant on each side, so the flag itself
-    /// never has to be put in a machine register.
-    fn branch(&mut self, if_set: usize, if_clear: usize) {
-        let test = self.registers[Register::Test as usize];
-        let fused = self.comparison.filter(|_| self.options.runs(Pass::Fuse));
-        let condition = fused.unwrap_or_else(|| self.get(test));
-        let sides = [self.emit.create_block(), self.emit.create_block()];
-        self.emit.ins().brif(condition, sides[0], &[], sides[1], &[]);
-        for (side, target, flag) in [(sides[0], if_set, 1), (sides[1], if_clear, 0)] {
-            self.emit.seal_block(side);
-            self.emit.switch_to_block(side);
-            if fused.is_some() {
-                let flag = self.emit.constant(I32, flag);
-                self.set(test, flag);
-            }
-            self.goto(target);
-        }
     }
 
     fn compute(&mut self, target: Target, operation: Operation, x: Operand, divisor: Operand) {

@@ -1,10 +1,10 @@
 //! `pxem check`: the faults that can be seen without running a program.
 
 use super::file_name::{self, System};
-use super::known::{Known, repeats};
 use super::pack;
 use crate::pxem::Code;
 use crate::pxem::code::Command;
+use crate::pxem::known::{Known, repeats};
 use crate::runtime::{Error, Finding};
 
 /// `on_disk` says that the name is a real file's, to which `pack` would add nothing.

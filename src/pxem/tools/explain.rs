@@ -2,11 +2,11 @@
 
 use std::fmt::Write;
 
-use super::known::{Known, repeats};
 use crate::pxem::Code;
 use crate::pxem::cell::Arith;
 use crate::pxem::code::{Command, Test};
 use crate::pxem::escapes::escape;
+use crate::pxem::known::{Known, repeats};
 use crate::pxem::listing::MARKER;
 use crate::runtime::printable;
 

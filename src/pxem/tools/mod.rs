@@ -4,7 +4,6 @@ mod check;
 mod explain;
 mod file_name;
 mod generate;
-mod known;
 mod pack;
 
 pub use check::check;

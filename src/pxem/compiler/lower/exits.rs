@@ -43,11 +43,11 @@ impl Lowering<'_, '_> {
     /// Takes the instruction's exit unless `condition` is as `expected`.
     pub(super) fn exit_unless(&mut self, condition: clif::Value, expected: bool, inst: &Inst) {
         let (stub, id) = self.stub(inst.exit.expect("this kind of instruction has an exit"));
-        self.emit.require(condition, expected, stub, &[id]);
+        self.emit.require_or_exit(condition, expected, stub, id);
     }
 
     /// The block to jump to, and the number to pass it. Exits to one snapshot share a block.
-    pub(super) fn stub(&mut self, exit: Exit) -> (clif::Block, clif::Value) {
+    pub(super) fn stub(&mut self, exit: Exit) -> (clif::Block, usize) {
         let (block, layout) = *self.stubs.entry(exit.snapshot).or_insert_with(|| {
             let block = self.emit.cold_block();
             self.emit.append_block_param(block, WORD);
@@ -55,7 +55,7 @@ impl Lowering<'_, '_> {
             (block, self.exits.layouts.len() - 1)
         });
         self.exits.sites.push(Site { reason: exit.reason, pc: exit.pc, layout });
-        (block, self.emit.constant(WORD, self.exits.sites.len() as i64 - 1))
+        (block, self.exits.sites.len() - 1)
     }
 
     pub(super) fn emit_stubs(&mut self) {

@@ -220,11 +220,11 @@ impl Lowering<'_, '_> {
             Terminator::Branch(branch) => {
                 self.emit.locate(branch.pc);
                 let holds = self.compare(branch.cmp, &branch.args);
-                self.emit.ins().brif(holds, blocks[branch.targets[0]], &[], blocks[branch.targets[1]], &[]);
+                self.emit.branch(holds, branch.targets.map(|target| blocks[target]), true);
             }
             Terminator::Exit(exit) => {
                 let (stub, id) = self.stub(*exit);
-                self.emit.jump(stub, &[id]);
+                self.emit.exit(stub, id);
             }
             Terminator::Return(values) => self.return_with(false, values),
         }

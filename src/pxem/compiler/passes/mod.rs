@@ -1,6 +1,7 @@
 //! Passes over the finished IR. Each is one function, in a file of its own.
 
 mod blocks;
+mod counted;
 mod dce;
 mod inline;
 mod select;
@@ -18,6 +19,9 @@ pub fn run(functions: &mut Vec<Function>, job: Job<'_>, width: Width) {
             select::run(function, !job.request.caution.keep_guards_in_place);
         }
         blocks::tidy(function);
+        if runs(Pass::Counted) {
+            counted::run(function);
+        }
         if runs(Pass::Vectors) {
             vectors::run(function, width);
         }

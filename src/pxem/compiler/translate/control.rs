@@ -1,16 +1,21 @@
 //! Loop tests, and threading the paths whose next test is already decided.
 
-use super::state::Cell;
+use super::state::{Cell, Lap};
 use super::{Then, Translator};
 use crate::jit::Pass;
 use crate::pxem::code::{Command, Test};
 use crate::pxem::compiler::ir::{Cmp, Op, Reason, Type};
 use crate::pxem::compiler::range::Range;
+use crate::pxem::known::may_repeat;
 use crate::pxem::profile::Seen;
 
 /// Threading copies ops, so it looks only this far for a test, and passes only so many labels.
 const THREAD_OPS: usize = 12;
 const THREAD_LABELS: usize = 4;
+
+/// Unrolling doubles a loop's compile time, so only a region this short has it.
+const UNROLL_OPS: usize = 200;
+const LAPS: usize = 2;
 
 fn comparison(test: Test) -> Cmp {
     match test {
@@ -40,11 +45,28 @@ impl Translator<'_> {
                 self.trim();
                 let failed = self.branch(cmp, a.operand(), b.operand());
                 self.assume(cmp, a, b);
+                self.start_lap(body, after);
                 let _ = self.goto(body);
                 self.resume(failed);
                 self.assume(cmp.negated(), a, b);
                 self.go_past(after)
             }
+        }
+    }
+
+    /// On the back edge of an innermost loop, moves on to its next copy. That has one way in, so it
+    /// keeps all that the round before has checked.
+    fn start_lap(&mut self, body: usize, after: usize) {
+        let code = self.job.code;
+        let nests =
+            |pc: usize| code.ops[pc].command == Command::Call || (pc != self.pc && may_repeat(code, pc));
+        if body <= self.pc
+            && self.runs(Pass::Unroll)
+            && self.job.request.scope.size() <= UNROLL_OPS
+            && !(body..after).any(nests)
+        {
+            let number = (self.state.lap.number + 1) % LAPS;
+            self.state.lap = if number == 0 { Lap::default() } else { Lap { number, end: after } };
         }
     }
 

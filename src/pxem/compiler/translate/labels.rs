@@ -4,7 +4,7 @@
 //! stack, and whether the register is set, are never tested at run time.
 
 use super::stack::MAX_CACHED;
-use super::state::{Memory, State};
+use super::state::{Lap, Memory, State};
 use super::{Path, Then, Translator};
 use crate::jit::Pass;
 use crate::pxem::compiler::MAX_EXACT;
@@ -21,6 +21,7 @@ pub struct Key {
     exact_depth: Option<usize>,
     top: End,
     has_register: bool,
+    lap: Lap,
 }
 
 /// A label that has been translated.
@@ -39,11 +40,15 @@ impl Translator<'_> {
         if !self.job.request.scope.contains(pc) {
             return self.leave();
         }
+        if pc >= self.state.lap.end {
+            self.state.lap = Lap::default();
+        }
         if self.needs_memory() && self.move_to_memory() == Then::Ended {
             return Then::Ended;
         }
         let (exact_depth, top) = (self.state.exact_depth(), self.state.top);
-        let key = Key { pc, exact_depth, top, has_register: self.state.register.is_some() };
+        let key =
+            Key { pc, exact_depth, top, has_register: self.state.register.is_some(), lap: self.state.lap };
         match self.opened.get(&key).cloned() {
             Some(label) => self.jump_back(key, &label),
             None => {

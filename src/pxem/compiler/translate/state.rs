@@ -51,6 +51,14 @@ impl Memory {
     }
 }
 
+/// A copy of an unrolled loop. Code outside one is in the default lap.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Lap {
+    pub number: usize,
+    /// The op after the loop.
+    pub end: usize,
+}
+
 #[derive(Clone)]
 pub struct State {
     /// Innermost first.
@@ -68,6 +76,8 @@ pub struct State {
     pub checkpoint: Option<SnapshotId>,
     /// Labels that this path has run through without joining them.
     pub threaded: usize,
+    /// Which copy of an unrolled loop this is.
+    pub lap: Lap,
 }
 
 impl Default for State {
@@ -81,6 +91,7 @@ impl Default for State {
             output_room: 0,
             checkpoint: None,
             threaded: 0,
+            lap: Lap::default(),
         }
     }
 }

@@ -107,3 +107,8 @@ pub fn repeats(code: &Code, closer: usize) -> Option<bool> {
     }
     known.test(test)
 }
+
+/// Whether the op at `pc` closes a true loop, and not one that serves as an `if`.
+pub fn may_repeat(code: &Code, pc: usize) -> bool {
+    matches!(code.ops[pc].command, Command::Close(_)) && repeats(code, pc) != Some(false)
+}

@@ -1,0 +1,14 @@
+//! Links the `pxem` binary for a fast start on Linux with glibc. Most programs run for less time
+//! than the dynamic loader does. The library, and programs that embed it, are not affected.
+
+use std::env::var;
+
+fn main() {
+    println!("cargo::rerun-if-changed=build.rs");
+    let is = |name: &str, value: &str| var(name).is_ok_and(|found| found == value);
+    let is_static = var("CARGO_CFG_TARGET_FEATURE").is_ok_and(|features| features.contains("crt-static"));
+    if is("CARGO_CFG_TARGET_OS", "linux") && is("CARGO_CFG_TARGET_ENV", "gnu") && !is_static {
+        // Cranelift's tables hold over ten thousand pointers, which a fixed address need not relocate.
+        println!("cargo::rustc-link-arg-bins=-no-pie");
+    }
+}
