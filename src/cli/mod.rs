@@ -13,11 +13,11 @@ mod stats;
 mod terminal;
 mod watchdog;
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::path::Path;
 use std::process::ExitCode;
 
-use clap::{ColorChoice, CommandFactory, FromArgMatches, Parser, Subcommand};
+use clap::{Args, ColorChoice, CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::runtime::printable;
 use crate::{Error, ErrorKind};
@@ -107,22 +107,33 @@ fn fail(error: &Error) -> u8 {
     }
 }
 
+/// Building the whole parser takes longer than most programs run, so `run` builds only its own, and
+/// the usual call builds none.
 fn parse(mut arguments: Vec<OsString>) -> Result<Command, clap::Error> {
-    // Building the parser takes longer than most programs do, so the usual call goes without. Any
-    // name with a dot may be a program, one that starts with a dash too.
-    if let [file] | [_, file] = &arguments[..]
-        && (arguments.len() == 1 || arguments[0] == "run")
-        && file.as_encoded_bytes().contains(&b'.')
-        && Path::new(file).is_file()
-    {
-        return Ok(Command::Run(run::Args::for_file(file.into())));
-    }
-    let colour = terminal::has_colour(&std::io::stderr());
-    let cli = Cli::command().color(if colour { ColorChoice::Auto } else { ColorChoice::Never });
-    if arguments.first().is_some_and(|first| implies_run(&cli, first)) {
+    if arguments.first().is_some_and(|first| implies_run(first)) {
         arguments.insert(0, "run".into());
     }
-    let try_parse = |arguments: &[OsString]| cli.clone().no_binary_name(true).try_get_matches_from(arguments);
+    match &arguments[..] {
+        // Any name with a dot may be a program, even one that starts with a dash.
+        [run, file]
+            if run == "run" && file.as_encoded_bytes().contains(&b'.') && Path::new(file).is_file() =>
+        {
+            return Ok(Command::Run(run::Args::for_file(file.into())));
+        }
+        [run, ..] if run == "run" => {
+            if let Ok(matches) =
+                run::Args::augment_args(clap::Command::new("run")).try_get_matches_from(&arguments)
+            {
+                return run::Args::from_arg_matches(&matches).map(Command::Run);
+            }
+        }
+        _ => {}
+    }
+    let colour =
+        if terminal::has_colour(&std::io::stderr()) { ColorChoice::Auto } else { ColorChoice::Never };
+    let try_parse = |arguments: &[OsString]| {
+        Cli::command().color(colour).no_binary_name(true).try_get_matches_from(arguments)
+    };
     let matches = try_parse(&arguments).map_err(|error| {
         // Messages quote arguments, and those may hold control characters.
         let harmless: Vec<OsString> =
@@ -133,9 +144,9 @@ fn parse(mut arguments: Vec<OsString>) -> Result<Command, clap::Error> {
 }
 
 /// A plain word that names no file is left to the parser, which can suggest the subcommand meant.
-fn implies_run(cli: &clap::Command, first: &OsString) -> bool {
-    let is_command = cli.find_subcommand(first).is_some()
-        || ["help", "-h", "--help", "-V", "--version"].iter().any(|word| first == word);
+fn implies_run(first: &OsStr) -> bool {
+    let is_command =
+        |word| Command::has_subcommand(word) || ["help", "-h", "--help", "-V", "--version"].contains(&word);
     let is_word = first.as_encoded_bytes().iter().all(u8::is_ascii_lowercase);
-    !is_command && (!is_word || Path::new(first).exists())
+    !first.to_str().is_some_and(is_command) && (!is_word || Path::new(first).exists())
 }

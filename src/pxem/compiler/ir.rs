@@ -318,8 +318,7 @@ impl Block {
 
 /// The root of a region, or the contents called with a fixed number of cells.
 ///
-/// A called function takes the calls that it may still nest, its cells, and the I/O cursors. It
-/// returns its cells and the cursors. The first block is the entry.
+/// A called function takes and returns its cells, and then the I/O cursors. The first block is the entry.
 #[derive(Clone, Debug, Default)]
 pub struct Function {
     /// `None` for the root.

@@ -23,6 +23,8 @@ use crate::jit::{CompileError, Dump, Host, Monitor, Unit};
 
 /// The deepest stack that crosses a label in registers.
 pub const MAX_EXACT: usize = 16;
+/// The most processes in one native frame: its own, and those inlined into it.
+pub const CALLS_A_FRAME: usize = 3;
 /// The cells that native code may push at an end after one check for room.
 pub const ROOM: usize = 128;
 

@@ -22,7 +22,7 @@ pub use helpers::{Helpers, MAX_NUMBER_LENGTH, Status, WIDE_FAILED};
 
 use super::cell::Arithmetic;
 use super::compiler::ir::{Field, Port, Reason};
-use super::compiler::{Entry, Exits, ROOM};
+use super::compiler::{CALLS_A_FRAME, Entry, Exits, ROOM};
 use super::machine::{FRAME_CELLS, Machine};
 use super::stack::End;
 use crate::jit::NativeCode;
@@ -95,7 +95,9 @@ impl Context {
         self.home = cells.start.cast();
         self.register = machine.register.map_or(0, Into::into);
         let depth_left = machine.options.max_depth.saturating_sub(machine.call_depth() as u64);
-        self.calls_left = (share / (ROOM + FRAME_CELLS)).min(depth_left.min(self.max_calls as u64) as usize);
+        let frames = depth_left.min((share / (ROOM + FRAME_CELLS)) as u64) / CALLS_A_FRAME as u64;
+        // The root's frame counts too.
+        self.calls_left = frames.saturating_sub(1).min(self.max_calls as u64) as usize;
         self.heap_limit = machine.numbers.heap_size() + machine.heap_allowance().min(share * A::WIDTH.bytes);
         true
     }

@@ -103,6 +103,7 @@ impl Lowering<'_, '_> {
         inline: impl FnOnce(&mut Emitter<'_>, clif::Value, clif::Value, clif::Block) -> clif::Value,
     ) -> clif::Value {
         let (a, b) = (self.value(args[0], WORD), self.value(args[1], WORD));
+        let context = self.context();
         let emit = &mut *self.emit;
         let (slow, done) = (emit.cold_block(), emit.create_block());
         require_at_least(emit, a, self.width.min_small, slow);
@@ -110,7 +111,7 @@ impl Lowering<'_, '_> {
         let result = inline(emit, a, b, slow);
         emit.jump(done, &[result]);
         emit.switch_to_block(slow);
-        let result = emit.call_helper(helper, &[self.context, a, b]);
+        let result = emit.call_helper(helper, &[context, a, b]);
         emit.jump(done, &[result]);
         emit.switch_to_block(done);
         emit.append_block_param(done, WORD)

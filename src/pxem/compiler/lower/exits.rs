@@ -66,13 +66,14 @@ impl Lowering<'_, '_> {
             let mut record = vec![self.emit.block_params(block)[0]];
             record.extend(saved.iter().map(|&var| self.value(Value::Var(var), WORD)));
 
-            let log = self.emit.load(WORD, self.context, native::LOG);
+            let context = self.context();
+            let log = self.emit.load(WORD, context, native::LOG);
             for (&value, offset) in record.iter().zip((0..).step_by(8)) {
                 let word = self.emit.convert(value, WORD);
                 self.emit.store(word, log, offset);
             }
             let end = self.emit.offset(log, 8 * record.len() as i64);
-            self.emit.store(end, self.context, native::LOG);
+            self.emit.store(end, context, native::LOG);
             self.return_with(true, &vec![Value::Const(0); self.function.returns.len()]);
             self.exits.layouts[index] = Layout { processes, values: saved.len() };
         }

@@ -1,12 +1,15 @@
 //! From our IR to Cranelift's. All decisions have been made, so this is mostly one for one.
 
 mod arithmetic;
+mod calls;
 mod exits;
 
 use std::collections::{BTreeMap, HashMap};
 
+use calls::HEADER;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self as clif, InstBuilder, MemFlagsData, types};
+use cranelift_frontend::Variable;
 use cranelift_module::FuncId;
 pub use exits::Exits;
 
@@ -27,14 +30,15 @@ pub fn lower<A: Arithmetic>(
     let mut unit = host.unit(&helpers.all());
     let mut callees = HashMap::new();
     for function in functions {
-        // Each function takes the context first. A called one returns first whether it exited.
-        let with_word = |types: Vec<Type>| -> Vec<_> {
-            [Type::Word].into_iter().chain(types).map(|ty| clif_type(ty, width)).collect()
+        let with_header = |types: Vec<Type>| -> Vec<_> {
+            [Type::Word; HEADER].into_iter().chain(types).map(|ty| clif_type(ty, width)).collect()
         };
         let params =
-            with_word(function.blocks[0].params.iter().map(|&param| function.types[param]).collect());
+            with_header(function.blocks[0].params.iter().map(|&param| function.types[param]).collect());
         let id = match function.arity {
-            Some(_) => unit.declare(&function.title(title), &params, &with_word(function.returns.clone()))?,
+            Some(_) => {
+                unit.declare(&function.title(title), &params, &with_header(function.returns.clone()))?
+            }
             None => unit.declare_entry(title)?,
         };
         callees.insert(function.arity, (id, params));
@@ -43,6 +47,7 @@ pub fn lower<A: Arithmetic>(
     for function in functions {
         unit.define(callees[&function.arity].0, monitor, &|pc| code.describe(pc), |emit| {
             let arguments = emit.begin();
+            let (context, calls_left) = (emit.declare_var(WORD), emit.declare_var(WORD));
             Lowering {
                 emit,
                 function,
@@ -50,11 +55,12 @@ pub fn lower<A: Arithmetic>(
                 helpers: &helpers,
                 callees: &callees,
                 exits: &mut exits,
-                context: arguments[0],
+                context,
+                calls_left,
                 values: vec![None; function.types.len()],
                 stubs: BTreeMap::new(),
             }
-            .run(&arguments[1..]);
+            .run(&arguments);
         })?;
     }
     Ok((unit, exits))
@@ -76,7 +82,9 @@ struct Lowering<'a, 'b> {
     /// Each function and its parameter types, by arity.
     callees: &'a HashMap<Option<usize>, (FuncId, Vec<clif::Type>)>,
     exits: &'a mut Exits,
-    context: clif::Value,
+    context: Variable,
+    /// In a called function. The root reads it from the context.
+    calls_left: Variable,
     values: Vec<Option<clif::Value>>,
     /// The block that saves each snapshot, and its index in `exits`.
     stubs: BTreeMap<Option<SnapshotId>, (clif::Block, usize)>,
@@ -92,6 +100,7 @@ impl Lowering<'_, '_> {
                 self.values[param] = Some(self.emit.append_block_param(lowered, ty));
             }
         }
+        let arguments = self.take_header(arguments);
         self.emit.jump(blocks[0], arguments);
         for (block, &lowered) in function.blocks.iter().zip(&blocks) {
             self.emit.switch_to_block(lowered);
@@ -162,21 +171,15 @@ impl Lowering<'_, '_> {
                 self.emit.ins().uload8(ty, flags, base, offset)
             }
             Op::Get(field) => {
-                let word = self.emit.load(WORD, self.context, native::offset_of(field));
+                let word = self.get(field);
                 self.emit.convert(word, ty)
             }
             Op::Helper(helper) => {
-                let args = [vec![self.context], self.values(args, [WORD; 2])].concat();
+                let args = [vec![self.context()], self.values(args, [WORD; 2])].concat();
                 let word = self.emit.call_helper(self.helpers.get(helper), &args);
                 self.emit.convert(word, ty)
             }
-            Op::Call(arity) => {
-                let (callee, params) = &self.callees[&Some(arity)];
-                let args = [vec![self.context], self.values(args, params[1..].iter().copied())].concat();
-                let mut results = self.emit.call(*callee, &args);
-                self.exit_unless(results.remove(0), false, inst);
-                return results;
-            }
+            Op::Call(arity) => return self.call(arity, inst),
             Op::Guard(_) | Op::Poll | Op::Store(_) | Op::StoreByte(_) | Op::Set(_) => {
                 self.effect(inst);
                 return Vec::new();
@@ -191,14 +194,15 @@ impl Lowering<'_, '_> {
             let holds = self.compare(cmp, &inst.args);
             return self.exit_unless(holds, true, inst);
         }
+        let context = self.context();
         match (inst.op, &self.values(&inst.args, [WORD, cell])[..]) {
             (Op::Store(offset), &[base, value]) => self.emit.store(value, base, offset),
             (Op::StoreByte(offset), &[base, value]) => {
                 self.emit.ins().istore8(MemFlagsData::new().with_notrap(), value, base, offset);
             }
-            (Op::Set(field), &[value]) => self.emit.store(value, self.context, native::offset_of(field)),
+            (Op::Set(field), &[value]) => self.emit.store(value, context, native::offset_of(field)),
             (Op::Poll, []) => {
-                let ringing = self.emit.alarm(self.context, native::ALARM);
+                let ringing = self.emit.alarm(context, native::ALARM);
                 self.exit_unless(ringing, false, inst);
             }
             _ => unreachable!("malformed instruction {inst:?}"),
@@ -228,12 +232,5 @@ impl Lowering<'_, '_> {
             }
             Terminator::Return(values) => self.return_with(false, values),
         }
-    }
-
-    fn return_with(&mut self, exited: bool, values: &[Value]) {
-        let (function, width) = (self.function, self.width);
-        let mut results = vec![self.emit.constant(WORD, exited.into())];
-        results.extend(self.values(values, function.returns.iter().map(|&ty| clif_type(ty, width))));
-        self.emit.ins().return_(&results);
     }
 }

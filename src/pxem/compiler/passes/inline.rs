@@ -4,20 +4,19 @@
 //! The copy's snapshots name the call's as their caller, so an exit still rebuilds every process.
 
 use super::blocks;
-use crate::pxem::compiler::ir::{Block, BlockId, Function, Inst, Op, Terminator, Value};
+use crate::pxem::compiler::CALLS_A_FRAME;
+use crate::pxem::compiler::ir::{Block, BlockId, Function, Inst, Op, Reason, Terminator, Value};
 
 /// The largest function to copy, and the size at which a caller takes no more copies.
 const MAX_CALLEE: usize = 80;
 const MAX_GROWTH: usize = 160;
-/// How many levels of recursion are unrolled.
-const ROUNDS: usize = 2;
 
 pub fn run(functions: &mut Vec<Function>) {
     let callees: Vec<Function> =
         functions[1..].iter().filter(|callee| callee.size() <= MAX_CALLEE).cloned().collect();
     for function in functions.iter_mut().filter(|_| !callees.is_empty()) {
         let mut growth = 0;
-        for _ in 0..ROUNDS {
+        for _ in 1..CALLS_A_FRAME {
             // Going backwards keeps the places of the calls that are still to do.
             for id in (0..function.blocks.len()).rev() {
                 for index in (0..function.blocks[id].insts.len()).rev() {
@@ -59,6 +58,8 @@ fn splice(function: &mut Function, id: BlockId, index: usize, mut callee: Functi
         snapshot.caller = unwind.snapshot;
     }
     for block in &mut callee.blocks {
+        // The guard before this call has checked the same count, which goes by native frames.
+        block.insts.retain(|inst| inst.exit.is_none_or(|exit| exit.reason != Reason::CallDepth));
         let results = block.insts.iter_mut().flat_map(|inst| &mut inst.results);
         block.params.iter_mut().chain(results).for_each(|var| *var += vars);
         block.args_mut().for_each(renumber);

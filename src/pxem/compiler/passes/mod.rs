@@ -25,11 +25,11 @@ pub fn run(functions: &mut Vec<Function>, job: Job<'_>, width: Width) {
         if runs(Pass::Vectors) {
             vectors::run(function, width);
         }
-        if runs(Pass::Dce) {
-            dce::run(function);
-        }
     }
     if runs(Pass::Inline) {
         inline::run(functions);
+    }
+    if runs(Pass::Dce) {
+        functions.iter_mut().for_each(dce::run);
     }
 }

@@ -8,7 +8,7 @@ use super::state::Cell;
 use super::{Then, Translator};
 use crate::jit::Pass;
 use crate::pxem::compiler::MAX_EXACT;
-use crate::pxem::compiler::ir::{Binary, Cmp, Exit, Field, Helper, Op, Reason, Terminator, Type, Value};
+use crate::pxem::compiler::ir::{Cmp, Exit, Field, Helper, Op, Reason, Terminator, Type, Value};
 use crate::pxem::native::Status;
 use crate::pxem::stack::End;
 
@@ -23,7 +23,6 @@ pub enum Callee {
 
 impl Translator<'_> {
     pub(super) fn enter_callee(&mut self, arity: usize) {
-        self.calls_left = Some(self.function.new_param(self.block, Type::Word));
         for _ in 0..arity {
             let value = self.function.new_param(self.block, Type::Cell);
             self.push(self.unknown(value));
@@ -66,10 +65,9 @@ impl Translator<'_> {
             self.attempt.wanted.push(Some(arity));
         }
         // One counter stands for the depth limit, the memory limit and the machine's own stack.
-        let left = self.calls_left.unwrap_or_else(|| self.get(Field::CallsLeft));
+        let left = self.get(Field::CallsLeft);
         self.guard(Cmp::Gt, left, Value::Const(0), Reason::CallDepth);
-        let mut args = vec![self.compute(Op::Binary(Binary::Sub), &[left, Value::Const(1)], Type::Word)];
-        args.extend(self.cells_and_cursors());
+        let args = self.cells_and_cursors();
 
         let suspended = self.snapshot(self.pc + 1);
         self.function.snapshots[suspended].cursors = [None; 2];

@@ -20,7 +20,7 @@ mod state;
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use super::Job;
-use super::ir::{BlockId, Function, Reason, Value};
+use super::ir::{BlockId, Function, Reason};
 use crate::jit::{CompileError, Pass};
 use crate::pxem::cell::Width;
 use crate::pxem::code::Command;
@@ -95,8 +95,6 @@ struct Translator<'a> {
     lessons: &'a mut Lessons,
     attempt: &'a mut Attempt,
     function: Function,
-    /// The parameter of a called function.
-    calls_left: Option<Value>,
 
     pc: usize,
     block: BlockId,
@@ -127,7 +125,6 @@ impl<'a> Translator<'a> {
             attempt,
             block: function.new_block(),
             function,
-            calls_left: None,
             pc: if arity.is_some() { job.code.contents } else { job.request.scope.main.start },
             state: State::default(),
             forks: Vec::new(),
