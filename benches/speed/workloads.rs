@@ -1,0 +1,70 @@
+//! The programs in benches/workloads, and their inputs.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use crate::measure::{Lab, succeed};
+
+/// A start, a part that is repeated so many times, and an end.
+pub struct Input(pub &'static str, pub &'static str, pub usize, pub &'static str);
+
+pub struct Workload {
+    file: &'static str,
+    pub input: Input,
+    /// Small enough for interpreters.
+    pub small_input: Input,
+}
+
+const fn once(file: &'static str, input: &'static str, small: &'static str) -> Workload {
+    Workload { file, input: Input(input, "", 0, ""), small_input: Input(small, "", 0, "") }
+}
+
+const fn text(file: &'static str) -> Workload {
+    const LINE: &str = "The quick brown fox jumps over 13 lazy dogs, and Pxem keeps up.\n";
+    Workload { file, input: Input("", LINE, 1_000_000, ""), small_input: Input("", LINE, 30_000, "") }
+}
+
+pub const WORKLOADS: &[Workload] = &[
+    once("lcg.txt", "50000000\n", "1000000\n"),
+    Workload { file: "collatz.txt", input: Input("", "100000\n", 10, "0\n"), small_input: Input("5000\n", "", 0, "0\n") },
+    once("primes.txt", "700000\n", "70000\n"),
+    once("euclid.txt", "3000000\n", "100000\n"),
+    once("fib.txt", "39\n", "27\n"),
+    once("ackermann.txt", "3 10\n", "3 7\n"),
+    Workload { file: "josephus.txt", input: Input("", "1000000\n", 100, "0\n"), small_input: Input("5000\n", "", 0, "0\n") },
+    once("pascal.txt", "16000\n", "400\n"),
+    once("bubble.txt", "12000\n", "400\n"),
+    once("tape.txt", "2000001\n", "101\n"),
+    once("fizzbuzz.txt", "20000000\n", "300000\n"),
+    text("upcase.txt"),
+    text("words.txt"),
+    text("mirror.txt"),
+    once("dust-sieve.dust", "10000000\n", "500000\n"),
+    once("dust-sort.dust", "40000\n", "3000\n"),
+    once("dust-far.dust", "40000000\n", "1000000\n"),
+];
+
+pub fn folder() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("benches/workloads")
+}
+
+impl Workload {
+    pub fn name(&self) -> &'static str {
+        self.file.split('.').next().unwrap()
+    }
+
+    pub fn is_pxem(&self) -> bool {
+        self.file.ends_with(".txt")
+    }
+
+    /// The listing, or where there is a peer, the real file that both can run.
+    pub fn program(&self, lab: &Lab) -> PathBuf {
+        let source = folder().join(self.file);
+        if !self.is_pxem() || lab.peer.is_none() {
+            return source;
+        }
+        let mut pack = Command::new(env!("CARGO_BIN_EXE_pxem"));
+        let output = succeed(pack.args(["pack", "--force", "--out"]).arg(lab.scratch.path()).arg(source));
+        String::from_utf8(output.stdout).unwrap().trim_end_matches('\n').into()
+    }
+}

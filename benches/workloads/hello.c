@@ -1,0 +1,4 @@
+/* The yardstick for start-up. */
+#include <stdio.h>
+
+int main(void) { fputs("Hello, world!", stdout); }

@@ -1,0 +1,159 @@
+//! Generated programs, run on every engine and compared with the interpreter.
+//!
+//! The property tests feed this from a seeded generator, and the fuzz targets from libFuzzer.
+
+pub mod pixiedust;
+pub mod pxem;
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::io::{self, Read};
+use std::time::Duration;
+
+use ::pxem::{Engine, ErrorKind, Options, Pass, Program, Runner, Stats};
+use arbitrary::{Result, Unstructured};
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{Rng, RngExt, SeedableRng};
+
+const FUEL: u64 = 60_000;
+
+pub struct Case {
+    /// The source, for reports.
+    pub text: String,
+    pub program: Program,
+    pub options: Options,
+    pub input: Vec<u8>,
+    /// The most bytes that one read gives.
+    pub read_size: usize,
+}
+
+impl Case {
+    /// Adds the input and the options that both languages have.
+    fn new(text: String, program: Program, choices: &mut Unstructured<'_>) -> Result<Self> {
+        let mut options = Options::default();
+        options.hot_threshold = Some(*choices.choose(&[3, 0, 1, 2, 8, 20])?);
+        options.max_memory = *choices.choose(&[256 << 10, 256 << 10, 32 << 10, 9 << 10])?;
+        // It is not meant to be reached. It puts the polls into the code.
+        options.timeout = choices.ratio(1, 4)?.then_some(Duration::from_secs(600));
+        let odds = *choices.choose(&[0, 0, 1, 4])?;
+        for &pass in Pass::ALL {
+            options.disabled.extend((odds > 0 && choices.ratio(odds, 8)?).then_some(pass));
+        }
+        let input = input(choices.arbitrary()?, *choices.choose(&[300, 60, 1500])?);
+        Ok(Self { text, program, options, input, read_size: *choices.choose(&[usize::MAX, 50, 1])? })
+    }
+
+    fn run(&self, runner: &Runner) -> (Outcome, Option<Stats>) {
+        let (mut output, mut errors) = (Vec::new(), Vec::new());
+        let result = runner.run_with_stderr(Trickle(&self.input, self.read_size), &mut output, &mut errors);
+        let error = result.as_ref().err().map(|error| (error.kind(), format!("{error:#}")));
+        (Outcome { error, output, errors }, result.ok())
+    }
+
+    /// Panics unless every engine agrees with the interpreter.
+    pub fn check(&self, tally: &mut Tally) {
+        tally.runs += 1;
+        let mut options = self.options.clone();
+        (options.engine, options.fuel, options.timeout) = (Engine::Interp, Some(FUEL), None);
+        let (expected, _) = self.run(&self.program.prepare(&options));
+        if matches!(expected.error, Some((ErrorKind::Timeout, _))) {
+            return;
+        }
+        tally.compared += 1;
+        let compare = |runner: &Runner| {
+            let (found, stats) = self.run(runner);
+            assert!(found == expected, "{}\n{runner:?}\n{}", self.text, found.difference(&expected));
+            stats
+        };
+        let jit = self.program.prepare(&self.options);
+        tally.add(compare(&jit));
+        // The second run starts with all that the first has compiled and learnt.
+        compare(&jit);
+        if self.input.len().is_multiple_of(4) {
+            options = self.options.clone();
+            options.engine = Engine::Baseline;
+            compare(&self.program.prepare(&options));
+        }
+    }
+}
+
+/// The same bytes for the same seed.
+pub fn entropy(seed: u64, length: usize) -> Vec<u8> {
+    let mut bytes = vec![0; length];
+    Xoshiro256PlusPlus::seed_from_u64(seed).fill_bytes(&mut bytes);
+    bytes
+}
+
+/// Numbers around the edges of both kinds of cell, and stray bytes.
+fn input(seed: u16, length: usize) -> Vec<u8> {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(seed.into());
+    let edges: &[u32] = if seed.is_multiple_of(3) { &[0, 3, 8, 30, 31, 32, 62, 63, 64] } else { &[0, 3, 8, 16, 30] };
+    let mut input = Vec::new();
+    while input.len() < length {
+        if random.random_ratio(1, 2) {
+            let edge = (1i128 << edges[random.random_range(0..edges.len())]) + random.random_range(-2..=2);
+            input.extend(format!("{} ", if random.random_ratio(1, 4) { -edge } else { edge }).bytes());
+        } else {
+            input.push(if random.random_ratio(1, 6) { random.random_range(0..8) } else { random.random() });
+        }
+    }
+    input
+}
+
+struct Trickle<'a>(&'a [u8], usize);
+
+impl Read for Trickle<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let length = buffer.len().min(self.1);
+        self.0.read(&mut buffer[..length])
+    }
+}
+
+#[derive(PartialEq)]
+struct Outcome {
+    /// The report holds the place.
+    error: Option<(ErrorKind, String)>,
+    output: Vec<u8>,
+    errors: Vec<u8>,
+}
+
+impl Outcome {
+    fn difference(&self, expected: &Self) -> String {
+        let same = self.output.iter().zip(&expected.output).take_while(|(a, b)| a == b).count();
+        let show = |outcome: &Self| {
+            let output = outcome.output[same..outcome.output.len().min(same + 40)].escape_ascii();
+            format!("\"{output}\", {} bytes of standard error, {:?}", outcome.errors.len(), outcome.error)
+        };
+        format!("from output byte {same}:\n   found {}\nexpected {}", show(self), show(expected))
+    }
+}
+
+/// How much the runs have shown. One that ends in an error has no statistics, so it counts for
+/// neither `native` nor `side_exits`.
+#[derive(Default)]
+pub struct Tally {
+    pub runs: u64,
+    /// Runs that ended within the fuel.
+    pub compared: u64,
+    pub failed: u64,
+    pub native: u64,
+    pub side_exits: u64,
+    pub reasons: BTreeMap<&'static str, u64>,
+}
+
+impl Tally {
+    fn add(&mut self, stats: Option<Stats>) {
+        let Some(stats) = stats else { return self.failed += 1 };
+        self.native += u64::from(stats.native_entries > 0);
+        self.side_exits += u64::from(stats.exits.keys().any(|&reason| reason != "done"));
+        stats.exits.keys().for_each(|reason| *self.reasons.entry(reason).or_default() += 1);
+    }
+}
+
+impl fmt::Display for Tally {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { runs, compared, failed, native, side_exits, reasons } = self;
+        write!(f, "{runs} runs, {compared} compared: {failed} ended in an error; of the rest, ")?;
+        write!(f, "{native} ran native code and {side_exits} took side exits {reasons:?}")
+    }
+}

@@ -1,0 +1,93 @@
+//! Pixiedust programs that jump anywhere, and still end.
+//!
+//! Every backward jump depends on the input, or on a countdown in a register that nothing else writes.
+
+use arbitrary::{Result, Unstructured};
+use pxem::Program;
+
+use super::Case;
+
+const WRITABLE: [&str; 5] = ["++", "+.", "+*", "..", "**"];
+const COUNTDOWN: &str = ".+";
+
+pub fn case(choices: &mut Unstructured<'_>) -> Result<Case> {
+    let mut shell = Case::new(String::new(), Program::pixiedust("").expect("it is empty"), choices)?;
+    shell.options.max_memory *= 4;
+    let text = source(choices)?;
+    Ok(Case { program: Program::pixiedust(text.clone()).expect("the syntax is valid"), text, ..shell })
+}
+
+pub fn literal(value: i32) -> String {
+    format!(".*{}*", format!("{value:b}").replace('0', ".").replace('1', "+"))
+}
+
+fn label(index: usize) -> String {
+    "*".repeat(index)
+}
+
+pub fn source(choices: &mut Unstructured<'_>) -> Result<String> {
+    let labels = choices.int_in_range(1..=6)?;
+    let start = *choices.choose(&[2000, 0, 4090, 70_000, i32::MAX - 3000])?;
+    let mut lines = vec![format!("*. {COUNTDOWN} {}", literal(choices.int_in_range(20..=600)?)), format!("*. ** {}", literal(start))];
+    for index in 0..labels {
+        lines.push(format!("+. {}", label(index)));
+        for _ in 0..choices.int_in_range(1..=6)? {
+            lines.push(instruction(choices, index, labels)?);
+        }
+        if index + 1 == labels || choices.ratio(1, 2)? {
+            lines.push(jump_back(choices, index)?);
+        }
+    }
+    lines.push(format!("+. {}", label(labels)));
+    // Print every bit of every register, and of the cells around the pointer.
+    lines.push(format!("*. {COUNTDOWN} **\n. + ** {}\n+** +", literal(2)));
+    for _ in 0..3 {
+        lines.push(format!("*** ++ ++ {}\n*++ ++ ++ *.\n*+. ** ** {}", literal(31), literal(1)));
+    }
+    lines.push("+. +".to_owned());
+    for register in ["++", "+.", "+*", COUNTDOWN] {
+        let (base, offset) = (literal(2048), literal(4096));
+        let digit = format!("**+ .. {register} {base}\n*++ .. .. {offset}\n++ ..\n**. {register} {register} {base}");
+        lines.extend(std::iter::repeat_n(digit, 3));
+    }
+    Ok(lines.join("\n"))
+}
+
+fn jump_back(choices: &mut Unstructured<'_>, latest: usize) -> Result<String> {
+    let target = label(latest - choices.int_in_range(0..=latest)?);
+    Ok(match choices.int_in_range(0..=2)? {
+        0 => format!(". . *+ {}\n+** {target}", literal(1)),
+        1 => format!("*+. {COUNTDOWN} {COUNTDOWN} {}\n. + {COUNTDOWN} .*+*\n+*. {target}", literal(1)),
+        _ => format!("*+. {COUNTDOWN} {COUNTDOWN} {}\n. . {COUNTDOWN} .**\n*++ ++ ++ ..\n+** {target}", literal(1)),
+    })
+}
+
+fn operand(choices: &mut Unstructured<'_>) -> Result<String> {
+    Ok(match choices.int_in_range(0..=3)? {
+        0 => literal(*choices.choose(&[1, 2, 3, 7, 65, 128, 0x2728, 0xd800, 0, -1, -2, i32::MAX, i32::MIN])?),
+        1 => (*choices.choose(&["*.", "*.", "*+", COUNTDOWN])?).to_owned(),
+        _ => (*choices.choose(&WRITABLE)?).to_owned(),
+    })
+}
+
+fn instruction(choices: &mut Unstructured<'_>, latest: usize, labels: usize) -> Result<String> {
+    let target = if choices.ratio(1, 30)? { *choices.choose(&["**", "*+"])? } else { *choices.choose(&["++", "+.", "+*", "..", "*.", "*."])? };
+    let (x, y) = (operand(choices)?, operand(choices)?);
+    Ok(match choices.int_in_range(0..=11)? {
+        0..=2 => format!("*{} {target} {x} {y}", choices.choose(&["++", "+.", "**"])?),
+        3 => {
+            let divisor = if choices.ratio(1, 6)? { y } else { literal(*choices.choose(&[2, 3, 10, -1, -7, i32::MIN])?) };
+            format!("*{} {target} {x} {divisor}", choices.choose(&["*.", "*+"])?)
+        }
+        4 => format!("*. {target} {x}"),
+        5 => format!("++ {x}"),
+        6 => format!("*++ ** ** {}\n*++ *. *. {x}", literal(*choices.choose(&[1, 1, 2, 63, 300, 5000])?)),
+        7 => format!("*+. ** ** .*+*\n*. +* *.\n*++ ** ** .*+*\n*. *. {x}"),
+        8 => format!("*{} ** ** .*+*", choices.choose(&["++", "+."])?),
+        9 => format!(". {} {x} {y}", choices.choose(&["*", "+", "."])?),
+        kind => {
+            let test = if kind == 10 { format!(". {} {x} {y}\n", choices.choose(&["*", "+", "."])?) } else { String::new() };
+            format!("{test}+*{} {}", choices.choose(&["*", ".", "*", ".", "+"])?, label(choices.int_in_range(latest + 1..=labels)?))
+        }
+    })
+}
