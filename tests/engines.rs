@@ -11,10 +11,15 @@ fn compare(generate: fn(&mut Unstructured<'_>) -> arbitrary::Result<Case>, expec
     let cases = std::env::var("PXEM_CASES").map_or(2500, |cases| cases.parse().expect("a number of cases"));
     let mut tally = Tally::default();
     for seed in 0..cases {
-        generate(&mut Unstructured::new(&entropy(seed, 2048))).expect("any bytes make a case").check(&mut tally);
+        generate(&mut Unstructured::new(&entropy(seed, 2048)))
+            .expect("any bytes make a case")
+            .check(&mut tally);
     }
     println!("{tally}");
-    assert!(tally.native > cases / 3 && tally.side_exits > cases / 5, "too few runs told us anything: {tally}");
+    assert!(
+        tally.native > cases / 3 && tally.side_exits > cases / 5,
+        "too few runs told us anything: {tally}"
+    );
     for reason in expected_exits {
         assert!(tally.reasons.contains_key(reason), "no run exited for {reason}: {tally}");
     }
@@ -22,7 +27,8 @@ fn compare(generate: fn(&mut Unstructured<'_>) -> arbitrary::Result<Case>, expec
 
 #[test]
 fn on_pxem() {
-    let exits = ["underflow", "operand-order", "big-value", "hoisted-guard", "stack-room", "call-depth", "heap"];
+    let exits =
+        ["underflow", "operand-order", "big-value", "hoisted-guard", "stack-room", "call-depth", "heap"];
     compare(differential::pxem::case, &exits);
 }
 

@@ -26,7 +26,12 @@ pub fn against_the_interpreter(lab: &Lab) -> String {
     let (rounds, big): (&str, &[&str]) = ("1000000", &["--cells=big"]);
     let programs: Vec<(&str, String, &str, &[&str])> = vec![
         ("underflows each round.txt", repeat("", ".s.s.+1.+.s"), rounds, &[]),
-        ("changes depth at random.txt", repeat("", "04.-.r.w.s00.-.a04.-.r.w00.-.a02.-.r.wa.c.s00.-.a"), rounds, &[]),
+        (
+            "changes depth at random.txt",
+            repeat("", "04.-.r.w.s00.-.a04.-.r.w00.-.a02.-.r.wa.c.s00.-.a"),
+            rounds,
+            &[],
+        ),
         ("flips direction each round.txt", repeat(&"deep".repeat(20), ".v1.+"), rounds, &[]),
         ("reads numbers that are not there.txt", repeat("", "._.s"), rounds, &["--bad-number=zero"]),
         ("reads past the end of input.txt", repeat("", ".i.s"), rounds, &[]),
@@ -34,7 +39,12 @@ pub fn against_the_interpreter(lab: &Lab) -> String {
         ("overflows each round.txt", repeat("~~.!.c.!.c.!", ".c.c.!.s"), rounds, big),
         ("calls with a stack that varies.txt", repeat("", ".e.p") + "\n__EOF__\n02.-.r.wa.d.a", rounds, &[]),
         ("stays near the memory limit.txt", repeat(&"deep".repeat(200), "1.+"), rounds, &["--max-memory=4K"]),
-        ("recurses near the depth limit.txt", "._.e.n\n__EOF__\n.c.w01.-.-.e.t.e.s.d.a".to_owned(), "19", &["--max-depth=20"]),
+        (
+            "recurses near the depth limit.txt",
+            "._.e.n\n__EOF__\n.c.w01.-.-.e.t.e.s.d.a".to_owned(),
+            "19",
+            &["--max-depth=20"],
+        ),
         ("a megabyte of cold code.txt", contents(&"ab.+.c.w.s00.-.a".repeat(65_536)), "", &[]),
         ("10,000 loops that stop when hot.txt", many_loops("04.-@.!", 10_000), "", &[]),
         ("300 loops of 16,000 rounds.txt", many_loops("~~.!", 300), "", &[]),
@@ -44,11 +54,20 @@ pub fn against_the_interpreter(lab: &Lab) -> String {
     let row = |(name, source, input, flags): &(&str, String, &str, &[&str])| {
         let (title, program) = (name.rsplit_once('.').unwrap().0, lab.file(name, source));
         let seed: &[&str] = if name.ends_with(".txt") { &["--seed=1"] } else { &[] };
-        let commands = ["--engine=interp", "--engine=jit"].map(|engine| lab.pxem(&program, &[flags, seed, &[engine]].concat()));
-        let times = lab.race(&commands, &lab.file("input", input), 7);
-        vec![title.to_owned(), milliseconds(times[0]), milliseconds(times[1]), format!("{:.2}", times[1] / times[0])]
+        let commands = ["--engine=interp", "--engine=jit"]
+            .map(|engine| lab.pxem(&program, &[flags, seed, &[engine]].concat()));
+        let times = lab.race(&commands, &lab.file("input", input), 25);
+        vec![
+            title.to_owned(),
+            milliseconds(times[0]),
+            milliseconds(times[1]),
+            format!("{:.2}", times[1] / times[0]),
+        ]
     };
-    table(&["Program", "`interp`", "`jit`", "`jit` / `interp`"], &programs.iter().map(row).collect::<Vec<_>>())
+    table(
+        &["Program", "`interp`", "`jit`", "`jit` / `interp`"],
+        &programs.iter().map(row).collect::<Vec<_>>(),
+    )
 }
 
 pub fn scaling(lab: &Lab) -> String {
@@ -56,18 +75,25 @@ pub fn scaling(lab: &Lab) -> String {
     let programs = [
         ("fills the stack", fill.clone(), 5_000_000),
         ("fills it from both ends", repeat("", ".m.v"), 5_000_000),
-        ("fills it, and turns it round twice", fill + "00.-.t.v.m.v" + &".c.w.t.v.m.v.c.a.t.v.m.v".repeat(2), 5_000_000),
+        (
+            "fills it, and turns it round twice",
+            fill + "00.-.t.v.m.v" + &".c.w.t.v.m.v.c.a.t.v.m.v".repeat(2),
+            5_000_000,
+        ),
         ("recurses, one cell a call", "._.e.n\n__EOF__\n.c.w01.-.-.e.t.s.m.d.a".to_owned(), 99_000),
     ];
     let row = |(name, source, cells): &(&str, String, u64)| {
         let command = lab.pxem(&lab.file("grows.txt", source), &[]);
-        let time = |cells: u64| lab.race(std::slice::from_ref(&command), &lab.file("input", cells.to_string()), 5)[0];
+        let time = |cells: u64| {
+            lab.race(std::slice::from_ref(&command), &lab.file("input", cells.to_string()), 5)[0]
+        };
         let (growth, cells) = (1.0 / time(*cells) * time(10 * cells), 10 * cells);
         let peak = lab.peak_memory(&command, &lab.file("input", cells.to_string()));
         let megabytes = |bytes: u64| format!("{:.0} MB", bytes as f64 / 1e6);
         let (peak, bound) = (peak.map_or("-".to_owned(), megabytes), megabytes(10 * cells + 20_000_000));
         vec![(*name).to_owned(), cells.to_string(), format!("{growth:.1}"), peak, bound]
     };
-    let heading = ["Program", "Live cells", "Time, against a tenth as many", "Peak memory", "10 bytes a cell + 20 MB"];
+    let heading =
+        ["Program", "Live cells", "Time, against a tenth as many", "Peak memory", "10 bytes a cell + 20 MB"];
     table(&heading, &programs.iter().map(row).collect::<Vec<_>>())
 }

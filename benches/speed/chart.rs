@@ -24,7 +24,10 @@ pub fn svg(bars: &[(&str, f64)]) -> String {
         let (top, length) = (TOP + ROW * index, ratio * scale);
         let (baseline, end) = (top + 11, LEFT + length.max(scale) + 6.0);
         let _ = writeln!(svg, r#"<text x="{}" y="{baseline}" text-anchor="end">{name}</text>"#, LEFT - 8.0);
-        let _ = writeln!(svg, r##"<rect x="{LEFT}" y="{top}" width="{length:.1}" height="14" fill="#47a" opacity="0.85"/>"##);
+        let _ = writeln!(
+            svg,
+            r##"<rect x="{LEFT}" y="{top}" width="{length:.1}" height="14" fill="#47a" opacity="0.85"/>"##
+        );
         let _ = writeln!(svg, r#"<text x="{end:.1}" y="{baseline}">{ratio:.2}</text>"#);
     }
     svg + "</svg>\n"

@@ -37,7 +37,8 @@ fn main() {
             "--bench" => {}
             "--write" => lab.writes_docs = true,
             "--peer" => lab.peer = Some(arguments.next().expect("--peer takes a command").into()),
-            _ => chosen.push(SECTIONS.into_iter().find(|(name, _)| *name == argument).expect("no such section")),
+            _ => chosen
+                .push(SECTIONS.into_iter().find(|(name, _)| *name == argument).expect("no such section")),
         }
     }
     for (name, section) in if chosen.is_empty() { SECTIONS.to_vec() } else { chosen } {
@@ -88,24 +89,32 @@ fn speed(lab: &Lab) -> String {
         let bars: Vec<_> = bars.iter().map(|(workload, ratio)| (workload.name(), *ratio)).collect();
         fs::write(docs().join("speed.svg"), chart::svg(&bars)).unwrap();
     }
-    let mean = |pxem| geometric_mean(bars.iter().filter(|(workload, _)| workload.is_pxem() == pxem).map(|bar| bar.1));
+    let mean = |pxem| {
+        geometric_mean(bars.iter().filter(|(workload, _)| workload.is_pxem() == pxem).map(|bar| bar.1))
+    };
     let (pxem, pixiedust, big) = (mean(true), mean(false), geometric_mean(big));
     table(&["Workload", "C", "`jit`", "`jit` / C", "Of which compiling", "`--cells big` / `jit`"], &rows)
-        + &format!("\nGeometric means: Pxem {pxem:.2} times C, Pixiedust {pixiedust:.2} times C, `--cells big` {big:.2} times 32-bit cells.\n")
+        + &format!(
+            "\nGeometric means: Pxem {pxem:.2} times C, Pixiedust {pixiedust:.2} times C, `--cells big` {big:.2} times 32-bit cells.\n"
+        )
 }
 
 fn engines(lab: &Lab) -> String {
     let row = |workload: &workloads::Workload| {
         let program = workload.program(lab);
         let mut commands = vec![lab.twin(workload.name())];
-        commands.extend(["jit", "baseline", "interp"].map(|engine| lab.pxem(&program, &["--engine", engine])));
+        commands
+            .extend(["jit", "baseline", "interp"].map(|engine| lab.pxem(&program, &["--engine", engine])));
         commands.extend(lab.peer(&program).filter(|_| workload.is_pxem()));
         let mut row = vec![workload.name().to_owned()];
         row.extend(lab.race(&commands, &lab.input(&workload.small_input), 3).into_iter().map(milliseconds));
         row.resize(6, "-".to_owned());
         row
     };
-    table(&["Workload", "C", "`jit`", "`baseline`", "`interp`", "Peer"], &WORKLOADS.iter().map(row).collect::<Vec<_>>())
+    table(
+        &["Workload", "C", "`jit`", "`baseline`", "`interp`", "Peer"],
+        &WORKLOADS.iter().map(row).collect::<Vec<_>>(),
+    )
 }
 
 fn passes(lab: &Lab) -> String {
@@ -113,8 +122,15 @@ fn passes(lab: &Lab) -> String {
     for workload in WORKLOADS {
         let (program, input) = (workload.program(lab), lab.input(&workload.input));
         let without = |pass: &Pass| lab.pxem(&program, &["--disable", pass.name()]);
-        let applicable: Vec<_> = Pass::ALL.iter().enumerate().filter(|(_, pass)| lab.changes_code(&program, &input, **pass)).collect();
-        let commands: Vec<_> = [lab.pxem(&program, &[])].into_iter().chain(applicable.iter().map(|(_, pass)| without(pass))).collect();
+        let applicable: Vec<_> = Pass::ALL
+            .iter()
+            .enumerate()
+            .filter(|(_, pass)| lab.changes_code(&program, &input, **pass))
+            .collect();
+        let commands: Vec<_> = [lab.pxem(&program, &[])]
+            .into_iter()
+            .chain(applicable.iter().map(|(_, pass)| without(pass)))
+            .collect();
         let times = lab.race(&commands, &input, 2);
         for ((index, _), time) in applicable.into_iter().zip(&times[1..]) {
             slowdowns[index].push((time / times[0], workload.name()));
@@ -123,7 +139,9 @@ fn passes(lab: &Lab) -> String {
     let row = |(pass, slowdowns): (&Pass, Vec<(f64, &str)>)| {
         let worst = slowdowns.iter().max_by(|a, b| a.0.total_cmp(&b.0));
         let mean = geometric_mean(slowdowns.iter().map(|slowdown| slowdown.0));
-        let [mean, worst] = worst.map_or(["-"; 2].map(String::from), |(ratio, name)| [format!("{mean:.2}"), format!("{ratio:.2} ({name})")]);
+        let [mean, worst] = worst.map_or(["-"; 2].map(String::from), |(ratio, name)| {
+            [format!("{mean:.2}"), format!("{ratio:.2} ({name})")]
+        });
         vec![format!("`{}`", pass.name()), slowdowns.len().to_string(), mean, worst]
     };
     let rows: Vec<_> = Pass::ALL.iter().zip(slowdowns).map(row).collect();
@@ -136,7 +154,9 @@ fn start_up(lab: &Lab) -> String {
     commands.extend(lab.peer(&program));
     let times = lab.race(&commands, &input, 1000);
     let row = |((name, command), time): ((&str, &Vec<_>), &f64)| {
-        let memory = lab.peak_memory(command, &input).map_or("-".to_owned(), |bytes| format!("{:.1} MB", bytes as f64 / 1e6));
+        let memory = lab
+            .peak_memory(command, &input)
+            .map_or("-".to_owned(), |bytes| format!("{:.1} MB", bytes as f64 / 1e6));
         vec![name.to_owned(), milliseconds(*time), format!("{:.2}", time / times[0]), memory]
     };
     let rows: Vec<_> = ["C", "`pxem`", "Peer"].into_iter().zip(&commands).zip(&times).map(row).collect();

@@ -65,7 +65,10 @@ impl Lab {
     pub fn race(&self, commands: &[Words], input: &Path, runs: usize) -> Vec<f64> {
         let expected = succeed(&mut command(&commands[0], input)).stdout;
         for words in &commands[1..] {
-            assert!(succeed(&mut command(words, input)).stdout == expected, "{words:?} prints something else");
+            assert!(
+                succeed(&mut command(words, input)).stdout == expected,
+                "{words:?} prints something else"
+            );
         }
         let mut best = vec![f64::INFINITY; commands.len()];
         for _ in 0..runs {
@@ -109,5 +112,10 @@ pub fn geometric_mean(ratios: impl IntoIterator<Item = f64>) -> f64 {
 
 pub fn table(heading: &[&str], rows: &[Vec<String>]) -> String {
     let lines = rows.iter().map(|row| format!("| {} |\n", row.join(" | ")));
-    format!("| {} |\n|---|{}\n{}", heading.join(" | "), "--:|".repeat(heading.len() - 1), lines.collect::<String>())
+    format!(
+        "| {} |\n|---|{}\n{}",
+        heading.join(" | "),
+        "--:|".repeat(heading.len() - 1),
+        lines.collect::<String>()
+    )
 }

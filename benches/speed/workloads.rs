@@ -26,12 +26,20 @@ const fn text(file: &'static str) -> Workload {
 
 pub const WORKLOADS: &[Workload] = &[
     once("lcg.txt", "50000000\n", "1000000\n"),
-    Workload { file: "collatz.txt", input: Input("", "100000\n", 10, "0\n"), small_input: Input("5000\n", "", 0, "0\n") },
+    Workload {
+        file: "collatz.txt",
+        input: Input("", "100000\n", 10, "0\n"),
+        small_input: Input("5000\n", "", 0, "0\n"),
+    },
     once("primes.txt", "700000\n", "70000\n"),
     once("euclid.txt", "3000000\n", "100000\n"),
     once("fib.txt", "39\n", "27\n"),
     once("ackermann.txt", "3 10\n", "3 7\n"),
-    Workload { file: "josephus.txt", input: Input("", "1000000\n", 100, "0\n"), small_input: Input("5000\n", "", 0, "0\n") },
+    Workload {
+        file: "josephus.txt",
+        input: Input("", "1000000\n", 100, "0\n"),
+        small_input: Input("5000\n", "", 0, "0\n"),
+    },
     once("pascal.txt", "16000\n", "400\n"),
     once("bubble.txt", "12000\n", "400\n"),
     once("tape.txt", "2000001\n", "101\n"),

@@ -9,15 +9,15 @@ use std::time::{Duration, Instant};
 
 use super::{CompileError, Host, Monitor, NativeCode, Stats, Unit};
 use crate::Options;
-use crate::runtime::{Stop, zeroed};
+use crate::runtime::{Stop, probe, zeroed};
 
 const DEFAULT_THRESHOLD: u32 = 200;
-const REST: u32 = 64;
+const REST: u32 = 128;
 /// Compiling may take one part in this many of the time that has passed.
-const SHARE: u32 = 8;
+const SHARE: u32 = 20;
 /// Native code that calls no slow helper is credited with saving this many times what it takes.
 const SAVING: u32 = 10;
-const COST_OF_A_REGION: Duration = Duration::from_micros(200);
+const COST_OF_A_REGION: Duration = Duration::from_micros(100);
 const COST_OF_AN_OP: Duration = Duration::from_nanos(1500);
 /// Reading the clock costs as much as entering native code, so most entries are not timed.
 const TIMED_ENTRY: u64 = 32;
@@ -25,6 +25,8 @@ const TIMED_ENTRY: u64 = 32;
 const COST_OF_AN_ENTRY: Duration = Duration::from_nanos(100);
 /// Cranelift recurses, and its frames are huge in a debug build.
 const COMPILER_STACK: usize = 1 << 20;
+/// Cranelift aborts if an allocation fails, so it only runs with this much address space to spare.
+const COMPILER_MEMORY: usize = 64 << 20;
 
 /// Counts how often each place in a program is reached.
 #[derive(Default)]
@@ -92,7 +94,7 @@ impl<'a> Jit<'a> {
         title: &str,
         build: impl FnOnce(&Host, &mut Monitor<'a>) -> Result<(Unit, T), CompileError>,
     ) -> Option<(NativeCode, T)> {
-        if self.stats.fallback.is_some() {
+        if self.stats.fallback.is_some() || probe(COMPILER_MEMORY).is_err() {
             return None;
         }
         let started = Instant::now();

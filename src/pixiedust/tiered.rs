@@ -57,6 +57,10 @@ impl Regions {
     fn visit(&mut self, machine: &mut Machine<'_>, jit: &mut Jit<'_>) -> Result<Option<Reason>, Stop> {
         let (code, start) = (machine.code, machine.pc);
         if self.place_of[start] == 0 {
+            if !jit.can_afford(0) {
+                self.tiering.postpone(start, false);
+                return Ok(None);
+            }
             let mut region = Region::new(code, self.loops.get_or_insert_with(|| Loops::find(code)), start);
             region.walks_tree = !machine.options.runs(Pass::Speculate);
             self.places.push(Place {

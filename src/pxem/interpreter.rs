@@ -78,8 +78,8 @@ impl<A: Arithmetic> Machine<'_, A> {
                 let (a, b) = (self.stack.peek(0), self.stack.peek(1));
                 let result = self.arithmetic(arith, a, b)?;
                 observer.operands(self.pc, a, b, Some((arith, result)));
-                self.stack.discard(2);
-                self.stack.push(result)?;
+                self.stack.discard(1);
+                self.stack.replace_top(result);
             }
             Command::Random if depth >= 1 => self.draw()?,
             Command::PrintAll => self.print_all()?,
@@ -180,7 +180,7 @@ impl<A: Arithmetic> Machine<'_, A> {
             Some(_) => draw(self)?,
             None => self.with_heap(self.numbers.cost(None, bound), draw)?,
         };
-        self.stack.discard(1);
-        self.stack.push(drawn)
+        self.stack.replace_top(drawn);
+        Ok(())
     }
 }

@@ -41,7 +41,9 @@ impl Profile {
 
     #[inline(always)]
     fn note(&mut self, pc: usize, seen: Seen, happened: bool) {
-        self.seen[pc] |= seen as u8 * u8::from(happened);
+        if happened {
+            self.seen[pc] |= seen as u8;
+        }
     }
 }
 
@@ -56,10 +58,11 @@ impl<A: Arithmetic> Observer<A> for Profile {
         if !A::WIDTH.wraps && a.min(b).min(result.map_or(0, |(_, word)| word)) < A::WIDTH.min_small {
             self.note(pc, Seen::Big, true);
         } else if let Some((op @ (Arith::Distance | Arith::Quotient | Arith::Remainder), word)) = result {
-            // A distance that wrapped fits neither order.
-            let wrapped = op == Arith::Distance && word as u64 != a.abs_diff(b);
-            self.note(pc, Seen::TopLarger, a > b || wrapped);
-            self.note(pc, Seen::TopSmaller, a < b || wrapped);
+            self.note(pc, if a > b { Seen::TopLarger } else { Seen::TopSmaller }, a != b);
+            // A distance that wrapped fits neither order. Only unlike signs can wrap.
+            if (a ^ b) < 0 && op == Arith::Distance && word as u64 != a.abs_diff(b) {
+                self.note(pc, if a > b { Seen::TopSmaller } else { Seen::TopLarger }, true);
+            }
         }
     }
 

@@ -64,7 +64,18 @@ impl<T: Copy + Default> Stack<T> {
     /// The cell `index` places under the top.
     #[inline]
     pub fn peek(&self, index: usize) -> T {
-        self.cells[if self.top == End::High { self.high - 1 - index } else { self.low + index }]
+        self.cells[self.slot(index)]
+    }
+
+    #[inline]
+    pub fn replace_top(&mut self, cell: T) {
+        let slot = self.slot(0);
+        self.cells[slot] = cell;
+    }
+
+    #[inline]
+    fn slot(&self, index: usize) -> usize {
+        if self.top == End::High { self.high - 1 - index } else { self.low + index }
     }
 
     #[inline]

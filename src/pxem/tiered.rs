@@ -10,7 +10,7 @@ use super::compiler::ir::Reason;
 use super::compiler::{self, Caution, Entry, Job, MAX_EXACT, MAX_SPAN, ROOM, Request, Scope};
 use super::interpreter::Flow;
 use super::machine::Machine;
-use super::native::{Region, Scratch};
+use super::native::{self, Region, Scratch};
 use super::profile::Profile;
 use crate::jit::{ExitCounter, Jit, Pass, Tiering};
 use crate::runtime::{Stop, zeroed};
@@ -91,6 +91,10 @@ impl Regions {
         scratch: &mut Scratch,
     ) -> Result<Option<Reason>, Stop> {
         let start = machine.pc;
+        if !native::has_memory(machine) {
+            self.profile.tiering.rest(start);
+            return Ok(None);
+        }
         if self.place_of[start] == 0 {
             self.places.push(Place::new(machine.code, start));
             self.place_of[start] = self.places.len() as u32;

@@ -50,13 +50,20 @@ pub fn try_push<T>(items: &mut Vec<T>, item: T) -> Result<(), Stop> {
     Ok(())
 }
 
+/// Fails unless the system has this many bytes to give. Code that would abort for want of memory
+/// asks here first.
+pub fn probe(bytes: usize) -> Result<(), Stop> {
+    let mut trial = Vec::<u8>::new();
+    trial.try_reserve_exact(bytes).map_err(|_| Stop::Allocation)?;
+    std::hint::black_box(&mut trial);
+    Ok(())
+}
+
 /// Zeros, which take no real memory until they are written.
 pub fn zeroed<T: Copy + Default>(length: usize) -> Result<Vec<T>, Stop> {
-    // There is no fallible form of `vec!`, so try a large size first.
     if length > 1 << 16 {
-        let mut trial = Vec::<T>::new();
-        trial.try_reserve_exact(length).map_err(|_| Stop::Allocation)?;
-        std::hint::black_box(&mut trial);
+        // A smaller trial would teach glibc to serve such sizes from memory that it has to clear.
+        probe((length * size_of::<T>()).max(33 << 20)).or_else(|_| probe(length * size_of::<T>()))?;
     }
     Ok(vec![T::default(); length])
 }

@@ -87,7 +87,8 @@ pub fn entropy(seed: u64, length: usize) -> Vec<u8> {
 /// Numbers around the edges of both kinds of cell, and stray bytes.
 fn input(seed: u16, length: usize) -> Vec<u8> {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(seed.into());
-    let edges: &[u32] = if seed.is_multiple_of(3) { &[0, 3, 8, 30, 31, 32, 62, 63, 64] } else { &[0, 3, 8, 16, 30] };
+    let edges: &[u32] =
+        if seed.is_multiple_of(3) { &[0, 3, 8, 30, 31, 32, 62, 63, 64] } else { &[0, 3, 8, 16, 30] };
     let mut input = Vec::new();
     while input.len() < length {
         if random.random_ratio(1, 2) {

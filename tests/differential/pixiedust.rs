@@ -28,7 +28,10 @@ fn label(index: usize) -> String {
 pub fn source(choices: &mut Unstructured<'_>) -> Result<String> {
     let labels = choices.int_in_range(1..=6)?;
     let start = *choices.choose(&[2000, 0, 4090, 70_000, i32::MAX - 3000])?;
-    let mut lines = vec![format!("*. {COUNTDOWN} {}", literal(choices.int_in_range(20..=600)?)), format!("*. ** {}", literal(start))];
+    let mut lines = vec![
+        format!("*. {COUNTDOWN} {}", literal(choices.int_in_range(20..=600)?)),
+        format!("*. ** {}", literal(start)),
+    ];
     for index in 0..labels {
         lines.push(format!("+. {}", label(index)));
         for _ in 0..choices.int_in_range(1..=6)? {
@@ -47,7 +50,8 @@ pub fn source(choices: &mut Unstructured<'_>) -> Result<String> {
     lines.push("+. +".to_owned());
     for register in ["++", "+.", "+*", COUNTDOWN] {
         let (base, offset) = (literal(2048), literal(4096));
-        let digit = format!("**+ .. {register} {base}\n*++ .. .. {offset}\n++ ..\n**. {register} {register} {base}");
+        let digit =
+            format!("**+ .. {register} {base}\n*++ .. .. {offset}\n++ ..\n**. {register} {register} {base}");
         lines.extend(std::iter::repeat_n(digit, 3));
     }
     Ok(lines.join("\n"))
@@ -58,25 +62,38 @@ fn jump_back(choices: &mut Unstructured<'_>, latest: usize) -> Result<String> {
     Ok(match choices.int_in_range(0..=2)? {
         0 => format!(". . *+ {}\n+** {target}", literal(1)),
         1 => format!("*+. {COUNTDOWN} {COUNTDOWN} {}\n. + {COUNTDOWN} .*+*\n+*. {target}", literal(1)),
-        _ => format!("*+. {COUNTDOWN} {COUNTDOWN} {}\n. . {COUNTDOWN} .**\n*++ ++ ++ ..\n+** {target}", literal(1)),
+        _ => format!(
+            "*+. {COUNTDOWN} {COUNTDOWN} {}\n. . {COUNTDOWN} .**\n*++ ++ ++ ..\n+** {target}",
+            literal(1)
+        ),
     })
 }
 
 fn operand(choices: &mut Unstructured<'_>) -> Result<String> {
     Ok(match choices.int_in_range(0..=3)? {
-        0 => literal(*choices.choose(&[1, 2, 3, 7, 65, 128, 0x2728, 0xd800, 0, -1, -2, i32::MAX, i32::MIN])?),
+        0 => {
+            literal(*choices.choose(&[1, 2, 3, 7, 65, 128, 0x2728, 0xd800, 0, -1, -2, i32::MAX, i32::MIN])?)
+        }
         1 => (*choices.choose(&["*.", "*.", "*+", COUNTDOWN])?).to_owned(),
         _ => (*choices.choose(&WRITABLE)?).to_owned(),
     })
 }
 
 fn instruction(choices: &mut Unstructured<'_>, latest: usize, labels: usize) -> Result<String> {
-    let target = if choices.ratio(1, 30)? { *choices.choose(&["**", "*+"])? } else { *choices.choose(&["++", "+.", "+*", "..", "*.", "*."])? };
+    let target = if choices.ratio(1, 30)? {
+        *choices.choose(&["**", "*+"])?
+    } else {
+        *choices.choose(&["++", "+.", "+*", "..", "*.", "*."])?
+    };
     let (x, y) = (operand(choices)?, operand(choices)?);
     Ok(match choices.int_in_range(0..=11)? {
         0..=2 => format!("*{} {target} {x} {y}", choices.choose(&["++", "+.", "**"])?),
         3 => {
-            let divisor = if choices.ratio(1, 6)? { y } else { literal(*choices.choose(&[2, 3, 10, -1, -7, i32::MIN])?) };
+            let divisor = if choices.ratio(1, 6)? {
+                y
+            } else {
+                literal(*choices.choose(&[2, 3, 10, -1, -7, i32::MIN])?)
+            };
             format!("*{} {target} {x} {divisor}", choices.choose(&["*.", "*+"])?)
         }
         4 => format!("*. {target} {x}"),
@@ -86,8 +103,16 @@ fn instruction(choices: &mut Unstructured<'_>, latest: usize, labels: usize) -> 
         8 => format!("*{} ** ** .*+*", choices.choose(&["++", "+."])?),
         9 => format!(". {} {x} {y}", choices.choose(&["*", "+", "."])?),
         kind => {
-            let test = if kind == 10 { format!(". {} {x} {y}\n", choices.choose(&["*", "+", "."])?) } else { String::new() };
-            format!("{test}+*{} {}", choices.choose(&["*", ".", "*", ".", "+"])?, label(choices.int_in_range(latest + 1..=labels)?))
+            let test = if kind == 10 {
+                format!(". {} {x} {y}\n", choices.choose(&["*", "+", "."])?)
+            } else {
+                String::new()
+            };
+            format!(
+                "{test}+*{} {}",
+                choices.choose(&["*", ".", "*", ".", "+"])?,
+                label(choices.int_in_range(latest + 1..=labels)?)
+            )
         }
     })
 }

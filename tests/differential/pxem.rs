@@ -66,8 +66,13 @@ impl Writer<'_, '_> {
     }
 
     fn constant(&mut self) -> Result<String> {
-        let edges = [1 << 8, 10_007, 1 << 16, 1 << 30, (1 << 31) - 1, 1 << 31, 1 << 32, 1 << 62, (1 << 63) - 1];
-        Ok(number(if self.choices.ratio(1, 4)? { *self.choices.choose(&edges)? } else { self.choices.int_in_range(1..=12)? }))
+        let edges =
+            [1 << 8, 10_007, 1 << 16, 1 << 30, (1 << 31) - 1, 1 << 31, 1 << 32, 1 << 62, (1 << 63) - 1];
+        Ok(number(if self.choices.ratio(1, 4)? {
+            *self.choices.choose(&edges)?
+        } else {
+            self.choices.int_in_range(1..=12)?
+        }))
     }
 
     fn block(&mut self, depth: u32) -> Result<String> {
@@ -77,18 +82,34 @@ impl Writer<'_, '_> {
     fn statement(&mut self, depth: u32) -> Result<String> {
         Ok(match self.choices.int_in_range(0..=if depth == 0 { 15 } else { 22 })? {
             0..=13 | 15 if self.steady => self.steady_statement()?,
-            0..=2 => self.pick(&[".c", ".s", ".v", ".t", ".m", ".c.t", ".+", ".-", ".c.+", ".m.+", ".m.-", ".t.s.m"])?,
+            0..=2 => self.pick(&[
+                ".c", ".s", ".v", ".t", ".m", ".c.t", ".+", ".-", ".c.+", ".m.+", ".m.-", ".t.s.m",
+            ])?,
             3..=5 => self.arithmetic()?,
             6 => self.pick(&[".c.n", ".c.o", ".o", ".n", ".m.n", "hi.o.o", ".p", ".c.n,.o"])?,
             7 => self.pick(&[".i", "._", ".i.+", "._.+", "._.-", ".i.t", "._.t", ".s._"])?,
             8 => self.pick(&[TURN_LEFT, TURN_RIGHT])?.repeat(*self.choices.choose(&[1, 1, 2, 5, 9, 70])?),
             9 => self.pick(&["\0", "\u{1}", "xy", ".c.c", "00.-", "\u{1}.r", "d.r", "\u{7f}\u{2}\u{3}"])?,
-            10 => self.pick(&[".!", ".c.!", ".m.!", ".c.w.m.%\0.a", ".c.w.$\0.a", ".c.w.c.r\0.a", ".v\u{1}.+.v"])?,
+            10 => self.pick(&[
+                ".!",
+                ".c.!",
+                ".m.!",
+                ".c.w.m.%\0.a",
+                ".c.w.$\0.a",
+                ".c.w.c.r\0.a",
+                ".v\u{1}.+.v",
+            ])?,
             11 => add_modulo(self.choices.int_in_range(0..=255)?, 256),
-            12 if self.calls => self.pick(&[".t.p\u{8}.r.e", ".p\u{3}\u{5}.e", ".e.s", ".e", ".p\u{4}.e.n"])?,
-            12 | 13 => self.pick(&[".c.c.z\u{7}\u{9}00.a", ".c.c.z\u{7}00.a.s", ".v.c.t.v.m", ".v.s.v", ".v.m.v"])?,
+            12 if self.calls => {
+                self.pick(&[".t.p\u{8}.r.e", ".p\u{3}\u{5}.e", ".e.s", ".e", ".p\u{4}.e.n"])?
+            }
+            12 | 13 => {
+                self.pick(&[".c.c.z\u{7}\u{9}00.a", ".c.c.z\u{7}00.a.s", ".v.c.t.v.m", ".v.s.v", ".v.m.v"])?
+            }
             14 => self.counted_loop()?,
-            15 if self.choices.ratio(1, 6)? => self.pick(&[".$", ".%", ".r", ".f", ".d", ".a", ".w", ".x", &"long".repeat(20)])?,
+            15 if self.choices.ratio(1, 6)? => {
+                self.pick(&[".$", ".%", ".r", ".f", ".d", ".a", ".w", ".x", &"long".repeat(20)])?
+            }
             15 => self.constant()?,
             16..=18 => self.branch(depth - 1)?,
             19 => {
@@ -121,7 +142,8 @@ impl Writer<'_, '_> {
     }
 
     fn branch(&mut self, depth: u32) -> Result<String> {
-        let (opener, closer) = *self.choices.choose(&[(".x", "00.a"), (".y", "00.a"), (".z", "00.a"), (".w", "00.-.a")])?;
+        let (opener, closer) =
+            *self.choices.choose(&[(".x", "00.a"), (".y", "00.a"), (".z", "00.a"), (".w", "00.-.a")])?;
         let operands = match (self.steady, opener) {
             (false, _) => self.pick(&[".c", ".c.m", ".i", "", ".c.i", ".c5"])?,
             (true, ".w") => self.pick(&[".c", ".i", ".c\u{3}.-"])?,
@@ -137,7 +159,10 @@ impl Writer<'_, '_> {
             0..=2 => format!(".i\u{2}.x{body}.i\u{2}.a"),
             3 => format!(".i\u{1}.+.w{body}.i\u{1}.+.a"),
             4 => format!("{rounds}.r\u{1}.+.w{body}{rounds}.r.a"),
-            5 => format!(".v{rounds}.c.w.vAB{}.s.v\u{1}.-.c.a.s.v", self.pick(&[".s", ".+", ".!", ".c.o.s", ""])?),
+            5 => format!(
+                ".v{rounds}.c.w.vAB{}.s.v\u{1}.-.c.a.s.v",
+                self.pick(&[".s", ".+", ".!", ".c.o.s", ""])?
+            ),
             6 => format!("{rounds}.c.t.w{}.m\u{1}.-.c.t.a", body.replace(".t", ".s")),
             _ => format!(".i.w{body}.c.c.z\u{5}00.a.i\u{1}.+.a"),
         })
@@ -154,7 +179,13 @@ impl Writer<'_, '_> {
             _ if distance == 0 => String::new(),
             _ => add_modulo(self.choices.int_in_range(0..=9)?, modulus),
         };
-        Ok(format!("{}.c.w{}{}{other}{}.c.a", self.pick(&[".s.i\u{1}.+", ".s.i\u{1}.+", ""])?, add_modulo(step, modulus), there.repeat(distance), back.repeat(distance)))
+        Ok(format!(
+            "{}.c.w{}{}{other}{}.c.a",
+            self.pick(&[".s.i\u{1}.+", ".s.i\u{1}.+", ""])?,
+            add_modulo(step, modulus),
+            there.repeat(distance),
+            back.repeat(distance)
+        ))
     }
 
     /// Plain code, or recursion that counts the top cell down.

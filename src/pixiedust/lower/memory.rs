@@ -66,7 +66,7 @@ impl Lowering<'_, '_> {
             let address = element(self.emit, array, pointer);
             return action(self.emit, address);
         }
-        let (tree, done) = (self.emit.cold_block(), self.emit.create_block());
+        let (tree, done) = (self.emit.create_block(), self.emit.create_block());
         self.emit.require(in_array, true, tree, &[]);
         let address = element(self.emit, array, pointer);
         let results = action(self.emit, address);

@@ -13,7 +13,7 @@ use dashu_int::{IBig, Sign, UBig};
 use rand::Rng;
 
 use super::{Arith, Arithmetic, Random, Width, random_below};
-use crate::runtime::{Stop, try_push};
+use crate::runtime::{self, Stop, try_push};
 
 /// What an integer costs beyond its digits: its slot, and the allocator's bookkeeping.
 const OVERHEAD: usize = 64;
@@ -176,13 +176,7 @@ impl Arithmetic for Big {
 
 /// The integer crate cannot report a failed allocation, so ask for the memory first.
 fn probe(bytes: usize) -> Result<(), Stop> {
-    if bytes < 4 << 10 {
-        return Ok(());
-    }
-    let mut trial = Vec::<u8>::new();
-    trial.try_reserve_exact(2 * bytes + (64 << 10)).map_err(|_| Stop::Allocation)?;
-    std::hint::black_box(&mut trial);
-    Ok(())
+    if bytes < 4 << 10 { Ok(()) } else { runtime::probe(2 * bytes + (64 << 10)) }
 }
 
 /// Integers too small to probe for one by one are covered in batches, with room for a collection.

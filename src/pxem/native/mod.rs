@@ -76,15 +76,20 @@ pub fn offset_of(field: Field) -> i32 {
     offset as i32
 }
 
+/// Whether the machine is far enough from its memory limit for native code to run.
+#[inline]
+pub fn has_memory<A: Arithmetic>(machine: &Machine<'_, A>) -> bool {
+    machine.spare_cells() >= MIN_SPARE
+}
+
 impl Context {
     /// Lends the machine's stack, and shares out its spare memory. Fails if there is too little.
     #[inline]
     fn lend<A: Arithmetic>(&mut self, machine: &mut Machine<'_, A>) -> bool {
-        let spare = machine.spare_cells();
-        if spare < MIN_SPARE || machine.stack.reserve(End::High, ROOM).is_err() {
+        if !has_memory(machine) || machine.stack.reserve(End::High, ROOM).is_err() {
             return false;
         }
-        let share = spare / 4;
+        let share = machine.spare_cells() / 4;
         let room = End::BOTH.map(|end| machine.stack.room(end).min(share));
         let cells = machine.stack.lend();
         self.edges = [cells.start.cast(), cells.end.cast()];

@@ -90,6 +90,7 @@ impl Translator<'_> {
     /// loop anyway saves each such loop from costing the whole region another attempt.
     fn repeat_for_now(&mut self, body: usize, after: usize) -> Then {
         let (learnt, mut path) = (self.lessons.count, self.path());
+        self.start_lap(body, after);
         let _ = self.goto(body);
         if self.lessons.count == learnt {
             return Then::Ended;
