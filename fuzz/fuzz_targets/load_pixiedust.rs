@@ -7,5 +7,7 @@ use pxem_fuzz::exercise;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     exercise(Program::pixiedust(data));
-    exercise(Program::pixiedust(data.iter().map(|byte| b"*+.*+. \n"[usize::from(byte % 8)]).collect::<Vec<_>>()));
+    exercise(Program::pixiedust(
+        data.iter().map(|byte| b"*+.*+. \n"[usize::from(byte % 8)]).collect::<Vec<_>>(),
+    ));
 });

@@ -4,16 +4,20 @@
 pub mod differential;
 
 use std::cell::RefCell;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use arbitrary::Unstructured;
-use differential::{Case, Tally};
+use differential::{Case, Tally, entropy};
 use pxem::{Engine, Error, ErrorKind, Options, Program};
 
 thread_local!(static TALLY: RefCell<Tally> = RefCell::default());
 
 /// Compares the engines on the case that `data` chooses, and now and then says how runs have gone.
 pub fn compare(data: &[u8], generate: fn(&mut Unstructured<'_>) -> arbitrary::Result<Case>) {
-    let Ok(case) = generate(&mut Unstructured::new(data)) else { return };
+    // The fuzzer favours short inputs, and choices that have run out make trivial programs.
+    let seed = BuildHasherDefault::<DefaultHasher>::default().hash_one(data);
+    let choices = [data, &entropy(seed, 2048)].concat();
+    let Ok(case) = generate(&mut Unstructured::new(&choices)) else { return };
     TALLY.with_borrow_mut(|tally| {
         case.check(tally);
         if tally.runs.is_multiple_of(1000) {

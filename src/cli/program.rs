@@ -13,7 +13,7 @@ use crate::{Error, Language, Program};
 #[command(next_help_heading = "Program")]
 pub struct ProgramArgs {
     /// A Pxem file, a listing (.txt), or a Pixiedust program (.dust, .pixiedust)
-    #[arg(required_unless_present = "code")]
+    #[arg(required_unless_present = "code", help_heading = None)]
     pub file: Option<PathBuf>,
     /// The code itself, in place of a file
     #[arg(short, long, conflicts_with = "file", allow_hyphen_values = true)]

@@ -32,15 +32,24 @@ impl Place {
 
     /// A span of bytes that have no lines.
     pub(crate) fn in_bytes(bytes: &[u8], span: Range<usize>) -> Self {
-        Self { part: None, file: None, line: None, column: span.start + 1, excerpt: excerpt(bytes, span) }
+        Self {
+            part: None,
+            file: None,
+            line: None,
+            column: span.start + 1,
+            excerpt: excerpt(bytes, span, printable),
+        }
     }
 
     /// A span of bytes within `line`, whose number counts from 1.
     pub(crate) fn in_line(file: Option<&str>, number: usize, line: &[u8], span: Range<usize>) -> Self {
         let chunks = line[..span.start].utf8_chunks();
         let before: usize = chunks.map(|chunk| chunk.valid().chars().count() + chunk.invalid().len()).sum();
+        // In a text, tabs are layout.
+        let show =
+            |part: &[u8]| part.split(|&byte| byte == b'\t').map(printable).collect::<Vec<_>>().join("    ");
         let file = file.map(str::to_owned);
-        Self { part: None, file, line: Some(number), column: before + 1, excerpt: excerpt(line, span) }
+        Self { part: None, file, line: Some(number), column: before + 1, excerpt: excerpt(line, span, show) }
     }
 
     /// Names the part of the program, such as "the name".
@@ -72,7 +81,7 @@ impl fmt::Display for Place {
     }
 }
 
-fn excerpt(bytes: &[u8], span: Range<usize>) -> [String; 3] {
+fn excerpt(bytes: &[u8], span: Range<usize>, show: fn(&[u8]) -> String) -> [String; 3] {
     // Cut between characters where the bytes are UTF-8.
     let boundary = |from: usize| {
         let from = from.min(bytes.len());
@@ -83,9 +92,9 @@ fn excerpt(bytes: &[u8], span: Range<usize>) -> [String; 3] {
     let end = boundary(marked_end + CONTEXT);
     let dots = |cut: bool| if cut { "…" } else { "" };
     [
-        dots(start > 0).to_owned() + &printable(&bytes[start..span.start]),
-        printable(&bytes[span.start..marked_end]),
-        printable(&bytes[marked_end..end]) + dots(end < bytes.len()),
+        dots(start > 0).to_owned() + &show(&bytes[start..span.start]),
+        show(&bytes[span.start..marked_end]),
+        show(&bytes[marked_end..end]) + dots(end < bytes.len()),
     ]
 }
 

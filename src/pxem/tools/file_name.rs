@@ -49,7 +49,10 @@ pub fn problem(name: &[u8], system: System) -> Option<Problem> {
     }
     if name.len() > MAX_LENGTH {
         return problem(
-            format!("it is too long, at {} bytes where {MAX_LENGTH} are allowed", name.len()),
+            format!(
+                "it is too long: {} bytes with any extension, where {MAX_LENGTH} are allowed",
+                name.len()
+            ),
             None,
         );
     }

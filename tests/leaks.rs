@@ -1,0 +1,37 @@
+//! Compiling again and again takes no more memory. This has a process of its own, to measure it.
+
+#![cfg(target_os = "linux")]
+
+use pxem::{Cells, Engine, Options, Program};
+
+/// Address space and resident memory, in pages.
+fn memory() -> [u64; 2] {
+    let statm = std::fs::read_to_string("/proc/self/statm").unwrap();
+    let mut fields = statm.split(' ').map(|field| field.parse().unwrap());
+    [(); 2].map(|()| fields.next().unwrap())
+}
+
+fn cycle(round: usize) {
+    let mut options = Options::default();
+    options.hot_threshold = Some(0);
+    options.engine = if round.is_multiple_of(5) { Engine::Baseline } else { Engine::Jit };
+    options.cells = if round.is_multiple_of(3) { Cells::Big } else { Cells::Int32 };
+    let program = match round % 4 {
+        0 => Program::pixiedust("*. *. .*++....+\n++ *."),
+        _ => Program::pxem("~~.!.c.!.c.!.c.!.e.n", ".c.+"),
+    };
+    assert!(program.unwrap().prepare(&options).run(std::io::empty(), std::io::sink()).unwrap().regions > 0);
+}
+
+#[test]
+fn ten_thousand_cycles_keep_memory_flat() {
+    (0..500).for_each(cycle);
+    let before = memory();
+    (0..10_000).for_each(cycle);
+    // Leaked code would cost a page for each cycle.
+    assert!(
+        memory().iter().zip(before).all(|(&after, before)| after < before + 1000),
+        "{before:?} grew to {:?}",
+        memory()
+    );
+}

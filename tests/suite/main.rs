@@ -1,0 +1,18 @@
+//! The product as its users meet it: the command, the library and the manual.
+
+mod bench;
+mod cases;
+mod command;
+#[path = "../differential/mod.rs"]
+#[allow(dead_code, reason = "only its generators are used here")]
+mod differential;
+mod errors;
+mod library;
+mod limits;
+#[cfg(unix)]
+mod manual;
+mod native_code;
+#[cfg(target_os = "linux")]
+mod system;
+mod tools;
+mod watching;

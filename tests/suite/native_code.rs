@@ -1,0 +1,158 @@
+//! Hot code is really compiled, and stays native. A silent fall-back to the interpreter fails here.
+
+use pxem::{Cells, Engine, Language, Options, Pass, Program, Stats};
+
+fn run(program: &Program, input: &str, adjust: impl Fn(&mut Options)) -> (Vec<u8>, Stats) {
+    let (mut options, mut output) = (Options::default(), Vec::new());
+    (options.hot_threshold, options.seed) = (Some(10), Some(1));
+    adjust(&mut options);
+    let stats = program.prepare(&options).run(input.as_bytes(), &mut output).unwrap();
+    (output, stats)
+}
+
+/// Checks the output, and that the interpreter was left with under a twentieth of the work.
+#[track_caller]
+fn stays_native(program: &Program, input: &str, cells: Cells) -> Stats {
+    let (expected, all) =
+        run(program, input, |options| (options.engine, options.cells) = (Engine::Interp, cells));
+    let (output, stats) = run(program, input, |options| options.cells = cells);
+    assert!(output == expected, "the outputs differ");
+    assert!(
+        stats.regions > 0 && stats.interpreted_steps < all.interpreted_steps / 20,
+        "{stats:?} of {}",
+        all.interpreted_steps
+    );
+    assert!(stats.native_entries < all.interpreted_steps / 500, "{stats:?}");
+    stats
+}
+
+fn workloads() -> Vec<(Program, String)> {
+    let text = "The quick brown fox.\n".repeat(1000);
+    let inputs = [
+        ("lcg.txt", "20000"),
+        ("collatz.txt", "500 0"),
+        ("primes.txt", "3000"),
+        ("euclid.txt", "3000"),
+        ("fib.txt", "20"),
+        ("ackermann.txt", "3 5"),
+        ("josephus.txt", "20000 0"),
+        ("pascal.txt", "200"),
+        ("bubble.txt", "200"),
+        ("tape.txt", "31"),
+        ("fizzbuzz.txt", "20000"),
+        ("upcase.txt", &text),
+        ("words.txt", &text),
+        ("mirror.txt", &text),
+        ("dust-sieve.dust", "100000"),
+        ("dust-sort.dust", "500"),
+        ("dust-far.dust", "200000"),
+    ];
+    let load = |(file, input): (&str, &str)| {
+        let path = format!("{}/benches/workloads/{file}", env!("CARGO_MANIFEST_DIR"));
+        (Program::open(&path, Language::of(&path)).unwrap(), input.to_owned())
+    };
+    inputs.map(load).into()
+}
+
+#[test]
+fn the_workloads_stay_native() {
+    for (program, input) in workloads() {
+        stays_native(&program, &input, Cells::Int32);
+        stays_native(&program, &input, Cells::Big);
+    }
+}
+
+#[test]
+fn each_pass_changes_the_code_and_not_the_result() {
+    let mut idle = Pass::ALL.to_vec();
+    for (program, input) in workloads() {
+        let (expected, usual) = run(&program, &input, |_| {});
+        for &pass in Pass::ALL {
+            let (output, stats) = run(&program, &input, |options| options.disabled = vec![pass]);
+            assert!(output == expected && stats.regions > 0, "without {pass:?}");
+            idle.retain(|&other| other != pass || stats.code_size == usual.code_size);
+        }
+    }
+    assert_eq!(idle, []);
+}
+
+#[test]
+fn awkward_loops_are_compiled_in_a_general_form() {
+    let deep = "deep".repeat(20);
+    for (setup, body) in [
+        ("", ".s.s.+1.+.s"),
+        ("", "04.-.r.w.s00.-.a03.-.r.wa.c.+00.-.a"),
+        (&deep[..], ".v1.+"),
+        ("", ".i.n"),
+        ("", ".md.%.s.md.-.n"),
+        ("", ".e.p"),
+    ] {
+        let program = Program::pxem(format!("{setup}._.c.t.w{body}.m01.-.-.c.t.a"), "02.-.r.wa.d.a").unwrap();
+        stays_native(&program, "50000", Cells::Int32);
+    }
+}
+
+#[test]
+fn a_guess_that_stops_holding_is_compiled_away() {
+    // Counts down past 20,000, where the order of the operands of `.-` changes.
+    let program = Program::pxem("._.c.t.w.mdd.!02.-.!.-.n.m01.-.-.c.t.a", "").unwrap();
+    let stats = stays_native(&program, "40000", Cells::Int32);
+    assert_eq!((stats.regions, stats.exits["operand-order"]), (2, 10));
+}
+
+#[test]
+fn a_loop_is_native_through_big_values_and_after_them() {
+    // Multiplies by the count, and keeps the result below a modulus that does not fit a word.
+    let name = "._.t01.-.m.w.m.!.c~~.!.c.!.c.!.c.!.x.s01.-00.a.m01.-.-.c.t.a.n";
+    let stats = stays_native(&Program::pxem(name, "").unwrap(), "60000", Cells::Big);
+    assert!(stats.exits.contains_key("heap"), "{stats:?}");
+}
+
+#[test]
+fn the_default_engine_compiles_without_being_told_to() {
+    let (program, _) = &workloads()[0];
+    let (output, stats) = run(program, "20000000", |options| options.hot_threshold = None);
+    assert!(!output.is_empty() && stats.regions == 1 && stats.exits["done"] == 1, "{stats:?}");
+}
+
+#[test]
+fn cold_code_is_not_compiled() {
+    let program = Program::pxem("ab.+.c.w.s00.-.a".repeat(1000), "").unwrap();
+    assert_eq!(run(&program, "", |_| {}).1.regions, 0);
+}
+
+#[test]
+fn baseline_compiles_the_name_and_interprets_the_contents() {
+    let baseline = |name, contents| {
+        run(&Program::pxem(name, contents).unwrap(), "", |options| options.engine = Engine::Baseline).1
+    };
+    let (in_name, in_contents) = (baseline("d.c.w01.-.-.c.a", ""), baseline(".e", "d.c.w01.-.-.c.a"));
+    assert_eq!((in_name.regions, in_name.interpreted_steps), (1, 0));
+    assert_eq!((in_contents.regions, in_contents.interpreted_steps), (1, 504));
+}
+
+#[test]
+fn division_by_a_constant_is_exact_at_the_edges() {
+    for (cells, bits) in [(Cells::Int32, 31), (Cells::Big, 63)] {
+        let most = (1i128 << bits) - 1;
+        for divisor in [1, 2, 3, 7, 10, 14, 19, 125, 126 * 126, 127 * 127 * 127 * 127] {
+            let factors = match divisor {
+                ..=125 => vec![divisor as u8, 1],
+                15_876 => vec![126; 2],
+                _ => vec![127; 4],
+            };
+            let constant = [&factors[..], &b".!".repeat(factors.len() - 1)].concat();
+            let name = [b"._.c.w.c", &constant[..], b".$.n,.o", &constant, b".%.n,.o._.c.a"].concat();
+            let multiple = most / divisor * divisor;
+            let dividends = [divisor, divisor + 1, multiple - 1, multiple, most - 1, most].repeat(5);
+            let input: String = dividends.iter().map(|dividend| format!("{dividend} ")).collect();
+            let expected: String =
+                dividends.iter().map(|n| format!("{},{},", n / divisor, n % divisor)).collect();
+            let (output, stats) = run(&Program::pxem(name, "").unwrap(), &(input + "0"), |options| {
+                (options.cells, options.hot_threshold) = (cells, Some(0));
+            });
+            assert_eq!(String::from_utf8(output).unwrap(), expected, "by {divisor}");
+            assert!(stats.native_entries > 0);
+        }
+    }
+}
