@@ -47,7 +47,7 @@ impl Host {
         let mut flags = settings::builder();
         for (name, value) in [
             ("opt_level", if optimise { "speed" } else { "none" }),
-            ("enable_verifier", if cfg!(any(debug_assertions, fuzzing)) { "true" } else { "false" }),
+            ("enable_verifier", if cfg!(debug_assertions) { "true" } else { "false" }),
             // Helpers may lie anywhere in the address space.
             ("use_colocated_libcalls", "false"),
             ("is_pic", "false"),

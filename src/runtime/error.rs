@@ -116,7 +116,7 @@ impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.0.message)?;
         match &self.0.place {
-            Some(place) if f.alternate() => write!(f, "\n{place:#}")?,
+            Some(place) if f.alternate() => place.quote(f)?,
             Some(place) => write!(f, ", at {place}")?,
             None => {}
         }

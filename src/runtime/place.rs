@@ -56,21 +56,22 @@ impl Place {
     pub(crate) fn within(self, part: &'static str) -> Self {
         Self { part: Some(part), ..self }
     }
+
+    /// The place and its excerpt, in the style of rustc.
+    pub(crate) fn quote(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let number = self.line.map(|line| line.to_string()).unwrap_or_default();
+        let margin = number.len().max(1);
+        let [before, marked, after] = &self.excerpt;
+        let underline = " ".repeat(before.width()) + &"^".repeat(marked.width().max(1));
+        writeln!(f, "\n{:margin$}--> {self}", "")?;
+        writeln!(f, "{:margin$} |", "")?;
+        writeln!(f, "{number:margin$} | {before}{marked}{after}")?;
+        write!(f, "{:margin$} | {underline}", "")
+    }
 }
 
 impl fmt::Display for Place {
-    /// `{:#}` adds the excerpt, in the style of rustc.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if f.alternate() {
-            let number = self.line.map(|line| line.to_string()).unwrap_or_default();
-            let margin = number.len().max(1);
-            let [before, marked, after] = &self.excerpt;
-            let underline = " ".repeat(before.width()) + &"^".repeat(marked.width().max(1));
-            writeln!(f, "{:margin$}--> {self}", "")?;
-            writeln!(f, "{:margin$} |", "")?;
-            writeln!(f, "{number:margin$} | {before}{marked}{after}")?;
-            return write!(f, "{:margin$} | {underline}", "");
-        }
         let column = self.column;
         match (self.line, &self.file) {
             (Some(line), Some(file)) => write!(f, "{file}:{line}:{column}")?,

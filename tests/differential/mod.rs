@@ -39,6 +39,8 @@ impl Case {
         for &pass in Pass::ALL {
             options.disabled.extend((odds > 0 && choices.ratio(odds, 8)?).then_some(pass));
         }
+        // Unrolling hides a small loop from the passes that look for a plain one.
+        options.disabled.extend(choices.ratio(1, 3)?.then_some(Pass::Unroll));
         let input = input(choices.arbitrary()?, *choices.choose(&[300, 60, 1500])?);
         Ok(Self { text, program, options, input, read_size: *choices.choose(&[usize::MAX, 50, 1])? })
     }
@@ -88,7 +90,7 @@ pub fn entropy(seed: u64, length: usize) -> Vec<u8> {
 fn input(seed: u16, length: usize) -> Vec<u8> {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(seed.into());
     let edges: &[u32] =
-        if seed.is_multiple_of(3) { &[0, 3, 8, 30, 31, 32, 62, 63, 64] } else { &[0, 3, 8, 16, 30] };
+        if seed.is_multiple_of(2) { &[0, 3, 31, 31, 32, 62, 63, 64] } else { &[0, 3, 8, 16, 30] };
     let mut input = Vec::new();
     while input.len() < length {
         if random.random_ratio(1, 2) {

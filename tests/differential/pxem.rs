@@ -27,6 +27,9 @@ pub fn case(choices: &mut Unstructured<'_>) -> Result<Case> {
 /// A name and its contents.
 pub fn source(choices: &mut Unstructured<'_>) -> Result<(String, String)> {
     let mut writer = Writer { steady: choices.ratio(3, 5)?, choices, calls: false };
+    if writer.choices.ratio(2, 5)? {
+        return Ok((writer.probe_loop()?, String::new()));
+    }
     let contents = writer.contents()?;
     writer.calls = writer.choices.ratio(1, 2)?;
     let start = match writer.choices.int_in_range(u8::from(writer.steady)..=4)? {
@@ -165,6 +168,33 @@ impl Writer<'_, '_> {
             ),
             6 => format!("{rounds}.c.t.w{}.m\u{1}.-.c.t.a", body.replace(".t", ".s")),
             _ => format!(".i.w{body}.c.c.z\u{5}00.a.i\u{1}.+.a"),
+        })
+    }
+
+    /// A short loop that prints all that it computes, from values and constants that often meet.
+    /// In a long program, a result that is wrong only at the edge of a range is mostly lost.
+    fn probe_loop(&mut self) -> Result<String> {
+        let start = self.pick(&["\u{3}\u{2}\u{1}", "a moderately deep stack"])?;
+        let source =
+            self.pick(&[".s.i\u{5}.+\u{4}.%", ".s._", ".s.i\u{9}.+\u{6}.%", ".s.i", "._.-", ".i.+"])?;
+        let steps: Result<String> = (0..self.choices.int_in_range(1..=3)?).map(|_| self.probe(2)).collect();
+        Ok(format!("{start}.i\u{1}.+.w{source}{}.c.n,.o.v.c.n;.o.v.i\u{1}.+.a{DUMP}", steps?))
+    }
+
+    fn probe(&mut self, depth: u32) -> Result<String> {
+        let near = number(self.choices.int_in_range(0..=5)?);
+        Ok(match self.choices.int_in_range(0..=if depth == 0 { 3 } else { 9 })? {
+            0 | 1 => near + ".-",
+            2 => near + &self.pick(&[".+", ".!"])?,
+            3 | 4 => self.arithmetic()?,
+            5 => self.counted_loop()?,
+            _ => {
+                let arm: Result<String> =
+                    (0..self.choices.int_in_range(1..=2)?).map(|_| self.probe(depth - 1)).collect();
+                let operands =
+                    if self.choices.ratio(1, 2)? { format!(".c{near}") } else { format!(".c.t{near}.m") };
+                format!("{operands}{}{}00.a", self.pick(&[".x", ".y", ".z"])?, arm?)
+            }
         })
     }
 

@@ -15,7 +15,8 @@ fn a_fault_in_raw_code_is_underlined_cut_and_escaped() {
           |
           | …aaaaaaaaaaaaaaaaaaaaaaa\x1b\xff.s00.-5.$bbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbb…
           |                                        ^^
-    "#]].assert_eq(&ran.stderr);
+    "#]]
+    .assert_eq(&ran.stderr);
 }
 
 #[test]
@@ -28,7 +29,8 @@ fn a_fault_in_a_listing_has_its_line_and_column() {
           |
         3 |     日本\x41.s\0.r    no dice
           |                 ^^
-    "#]].assert_eq(&folder.pxem(&["p.txt", "--escapes"], "").ends(1, "").stderr);
+    "#]]
+    .assert_eq(&folder.pxem(&["p.txt", "--escapes"], "").ends(1, "").stderr);
 }
 
 #[test]
@@ -97,7 +99,8 @@ fn pixiedust_syntax_errors_point_into_the_text_as_typed() {
           |
         2 | +. *
           | ^^^^
-    "#]].assert_eq(&sources.map(|source| report(source).stderr).concat());
+    "#]]
+    .assert_eq(&sources.map(|source| report(source).stderr).concat());
 }
 
 #[test]

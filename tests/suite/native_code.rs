@@ -156,3 +156,12 @@ fn division_by_a_constant_is_exact_at_the_edges() {
         }
     }
 }
+
+#[test]
+fn a_guard_is_not_lifted_out_of_the_branch_that_its_snapshot_is_in() {
+    // The inner branch starts a new checkpoint, and the `.-` after it would be negative if run early.
+    let body = ".s.i.c.t.iP.x.c5.x01.-.+00.aA.-00.a.c.n,.o";
+    let program = Program::pxem(format!("0.i.w{body}.i01.-.+.a"), "").unwrap();
+    stays_native(&program, &"xzz!!x".repeat(3000), Cells::Int32);
+    stays_native(&program, &"xzzx!!".repeat(3000), Cells::Int32);
+}

@@ -194,7 +194,8 @@ fn explain_works_out_constants_and_branches() {
         	.t.v.m.v	send the top to the bottom, by way of the register
         	.c	copy the top
         .a	go back to the loop's test
-    "#]].assert_eq(&pxem(&["explain", "-c", "._.c.w.c04.-@.!.xak.-.o00.a.t.v.m.v.c.a"], "").ok());
+    "#]]
+    .assert_eq(&pxem(&["explain", "-c", "._.c.w.c04.-@.!.xak.-.o00.a.t.v.m.v.c.a"], "").ok());
     let answer = pxem(&["explain", "--markdown", "-c", "```.f.p", "--contents", "é\n"], "").ok();
     assert!(
         answer.starts_with("# Pxem, 10 bytes (name 7 + contents 3)")

@@ -71,7 +71,8 @@ fn the_log_names_each_region_and_each_new_exit_once() {
     expect![[r#"
         [jit] compiled loop `.w` at the name, byte 11 (depth 1, none negative
         [jit] exit output-full: `.o` at the name, byte 13
-        [jit] exit input-empty: `.i` at the name, byte 15"#]].assert_eq(&lines.join("\n"));
+        [jit] exit input-empty: `.i` at the name, byte 15"#]]
+    .assert_eq(&lines.join("\n"));
 }
 
 #[test]
@@ -98,5 +99,6 @@ fn the_trace_shows_each_step() {
     expect![[r#"
         `pointer = 3` at line 1, column 1                 a=0 b=0 c=0 d=0 test=0 pointer=3
         `test = a < pointer` at line 2, column 1          a=0 b=0 c=0 d=0 test=1 pointer=3
-    "#]].assert_eq(&stderr(&["--trace", "--lang=pixiedust", "-c", "*. ** .*++\n.+ ++ **"], ""));
+    "#]]
+    .assert_eq(&stderr(&["--trace", "--lang=pixiedust", "-c", "*. ** .*++\n.+ ++ **"], ""));
 }
