@@ -3,7 +3,7 @@
 use std::io::{self, Read, Write};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use crate::jit::{Jit, Monitor};
+use crate::jit::{Budget, Jit, Monitor};
 use crate::program::Code;
 use crate::runtime::{Error, Io, Streams};
 use crate::{Options, Program, Stats, pixiedust, pxem};
@@ -32,6 +32,7 @@ pub struct Runner {
 
 #[derive(Default)]
 struct Cache {
+    budget: Budget,
     pxem: pxem::Cache,
     pixiedust: pixiedust::Cache,
 }
@@ -72,14 +73,15 @@ impl Runner {
         monitor: Monitor<'a>,
     ) -> (Stats, Result<(), Error>) {
         let options = &self.options;
-        let mut jit = Jit::new(options, monitor);
         let mut cache = self.idle().pop().unwrap_or_default();
+        let mut jit = Jit::new(options, monitor, cache.budget);
         let outcome = Io::new(streams, options).and_then(|io| match &*self.program.code {
             Code::Pxem(code) => pxem::run(code, options, &mut cache.pxem, io, &mut jit),
             Code::Pixiedust(code) => pixiedust::run(code, options, &mut cache.pixiedust, io, &mut jit),
         });
-        self.idle().push(cache);
-        (Stats { parse_time: self.program.parse_time, ..jit.finish() }, outcome)
+        let (stats, budget) = jit.finish();
+        self.idle().push(Cache { budget, ..cache });
+        (Stats { parse_time: self.program.parse_time, ..stats }, outcome)
     }
 
     fn idle(&self) -> MutexGuard<'_, Vec<Cache>> {

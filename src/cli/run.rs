@@ -10,7 +10,7 @@ use super::options::{BehaviourArgs, seconds};
 use super::program::{ProgramArgs, refuse};
 use super::watchdog::{self, Watched};
 use super::{stats, terminal};
-use crate::jit::{Dump, Monitor};
+use crate::jit::{DEFAULT_THRESHOLD, Dump, Monitor};
 use crate::runtime::Streams;
 use crate::{Engine, Error, Language, Options, Pass};
 
@@ -71,7 +71,8 @@ impl Args {
         Ok(Options {
             engine: self.engine,
             timeout: self.timeout,
-            hot_threshold: self.hot_threshold,
+            // What a dump shows should not depend on the clock.
+            hot_threshold: self.hot_threshold.or((!self.dump.is_empty()).then_some(DEFAULT_THRESHOLD)),
             disabled: self.disable.clone(),
             flush_promptly: io::stdout().is_terminal() || (is_pixiedust && io::stderr().is_terminal()),
             ..self.behaviour.options(self.program.language())?
@@ -95,6 +96,11 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
     let (stats, outcome) =
         runner.watch(Streams { input: &mut input, output: &mut output, errors: &mut io::stderr() }, monitor);
     let status = outcome.map_or_else(|error| super::fail(&error), |()| 0);
+    if !args.dump.is_empty() && stats.regions == 0 && args.engine == Engine::Jit && !args.trace {
+        terminal::note(
+            "note: nothing got hot enough to compile; --hot-threshold 0 compiles at the first chance\n",
+        );
+    }
     if let Some(format) = args.stats {
         terminal::note(&stats::render(&stats, format));
     }

@@ -2,6 +2,8 @@
 //! decision to compile, dumps and statistics.
 
 pub mod baseline;
+mod budget;
+mod driver;
 mod dump;
 mod emit;
 mod host;
@@ -10,10 +12,12 @@ mod pass;
 mod stats;
 mod tiering;
 
+pub use budget::Budget;
+pub use driver::Jit;
 pub use dump::graph;
 pub use emit::{Emitter, Helper, WORD, reciprocal_division};
 pub use host::{CompileError, Host, NativeCode, Unit};
 pub use monitor::{Dump, Monitor};
 pub use pass::Pass;
 pub use stats::{ExitCounter, Stats};
-pub use tiering::{Jit, Tiering};
+pub use tiering::{DEFAULT_THRESHOLD, Tiering};

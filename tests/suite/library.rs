@@ -31,6 +31,12 @@ fn code_is_compiled_once_and_state_starts_afresh() {
 }
 
 #[test]
+fn many_short_runs_earn_a_compilation() {
+    let runner = Program::listing(FIB).unwrap().prepare(&Options::default());
+    assert!((0..100_000).any(|_| runner.run(&b"5 "[..], io::sink()).unwrap().native_entries > 0));
+}
+
+#[test]
 fn threads_share_a_runner() {
     fn is_shareable<T: Send + Sync + 'static>() {}
     is_shareable::<(Program, Runner, Error)>();

@@ -165,3 +165,31 @@ fn a_guard_is_not_lifted_out_of_the_branch_that_its_snapshot_is_in() {
     stays_native(&program, &"xzz!!x".repeat(3000), Cells::Int32);
     stays_native(&program, &"xzzx!!".repeat(3000), Cells::Int32);
 }
+
+#[test]
+fn arithmetic_and_the_tests_after_it_are_exact_at_the_edges() {
+    for (cells, bits) in [(Cells::Int32, &[31][..]), (Cells::Big, &[31, 32, 63, 64])] {
+        let around = |bits: u32| -> [i128; 3] { [-(1i128 << bits), 1 - (1 << bits), (1 << bits) - 1] };
+        // Just here, the words of `--cells big` turn into handles.
+        let handles =
+            [-1, 0].map(|step| (1 << 40) - (1i128 << 63) + step).into_iter().filter(|_| cells == Cells::Big);
+        let edges: Vec<i128> =
+            bits.iter().flat_map(|&bits| around(bits)).chain(handles).chain([-2, -1, 0, 1, 2, 5]).collect();
+        for operation in [".+", ".-", ".!", ".$", ".%"] {
+            let is_defined = |(a, b): &(i128, i128)| !matches!(operation, ".$" | ".%") || *a.min(b) != 0;
+            let pairs = edges.iter().flat_map(|&a| edges.iter().map(move |&b| (a, b))).filter(is_defined);
+            let input: String = pairs.map(|(a, b)| format!("x{a} {b}")).collect();
+            let signs = ".c00.-.x+.o00.a.c00.-.y-.o00.a.c.w!.o00.-.a";
+            let program =
+                Program::pxem(format!(".i01.-.+.w._._{operation}{signs}.n,.o.i01.-.+.a"), "").unwrap();
+            let (expected, _) =
+                run(&program, &input, |options| (options.engine, options.cells) = (Engine::Interp, cells));
+            for threshold in [0, 1, 20] {
+                let (output, stats) = run(&program, &input, |options| {
+                    (options.cells, options.hot_threshold) = (cells, Some(threshold))
+                });
+                assert!(output == expected && stats.native_entries > 0, "{operation} on {cells:?}");
+            }
+        }
+    }
+}

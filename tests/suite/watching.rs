@@ -55,6 +55,12 @@ fn every_stage_can_be_dumped_for_every_compiler() {
 }
 
 #[test]
+fn a_dump_of_cold_code_says_why_it_is_empty() {
+    assert!(stderr(&["-c", SUM, "--dump=ir"], "9").starts_with("note: nothing got hot"));
+    assert!(stderr(&["-c", SUM, "--dump=ir"], "300").starts_with("; ir of loop"));
+}
+
+#[test]
 fn a_graph_quotes_the_source() {
     let graph = stderr(&["-c", r#"._.c.w"\.o.o01.-.-.c.a"#, "--engine=baseline", "--dump=cfg"], "1");
     assert!(graph.contains(r#"`\"\\`"#), "{graph}");
