@@ -18,7 +18,7 @@ pub struct Args {
 pub fn run(args: &Args) -> Result<ExitCode, Error> {
     let findings = match &*args.program.load()?.code {
         Code::Pxem(code) => tools::check(code, args.program.is_file_name()),
-        Code::Pixiedust(code) => crate::pixiedust::tools::check(code),
+        Code::Pixiedust(code) => crate::pixiedust::tools::check(code)?,
     };
     for finding in &findings {
         terminal::report(if finding.is_error { Severity::Error } else { Severity::Warning }, &finding.report);

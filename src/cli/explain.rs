@@ -5,7 +5,8 @@ use std::process::ExitCode;
 use super::program::ProgramArgs;
 use super::terminal;
 use crate::program::Code;
-use crate::{Error, pixiedust, pxem};
+use crate::runtime::probe;
+use crate::{Error, ErrorKind, pixiedust, pxem};
 
 #[derive(clap::Args)]
 #[command(after_help = "For Pxem the result is a listing: run with --escapes, it is the same program.")]
@@ -18,7 +19,16 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<ExitCode, Error> {
-    terminal::print([match (&*args.program.load()?.code, args.markdown) {
+    let program = args.program.load()?;
+    let (steps, bytes) = match &*program.code {
+        Code::Pxem(code) => (code.ops.len(), code.source.bytes().len()),
+        Code::Pixiedust(code) => (code.instructions.len(), code.text().len()),
+    };
+    // The text is built whole, with a line for each step, and copied as it grows.
+    probe(200 * steps + 32 * bytes).map_err(|_| {
+        Error::new(ErrorKind::Memory, "the system refused the memory for so long an explanation")
+    })?;
+    terminal::print([match (&*program.code, args.markdown) {
         (Code::Pxem(code), false) => pxem::tools::explain(code),
         (Code::Pxem(code), true) => markdown(pxem::tools::golf_answer(code)),
         (Code::Pixiedust(code), false) => pixiedust::tools::explain(code),

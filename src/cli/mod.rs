@@ -22,6 +22,8 @@ use clap::{Args, ColorChoice, CommandFactory, FromArgMatches, Parser, Subcommand
 use crate::runtime::printable;
 use crate::{Error, ErrorKind};
 
+const LIMIT_REACHED: u8 = 3;
+
 const EXAMPLES: &str = r"Examples:
   pxem 'Hello, world!.pxe'           run a Pxem file: its name is the code
   pxem run -c 'Hi\n.p' --escapes     run code from the command line
@@ -103,7 +105,7 @@ fn fail(error: &Error) -> u8 {
     match error.kind() {
         ErrorKind::Runtime | ErrorKind::Io => 1,
         ErrorKind::Load => 2,
-        ErrorKind::Memory | ErrorKind::Depth | ErrorKind::Timeout => 3,
+        ErrorKind::Memory | ErrorKind::Depth | ErrorKind::Timeout => LIMIT_REACHED,
     }
 }
 
@@ -113,21 +115,23 @@ fn parse(mut arguments: Vec<OsString>) -> Result<Command, clap::Error> {
     if arguments.first().is_some_and(|first| implies_run(first)) {
         arguments.insert(0, "run".into());
     }
-    match &arguments[..] {
+    if arguments.first().is_some_and(|first| first == "run") {
         // Any name with a dot may be a program, even one that starts with a dash.
-        [run, file]
-            if run == "run" && file.as_encoded_bytes().contains(&b'.') && Path::new(file).is_file() =>
+        if let Some(file) = arguments
+            .get(1)
+            .filter(|file| file.as_encoded_bytes().contains(&b'.') && Path::new(file).is_file())
         {
-            return Ok(Command::Run(run::Args::for_file(file.into())));
-        }
-        [run, ..] if run == "run" => {
-            if let Ok(matches) =
-                run::Args::augment_args(clap::Command::new("run")).try_get_matches_from(&arguments)
-            {
-                return run::Args::from_arg_matches(&matches).map(Command::Run);
+            if arguments.len() == 2 {
+                return Ok(Command::Run(run::Args::for_file(file.into())));
+            } else if file.as_encoded_bytes().starts_with(b"-") {
+                arguments[1] = Path::new(".").join(file).into();
             }
         }
-        _ => {}
+        if let Ok(matches) =
+            run::Args::augment_args(clap::Command::new("run")).try_get_matches_from(&arguments)
+        {
+            return run::Args::from_arg_matches(&matches).map(Command::Run);
+        }
     }
     let colour =
         if terminal::has_colour(&std::io::stderr()) { ColorChoice::Auto } else { ColorChoice::Never };
@@ -143,10 +147,14 @@ fn parse(mut arguments: Vec<OsString>) -> Result<Command, clap::Error> {
     Ok(Cli::from_arg_matches(&matches)?.command)
 }
 
-/// A plain word that names no file is left to the parser, which can suggest the subcommand meant.
+/// A word that names no file, but is like a subcommand, is left for the parser to correct.
 fn implies_run(first: &OsStr) -> bool {
     let is_command =
         |word| Command::has_subcommand(word) || ["help", "-h", "--help", "-V", "--version"].contains(&word);
     let is_word = first.as_encoded_bytes().iter().all(u8::is_ascii_lowercase);
-    !first.to_str().is_some_and(is_command) && (!is_word || Path::new(first).exists())
+    let is_misspelt = || {
+        let error = Cli::command().no_binary_name(true).try_get_matches_from([first]).err();
+        error.is_some_and(|error| error.get(clap::error::ContextKind::SuggestedSubcommand).is_some())
+    };
+    !(first.to_str().is_some_and(is_command) || (is_word && !Path::new(first).exists() && is_misspelt()))
 }

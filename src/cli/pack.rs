@@ -5,8 +5,9 @@ use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use super::program::{ProgramArgs, pxem_code};
+use super::program::ProgramArgs;
 use super::terminal::{self, Severity};
+use crate::program::Code;
 use crate::pxem::tools::{self, Packed, Packing};
 use crate::runtime::text;
 use crate::{Error, ErrorKind, Language};
@@ -31,10 +32,10 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<ExitCode, Error> {
     let program = args.program.load()?;
-    let packed = tools::pack(
-        pxem_code(&program, "pack")?,
-        Packing { bare: args.bare, in_contents: args.in_contents },
-    )?;
+    let Code::Pxem(code) = &*program.code else {
+        return Err(Error::load("`pack` is for Pxem, and this is Pixiedust"));
+    };
+    let packed = tools::pack(code, Packing { bare: args.bare, in_contents: args.in_contents })?;
     let path = save(&packed, &args.out, args.force)?;
     if Language::of(&path) != Language::Pxem {
         let warning = Error::load("the name ends like a text file's").with_help("run it with --lang pxem");

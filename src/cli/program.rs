@@ -4,7 +4,6 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use super::options::flag;
-use crate::program::Code;
 use crate::pxem::escapes::unescape;
 use crate::runtime::text;
 use crate::{Error, Language, Program};
@@ -81,6 +80,13 @@ impl ProgramArgs {
         Program::pxem(name, contents)
     }
 
+    /// Whether a second process would read the same program. From a pipe it would read nothing.
+    pub fn can_be_read_again(&self) -> bool {
+        let is_stored =
+            |path: &PathBuf| path.is_file() && !path.starts_with("/dev/fd") && !path.ends_with("dev/stdin");
+        self.file.iter().chain(&self.contents_file).all(is_stored)
+    }
+
     /// The same arguments, for another `pxem` process. They must come last.
     pub fn forward(&self) -> Vec<OsString> {
         let mut arguments = Vec::from_iter(self.lang.map(|language| flag("--lang", language)));
@@ -102,13 +108,5 @@ pub fn refuse<'a>(subject: &str, flags: impl IntoIterator<Item = (&'a str, bool)
     match flags.into_iter().find(|(_, given)| *given) {
         Some((flag, _)) => Err(Error::load(format!("{flag} has no meaning for {subject}"))),
         None => Ok(()),
-    }
-}
-
-/// The code, for a subcommand that serves only Pxem.
-pub fn pxem_code<'a>(program: &'a Program, subcommand: &str) -> Result<&'a crate::pxem::Code, Error> {
-    match &*program.code {
-        Code::Pxem(code) => Ok(code),
-        Code::Pixiedust(_) => Err(Error::load(format!("`{subcommand}` is for Pxem, and this is Pixiedust"))),
     }
 }

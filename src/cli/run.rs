@@ -85,7 +85,7 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
     let runner = args.program.load()?.prepare(&options);
     let mut perf_map = args.perf_map.then(create_perf_map).transpose()?;
     let monitor = Monitor {
-        sink: Some(&mut io::stderr()),
+        sink: Some(&mut Watched(io::stderr())),
         dumps: &args.dump,
         log: args.log_jit,
         trace: args.trace,
@@ -93,8 +93,10 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
     };
     let (mut input, mut output) = (Watched(io::stdin().lock()), Watched(terminal::stdout()));
     watchdog::start(&options);
-    let (stats, outcome) =
-        runner.watch(Streams { input: &mut input, output: &mut output, errors: &mut io::stderr() }, monitor);
+    let (stats, outcome) = runner.watch(
+        Streams { input: &mut input, output: &mut output, errors: &mut Watched(io::stderr()) },
+        monitor,
+    );
     let status = outcome.map_or_else(|error| super::fail(&error), |()| 0);
     if !args.dump.is_empty() && stats.regions == 0 && args.engine == Engine::Jit && !args.trace {
         terminal::note(

@@ -4,6 +4,7 @@
 
 use std::io::{self, Read, Write};
 use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
 
@@ -28,7 +29,11 @@ pub fn start(options: &Options) {
         {
             thread::sleep(TICK);
         }
-        std::process::exit(super::fail(&error).into());
+        // The stream that is blocked may be the one that the report goes to.
+        let (sender, reported) = mpsc::channel();
+        let _ = thread::Builder::new().spawn(move || sender.send(super::fail(&error)));
+        let _ = reported.recv_timeout(TICK * WRITE_TICKS);
+        std::process::exit(super::LIMIT_REACHED.into());
     };
     // Without this thread, the timeout still holds for all but blocked streams.
     let _ = thread::Builder::new().stack_size(128 << 10).spawn(watch);

@@ -13,7 +13,7 @@ use cranelift_codegen::ir::{Block, InstBuilder, condcodes::IntCC};
 use cranelift_frontend::Switch;
 
 use super::{CompileError, Dump, Emitter, Helper, Host, Jit, Monitor, NativeCode, Unit, WORD, graph};
-use crate::runtime::Stop;
+use crate::runtime::{Stop, zeroed};
 
 const CHUNK: usize = 1024;
 
@@ -56,6 +56,7 @@ pub trait Subject: Sized {
     fn length(&self) -> usize;
     fn step(&self, pc: usize) -> Step<Self>;
     fn describe(&self, pc: usize) -> String;
+    fn poll(&mut self) -> Result<(), Stop>;
     /// Runs the rest of the program, for hosts that cannot run generated code.
     fn interpret_from(&mut self, pc: usize) -> Result<(), Stop>;
 }
@@ -72,7 +73,7 @@ pub struct Chunks {
 impl Chunks {
     pub fn run<S: Subject>(&mut self, subject: &mut S, jit: &mut Jit<'_>) -> Result<(), Stop> {
         if self.subject != std::any::type_name::<S>() {
-            let mut is_target = vec![false; subject.length()];
+            let Ok(mut is_target) = zeroed(subject.length()) else { return subject.interpret_from(0) };
             (0..subject.length())
                 .filter_map(|pc| subject.step(pc).target)
                 .for_each(|pc| is_target[pc] = true);
@@ -82,6 +83,8 @@ impl Chunks {
         loop {
             let start = context.pc / CHUNK * CHUNK;
             if !self.code.contains_key(&start) {
+                // Compiling takes far longer than running, even where there is no loop.
+                context.subject.poll()?;
                 let subject = &*context.subject;
                 let chunk = Chunk {
                     subject,

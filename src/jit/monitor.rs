@@ -19,10 +19,11 @@ pub enum Dump {
 
 #[derive(Default)]
 pub struct Monitor<'a> {
-    /// Receives warnings, dumps, the log and the trace.
+    /// Receives warnings, dumps and the log.
     pub sink: Option<&'a mut dyn Write>,
     pub dumps: &'a [Dump],
     pub log: bool,
+    /// Interprets, and writes each step to the program's standard error.
     pub trace: bool,
     /// Receives symbols in the format of `perf`'s map files.
     pub perf_map: Option<&'a mut dyn Write>,

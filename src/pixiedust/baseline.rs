@@ -28,6 +28,10 @@ impl Subject for Machine<'_> {
         self.code.describe(pc)
     }
 
+    fn poll(&mut self) -> Result<(), Stop> {
+        self.io.poll(self.steps)
+    }
+
     fn interpret_from(&mut self, pc: usize) -> Result<(), Stop> {
         self.pc = pc;
         self.interpret(|_| false)

@@ -3,7 +3,6 @@
 use super::code::{Code, Instruction, Operand, Operation, Register, Target, When};
 use super::memory::Memory;
 use crate::Options;
-use crate::jit::Monitor;
 use crate::runtime::{Io, Stop};
 
 pub struct Machine<'a> {
@@ -61,15 +60,14 @@ impl<'a> Machine<'a> {
     }
 
     /// Runs to the end, with a line for each step and the registers that it leaves.
-    pub fn trace(&mut self, monitor: &mut Monitor<'_>) -> Result<(), Stop> {
+    pub fn trace(&mut self) -> Result<(), Stop> {
         while !self.finished() {
             let step = self.code.describe(self.pc);
             self.steps += 1;
             self.execute(self.code.instructions[self.pc])?;
-            self.io.flush()?;
             let registers =
                 Register::ALL.map(|register| format!("{register}={}", self.registers[register as usize]));
-            monitor.line(format_args!("{step:48}  {}", registers.join(" ")));
+            self.io.trace(&format!("{step:48}  {}", registers.join(" ")))?;
         }
         Ok(())
     }
@@ -123,7 +121,7 @@ impl<'a> Machine<'a> {
 }
 
 #[inline(always)]
-fn apply(operation: Operation, x: i32, y: i32) -> Result<i32, Stop> {
+pub fn apply(operation: Operation, x: i32, y: i32) -> Result<i32, Stop> {
     Ok(match operation {
         Operation::Add => x.wrapping_add(y),
         Operation::Subtract => x.wrapping_sub(y),

@@ -35,7 +35,7 @@ pub fn run<'a>(
 ) -> Result<(), Error> {
     let mut machine = Machine::new(code, options, io);
     let outcome = match options.engine {
-        _ if jit.monitor.trace => machine.trace(&mut jit.monitor),
+        _ if jit.monitor.trace => machine.trace(),
         Engine::Interp => machine.interpret(|_| false),
         Engine::Baseline => cache.chunks.run(&mut machine, jit),
         Engine::Jit => cache.regions.run(&mut machine, jit),

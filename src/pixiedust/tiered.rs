@@ -30,8 +30,11 @@ struct Place {
 impl Regions {
     pub fn run(&mut self, machine: &mut Machine<'_>, jit: &mut Jit<'_>) -> Result<(), Stop> {
         if self.place_of.is_empty() {
-            self.tiering = Tiering::new(machine.code.instructions.len(), machine.options)?;
-            self.place_of = zeroed(machine.code.instructions.len())?;
+            let places = machine.code.instructions.len();
+            let (Ok(tiering), Ok(place_of)) = (Tiering::new(places, machine.options), zeroed(places)) else {
+                return machine.interpret(|_| false);
+            };
+            (self.tiering, self.place_of) = (tiering, place_of);
         }
         let outcome = self.alternate(machine, jit);
         for (compiled, exits) in self.places.iter_mut().filter_map(|place| place.native.as_mut()) {

@@ -90,6 +90,10 @@ impl<A: Arithmetic> Subject for Machine<'_, A> {
         self.code.describe(pc)
     }
 
+    fn poll(&mut self) -> Result<(), Stop> {
+        self.io.poll(self.steps)
+    }
+
     fn interpret_from(&mut self, pc: usize) -> Result<(), Stop> {
         self.pc = pc;
         self.interpret(&mut ()).map(drop)

@@ -3,10 +3,11 @@
 use std::ops::Range;
 
 use super::escapes;
-use crate::runtime::{Error, Place, text, try_push};
+use crate::runtime::{Error, Place, characters, text, try_push};
 
 /// The line that ends the name and starts the contents.
 pub const MARKER: &str = "__EOF__";
+const ANCHOR_SPACING: usize = 256;
 
 /// What it takes to find a byte of the program in the text that it came from.
 #[derive(Debug)]
@@ -14,14 +15,17 @@ pub struct Listing {
     file: Option<String>,
     text: Vec<u8>,
     escapes: bool,
-    lines: Vec<CodeLine>,
+    anchors: Vec<Anchor>,
 }
 
+/// Ties a byte of the program to its spelling. A long line has many, so that no search is long.
 #[derive(Debug)]
-struct CodeLine {
-    number: u32,
+struct Anchor {
+    program_offset: u32,
     text_offset: u32,
-    code_offset: u32,
+    number: u32,
+    column: u32,
+    line: Range<u32>,
 }
 
 /// The part of a line that is neither indentation nor comment.
@@ -37,16 +41,14 @@ impl Listing {
         escapes: bool,
     ) -> Result<(Self, Vec<u8>, usize), Error> {
         let text = text::decode(bytes)?;
-        let (mut program, mut lines, mut name_length) = (Vec::new(), Vec::new(), None);
+        let (mut program, mut anchors, mut name_length) = (Vec::new(), Vec::new(), None);
         program.try_reserve_exact(text.len()).map_err(|_| Error::too_large_to_parse())?;
         for (line, number) in text::lines(&text).zip(1..) {
             let code = code_of(line);
             if code == MARKER.as_bytes() && name_length.is_none() {
                 name_length = Some(program.len());
             } else if !code.is_empty() {
-                let text_offset = text::offset_in(&text, line) as u32;
-                let entry = CodeLine { number, text_offset, code_offset: program.len() as u32 };
-                try_push(&mut lines, entry).map_err(|_| Error::too_large_to_parse())?;
+                let line_start = text::offset_in(&text, line);
                 let indent = text::offset_in(line, code);
                 let place = |span: Range<usize>| {
                     Place::in_line(
@@ -56,27 +58,40 @@ impl Listing {
                         span.start + indent..span.end + indent,
                     )
                 };
+                let (mut anchored, mut column) = (0, 1);
                 for item in escapes::decode(code, escapes) {
-                    program.push(item.map_err(|bad| bad.into_error(place))?.0);
+                    let (byte, Range { start, .. }) = item.map_err(|bad| bad.into_error(place))?;
+                    let at = indent + start;
+                    if start == 0 || (at >= anchored + ANCHOR_SPACING && line[at] & 0xc0 != 0x80) {
+                        (anchored, column) = (at, column + characters(&line[anchored..at]) as u32);
+                        let (program_offset, text_offset) = (program.len() as u32, (line_start + at) as u32);
+                        let line = line_start as u32..(line_start + line.len()) as u32;
+                        let anchor = Anchor { program_offset, text_offset, number, column, line };
+                        try_push(&mut anchors, anchor).map_err(|_| Error::too_large_to_parse())?;
+                    }
+                    program.push(byte);
                 }
             }
         }
         let name_length = name_length.unwrap_or(program.len());
-        Ok((Self { file, text, escapes, lines }, program, name_length))
+        Ok((Self { file, text, escapes, anchors }, program, name_length))
     }
 
     /// The place of a span of the program, or of its first line if it has several.
     pub fn place(&self, span: Range<usize>) -> Option<Place> {
-        let index = self.lines.partition_point(|line| line.code_offset as usize <= span.start);
-        let entry = &self.lines[index.checked_sub(1)?];
-        let line = text::lines(&self.text[entry.text_offset as usize..]).next()?;
-        let code = code_of(line);
-        let spellings = escapes::decode(code, self.escapes).flatten().map(|(_, spelling)| spelling);
-        let mut marked = spellings.skip(span.start - entry.code_offset as usize).take(span.len());
-        let first = marked.next().unwrap_or(code.len()..code.len());
+        let index = self.anchors.partition_point(|anchor| anchor.program_offset as usize <= span.start);
+        let anchor = &self.anchors[index.checked_sub(1)?];
+        let line = &self.text[anchor.line.start as usize..anchor.line.end as usize];
+        let from = (anchor.text_offset - anchor.line.start) as usize;
+        let spellings = escapes::decode(&line[from..], self.escapes)
+            .flatten()
+            .map(|(_, spelling)| from + spelling.start..from + spelling.end);
+        let in_code = spellings.take_while(|spelling| line[spelling.start] != b'\t');
+        let mut marked =
+            in_code.skip(span.start - anchor.program_offset as usize).take(span.len().min(ANCHOR_SPACING));
+        let first = marked.next().unwrap_or(line.len()..line.len());
         let end = marked.last().map_or(first.end, |last| last.end);
-        let indent = text::offset_in(line, code);
-        let span = indent + first.start..indent + end;
-        Some(Place::in_line(self.file.as_deref(), entry.number as usize, line, span))
+        let column = anchor.column as usize + characters(&line[from..first.start]);
+        Some(Place::at_column(self.file.as_deref(), anchor.number as usize, column, line, first.start..end))
     }
 }

@@ -55,7 +55,7 @@ fn run_on<A: Arithmetic>(
 ) -> Result<(), Error> {
     let (code, options) = (machine.code, machine.options);
     let outcome = match options.engine {
-        _ if jit.monitor.trace => machine.interpret(&mut trace::Tracer(&mut jit.monitor)).map(drop),
+        _ if jit.monitor.trace => machine.interpret(&mut trace::Tracer).map(drop),
         Engine::Interp => machine.interpret(&mut ()).map(drop),
         Engine::Baseline => cache.chunks.run(&mut machine, jit),
         Engine::Jit => cache.regions.run(&mut machine, jit),

@@ -12,6 +12,7 @@ use super::interpreter::Flow;
 use super::machine::Machine;
 use super::native::{self, Region, Scratch};
 use super::profile::Profile;
+use crate::Options;
 use crate::jit::{ExitCounter, Jit, Pass, Tiering};
 use crate::runtime::{Stop, zeroed};
 
@@ -53,14 +54,17 @@ impl Regions {
         machine: &mut Machine<'_, A>,
         jit: &mut Jit<'_>,
     ) -> Result<(), Stop> {
-        if self.place_of.is_empty() {
-            let ops = machine.code.ops.len();
-            self.profile = Profile::new(ops, Tiering::new(ops, machine.options)?)?;
-            self.place_of = zeroed(ops)?;
+        if self.place_of.is_empty() && self.allocate(machine.code.ops.len(), machine.options).is_err() {
+            return machine.interpret(&mut ()).map(drop);
         }
         let outcome = self.alternate(machine, jit);
         self.places.iter_mut().flat_map(|place| &mut place.versions).for_each(|version| version.report(jit));
         outcome
+    }
+
+    fn allocate(&mut self, ops: usize, options: &Options) -> Result<(), Stop> {
+        (self.profile, self.place_of) = (Profile::new(ops, Tiering::new(ops, options)?)?, zeroed(ops)?);
+        Ok(())
     }
 
     fn alternate<A: Arithmetic>(

@@ -4,22 +4,30 @@ use super::cell::Arithmetic;
 use super::code::Command;
 use super::interpreter::{Flow, Observer};
 use super::machine::Machine;
-use crate::jit::Monitor;
 use crate::runtime::Stop;
 
 /// Cells shown at each end of a deep stack.
 const SHOWN: usize = 6;
+/// Digits shown at each end of a long number.
+const DIGITS: usize = 16;
 
-pub struct Tracer<'a, 'b>(pub &'a mut Monitor<'b>);
+pub struct Tracer;
 
-impl<A: Arithmetic> Observer<A> for Tracer<'_, '_> {
+fn abridged(digits: String) -> String {
+    match digits.len().checked_sub(2 * DIGITS) {
+        Some(hidden @ DIGITS..) => {
+            format!("{}({hidden} digits){}", &digits[..DIGITS], &digits[DIGITS + hidden..])
+        }
+        _ => digits,
+    }
+}
+
+impl<A: Arithmetic> Observer<A> for Tracer {
     fn stepped(&mut self, machine: &mut Machine<'_, A>, pc: usize, flow: Flow) -> Result<bool, Stop> {
         if flow == Flow::Finished && machine.code.ops[pc].command == Command::End {
             return Ok(false);
         }
-        // Output appears between the steps that made it.
-        machine.io.flush()?;
-        let show = |cell| machine.numbers.decimal(cell, machine.io.deadline());
+        let show = |cell| machine.numbers.decimal(cell, machine.io.deadline()).map(abridged);
         let cells = |from: usize, to: usize| -> Result<Vec<String>, Stop> {
             (from..to).rev().map(|index| show(machine.stack.peek(index))).collect()
         };
@@ -32,7 +40,7 @@ impl<A: Arithmetic> Observer<A> for Tracer<'_, '_> {
         };
         let register = machine.register.map_or(Ok("unset".to_owned()), show)?;
         let (step, stack, calls) = (machine.code.describe(pc), stack.join(" "), machine.call_depth());
-        self.0.line(format_args!("{step:40}  stack [{stack}]  register {register}  depth {calls}"));
+        machine.io.trace(&format!("{step:40}  stack [{stack}]  register {register}  depth {calls}"))?;
         Ok(false)
     }
 }

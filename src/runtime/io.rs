@@ -22,7 +22,7 @@ pub const OUTPUT_SLACK: usize = 256;
 pub struct Streams<'a> {
     pub input: &'a mut dyn Read,
     pub output: &'a mut dyn Write,
-    /// Where Pixiedust's `*+` writes.
+    /// Where Pixiedust's `*+` writes, and a trace.
     pub errors: &'a mut dyn Write,
 }
 
@@ -164,6 +164,11 @@ impl<'a> Io<'a> {
         }
         self.errors.extend_from_slice(bytes);
         Ok(())
+    }
+
+    /// Shows a line of a trace at once, after the output that came before it.
+    pub fn trace(&mut self, line: &str) -> Result<(), Stop> {
+        self.write_error(format!("{line}\n").as_bytes()).and_then(|()| self.flush())
     }
 
     /// Leaves far more than [`OUTPUT_SLACK`] free in the output buffer.

@@ -9,7 +9,7 @@ pub mod text;
 
 pub use error::{Error, ErrorKind, Finding};
 pub use io::{Io, OUTPUT_SLACK, Ports, Streams};
-pub use place::{Place, printable};
+pub use place::{Place, characters, printable};
 pub use stop::{Stop, probe, try_push, zeroed};
 
 /// A seed that differs from run to run.

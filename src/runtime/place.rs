@@ -43,13 +43,23 @@ impl Place {
 
     /// A span of bytes within `line`, whose number counts from 1.
     pub(crate) fn in_line(file: Option<&str>, number: usize, line: &[u8], span: Range<usize>) -> Self {
-        let chunks = line[..span.start].utf8_chunks();
-        let before: usize = chunks.map(|chunk| chunk.valid().chars().count() + chunk.invalid().len()).sum();
+        let column = characters(&line[..span.start]) + 1;
+        Self::at_column(file, number, column, line, span)
+    }
+
+    /// The same, for a caller that knows the column, and so need not pay for a long line.
+    pub(crate) fn at_column(
+        file: Option<&str>,
+        number: usize,
+        column: usize,
+        line: &[u8],
+        span: Range<usize>,
+    ) -> Self {
         // In a text, tabs are layout.
         let show =
             |part: &[u8]| part.split(|&byte| byte == b'\t').map(printable).collect::<Vec<_>>().join("    ");
         let file = file.map(str::to_owned);
-        Self { part: None, file, line: Some(number), column: before + 1, excerpt: excerpt(line, span, show) }
+        Self { part: None, file, line: Some(number), column, excerpt: excerpt(line, span, show) }
     }
 
     /// Names the part of the program, such as "the name".
@@ -80,6 +90,11 @@ impl fmt::Display for Place {
         }
         self.part.map_or(Ok(()), |part| write!(f, ", in {part}"))
     }
+}
+
+/// A byte that is not UTF-8 counts as one.
+pub fn characters(bytes: &[u8]) -> usize {
+    bytes.utf8_chunks().map(|chunk| chunk.valid().chars().count() + chunk.invalid().len()).sum()
 }
 
 fn excerpt(bytes: &[u8], span: Range<usize>, show: fn(&[u8]) -> String) -> [String; 3] {

@@ -37,6 +37,12 @@ fn it_fails_if_the_program_does_or_nothing_finishes() {
 
 #[cfg(target_os = "linux")]
 #[test]
+fn it_refuses_a_program_that_can_be_read_only_once() {
+    pxem(&["bench", "/dev/stdin", "--lang=listing"], "._.n").ends(2, "needs a file");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
 fn peers_get_a_real_file_and_are_held_to_the_same_output() {
     let folder = Folder::new();
     folder.write("p.txt", "$(touch owned); `touch owned` '\".p");

@@ -40,6 +40,12 @@ fn a_fault_in_a_hot_loop_has_the_same_place_everywhere() {
 }
 
 #[test]
+fn columns_count_characters_far_into_a_line() {
+    let code = format!("\t{}.a", r"é\n.p".repeat(1000));
+    pxem(&["--lang=listing", "--escapes", "-c", &code], "").ends(1, "line 1, column 5002");
+}
+
+#[test]
 fn a_command_may_span_lines() {
     everywhere(&["--lang=listing", "-c", "00.-5.\n$"], "").ends(1, "line 1, column 6, in the name");
 }
@@ -130,6 +136,7 @@ fn broken_encodings_are_refused() {
 fn bad_arguments_cannot_start() {
     for (args, message) in [
         (&["missing.pxe"][..], "cannot read `missing.pxe`"),
+        (&["nofile"], "cannot read `nofile`"),
         (&["run", "src"], "cannot read `src`"),
         (&["-c", "", "--timeout=-1"], "positive number"),
         (&["-c", "", "--timeout=nan"], "positive number"),

@@ -62,6 +62,15 @@ fn time() {
 }
 
 #[test]
+fn time_spent_compiling_counts() {
+    let folder = Folder::new();
+    folder.write("long.txt", "a.s".repeat(2_000_000));
+    for engine in ["--engine=baseline", "--hot-threshold=0"] {
+        folder.pxem(&["long.txt", engine, "--timeout=0.001"], "").ends(3, "--timeout");
+    }
+}
+
+#[test]
 fn pixiedust_memory_follows_the_cells_touched() {
     // Writes 1000 cells so many addresses apart, then prints the first.
     let scatter = |stride, limit| {

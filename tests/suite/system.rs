@@ -51,7 +51,10 @@ fn capped(args: &[&str], bytes: u64) -> Command {
 fn a_name_may_start_with_a_dash() {
     let folder = Folder::new();
     folder.write("-x.p", "");
-    assert_eq!([&["-x.p"][..], &["run", "-x.p"]].map(|args| folder.pxem(args, "").ok()), ["-x", "-x"]);
+    assert_eq!(
+        [&["-x.p"][..], &["run", "-x.p"], &["-x.p", "--seed=1"]].map(|args| folder.pxem(args, "").ok()),
+        ["-x"; 3]
+    );
 }
 
 #[test]
@@ -104,6 +107,15 @@ fn a_closed_pipe_ends_the_run_quietly() {
 }
 
 #[test]
+fn a_trace_ends_with_its_pipe_or_its_timeout() {
+    let mut child = piped(&mut command(["-c", ".w1.a", "--trace", SAFETY_NET]));
+    assert_eq!(read(&mut child.stderr.take().unwrap(), 4), "`.w`");
+    assert_eq!(child.wait().unwrap().code(), Some(0));
+    let mut never_read = piped(&mut command(["-c", ".w1.a", "--trace", "--timeout=0.2"]));
+    assert_eq!(never_read.wait().unwrap().code(), Some(3));
+}
+
+#[test]
 fn a_failed_write_or_read_is_an_error() {
     let full = || File::options().write(true).open("/dev/full").unwrap();
     for args in [&["-c", "a.o"][..], &["-c", ".wy.o.a"], &["explain", "-c", "a.o"], &["--help"]] {
@@ -148,6 +160,17 @@ fn a_failed_allocation_is_a_limit() {
     ] {
         assert_eq!(finish(&mut capped(program, 150 << 20), "").ends(3, "refused more memory").stdout, b"a");
     }
+}
+
+#[test]
+fn a_large_source_is_run_or_refused_under_a_cap() {
+    let folder = Folder::new();
+    let source = folder.write("long.txt", "a.s".repeat(4_000_000));
+    let run = |args: &[&str]| finish(capped(args, 180 << 20).arg(&source), "");
+    for engine in ENGINES {
+        assert_eq!(run(&[&["run"], engine].concat()).ok(), "");
+    }
+    run(&["explain"]).ends(3, "refused the memory");
 }
 
 #[test]

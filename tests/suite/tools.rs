@@ -249,7 +249,8 @@ fn check_finds_faults() {
         pxem(&["check", "-c", name, "--contents", contents], "").ends(status, message);
     }
     pxem(&["check", "--lang=pixiedust", "-c", "*+"], "").ends(2, "expected an operation");
-    pxem(&["check", "--lang=pixiedust", "-c", "**. ++ ++ .*"], "").ends(2, "division by zero");
+    pxem(&["check", "--lang=pixiedust", "-c", "*. +. .*\n**. ++ ++ +."], "").ends(2, "division by zero");
+    assert_eq!(pxem(&["check", "-c", "00.-.c.$.a"], "").stderr.matches("error").count(), 1);
 }
 
 #[test]
@@ -268,6 +269,10 @@ fn check_is_quiet_about_idioms() {
     ] {
         assert_eq!(pxem(&["check", "-c", name, "--contents", contents], "").ok(), "", "{name}");
     }
+    assert_eq!(
+        pxem(&["check", "--lang=pixiedust", "-c", ".* ++ ++\n+** +\n**. ++ ++ .*\n+. +"], "").ok(),
+        ""
+    );
     for folder in ["examples", "benches/workloads"] {
         let files = fs::read_dir(format!("{}/{folder}", env!("CARGO_MANIFEST_DIR")))
             .unwrap()

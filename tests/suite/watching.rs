@@ -94,6 +94,8 @@ fn statistics_come_as_text_or_json_even_after_an_error() {
 
 #[test]
 fn the_trace_shows_each_step() {
+    let trace = stderr(&["--trace", "--cells=big", "-c", &format!("d{}", ".c.!".repeat(6))], "");
+    assert!(trace.contains("[1000000000000000(97 digits)0000000000000000]"), "{trace}");
     expect![[r#"
         `a` at the name, byte 1                   stack [97]  register unset  depth 0
         `.t` at the name, byte 2                  stack []  register 97  depth 0

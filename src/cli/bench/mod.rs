@@ -12,9 +12,10 @@ use std::time::Duration;
 use clap::ValueEnum;
 
 use super::options::{BehaviourArgs, flag, seconds, spelling};
-use super::program::{ProgramArgs, pxem_code};
+use super::program::ProgramArgs;
 use super::{pack, terminal};
-use crate::pxem::tools::{self, Packing};
+use crate::program::Code;
+use crate::pxem::tools::{self, Packed, Packing};
 use crate::runtime::{printable, text};
 use crate::{Engine, Error, ErrorKind, Language, Pass, Program};
 use process::{Answer, Ending};
@@ -82,6 +83,8 @@ struct Contender {
     times: Vec<Duration>,
     /// Why it is out of the race.
     dropped: Option<Dropped>,
+    /// Whether the program ended in an error.
+    fails: bool,
 }
 
 enum Dropped {
@@ -92,6 +95,9 @@ enum Dropped {
 
 pub fn run(args: &Args) -> Result<ExitCode, Error> {
     let program = args.program.load()?;
+    if !args.program.can_be_read_again() {
+        return Err(Error::load("`bench` reads the program many times, so it needs a file and not a pipe"));
+    }
     args.behaviour.options(args.program.language())?;
     let scratch = tempfile::tempdir()
         .map_err(|cause| Error::load("cannot make a temporary folder").caused_by(cause))?;
@@ -136,14 +142,17 @@ fn contenders(args: &Args, program: &Program, scratch: &Path) -> Result<Vec<Cont
     let is_pixiedust = args.program.language() == Language::Pixiedust;
     let own_path = std::env::current_exe()
         .map_err(|cause| Error::load("cannot find the pxem binary").caused_by(cause))?;
-    let contender = |name: String, command| Contender { name, command, times: Vec::new(), dropped: None };
+    let contender =
+        |name: String, command| Contender { name, command, times: Vec::new(), dropped: None, fails: false };
     let ours = |name: String, choice: OsString| {
         let mut command = vec![own_path.clone().into(), "run".into(), choice];
         // Without one seed, the outputs could not agree.
         command.extend((!is_pixiedust && args.behaviour.seed.is_none()).then(|| "--seed=0".into()));
         contender(name, [command, args.behaviour.forward(), args.program.forward()].concat())
     };
-    let engines = Engine::value_variants().iter().filter(|engine| args.engine.contains(engine));
+    let engines = Engine::value_variants()
+        .iter()
+        .filter(|&engine| args.engine.contains(engine) || (args.ablate && *engine == Engine::Jit));
     let mut contenders: Vec<Contender> =
         engines.map(|&engine| ours(spelling(engine), flag("--engine", engine))).collect();
     let serves = if is_pixiedust { Pass::serves_pixiedust } else { Pass::serves_pxem };
@@ -165,7 +174,12 @@ fn real_file(args: &ProgramArgs, program: &Program, folder: &Path) -> Result<Pat
         return std::path::absolute(file)
             .map_err(|cause| Error::load("cannot find the program's path").caused_by(cause));
     }
-    let code = pxem_code(program, "--peer with --code")?;
+    let code = match &*program.code {
+        Code::Pxem(code) => code,
+        Code::Pixiedust(code) => {
+            return pack::save(&Packed { name: "program.dust".into(), contents: code.text() }, folder, false);
+        }
+    };
     let in_contents = Packing { in_contents: true, ..Packing::default() };
     let packed = tools::pack(code, Packing::default())
         .or_else(|error| tools::pack(code, in_contents).or(Err(error)))?;
@@ -189,6 +203,7 @@ fn race(args: &Args, contenders: &mut [Contender], input: Option<&Path>) -> Opti
                 Err(cause) => Some(Dropped::Failed(format!("cannot be run: {cause}"))),
                 Ok(Ending::TimedOut) => Some(Dropped::TimedOut),
                 Ok(Ending::Finished(answer, time)) => {
+                    contender.fails = !answer.status.success();
                     contender.times.extend((round >= warmup).then_some(time));
                     let (name, expected) = first.get_or_insert((contender.name.clone(), answer));
                     if answer.status.success() != expected.status.success() {

@@ -33,6 +33,7 @@ impl Summary {
 
 fn verdict(contender: &Contender) -> &str {
     match &contender.dropped {
+        None if contender.fails => "the program fails",
         None => "ok",
         Some(Dropped::TimedOut) => "timed out",
         Some(Dropped::Disagrees(why) | Dropped::Failed(why)) => why,

@@ -18,7 +18,7 @@ pub fn check(code: &Code, on_disk: bool) -> Vec<Finding> {
     let saved = if on_disk { name.to_vec() } else { pack::with_extension(name) };
     let linux = file_name::problem(&saved, System::Linux);
     if let Some(problem) = linux.or_else(|| file_name::problem(&saved, System::Windows)) {
-        walk.findings.push(Finding { is_error: false, report: problem.report(&code.source) });
+        walk.findings.push(Finding { is_error: false, report: problem.report(code) });
     }
     walk.findings
 }
@@ -100,8 +100,10 @@ impl Walk<'_> {
                 }
                 (Command::End, None, _) => self.final_newline(pc),
                 (_, _, Some(known)) => {
+                    let reported = self.findings.len();
                     self.operands(pc, known);
                     known.run(code, pc);
+                    state.take_if(|_| self.findings[reported..].iter().any(|finding| finding.is_error));
                 }
             }
         }

@@ -1,6 +1,7 @@
 //! Which names a file system takes.
 
-use crate::pxem::Source;
+use super::check::uses_contents;
+use crate::pxem::Code;
 use crate::runtime::{Error, printable};
 
 pub const MAX_LENGTH: usize = 255;
@@ -27,14 +28,17 @@ pub struct Problem {
 }
 
 impl Problem {
-    pub fn report(self, source: &Source) -> Error {
+    pub fn report(self, code: &Code) -> Error {
         let systems = if self.system == System::Linux { "Linux or Windows" } else { "Windows" };
         let error = Error::load(format!("the name cannot be saved on {systems}: {}", self.why));
-        let error = error.with_help(
-            "`pxem pack --in-contents` moves code that uses neither `.e` nor `.f` out of the name",
-        );
+        let can_move = !code.source.name().is_empty() && !uses_contents(code);
+        let error = if can_move {
+            error.with_help("`pxem pack --in-contents` moves the code out of the name")
+        } else {
+            error
+        };
         match self.at {
-            Some(at) => error.at(source.place(at..at + 1)),
+            Some(at) => error.at(code.source.place(at..at + 1)),
             None => error,
         }
     }

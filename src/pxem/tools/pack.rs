@@ -40,7 +40,7 @@ pub fn pack(code: &Code, packing: Packing) -> Result<Packed<'_>, Error> {
         if packing.in_contents { (&b".e"[..], source.name()) } else { (source.name(), source.contents()) };
     let name = if packing.bare { name.to_vec() } else { with_extension(name) };
     match file_name::problem(&name, System::HOST) {
-        Some(problem) => Err(problem.report(source)),
+        Some(problem) => Err(problem.report(code)),
         None => Ok(Packed { name: os_string(name), contents }),
     }
 }

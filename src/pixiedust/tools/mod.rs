@@ -1,37 +1,22 @@
 //! Tools for authors: `check`, `explain`, `generate` and `scatter`.
 
+mod check;
+
 use std::collections::HashMap;
 use std::fmt::Write;
 
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
-use super::code::{Code, Instruction, Operand, Operation};
-use crate::runtime::{Error, Finding, text};
+use super::Code;
+use crate::runtime::text;
+pub use check::check;
 
 /// The assembly lines up in a column, unless a line of symbols is longer than this.
 const MAX_COLUMN: usize = 48;
 
 fn symbols(line: &[u8]) -> impl Iterator<Item = char> {
     line.iter().filter(|byte| b"*+.".contains(byte)).map(|&byte| char::from(byte))
-}
-
-/// Syntax errors never get this far, which leaves division by a literal zero that can be reached.
-pub fn check(code: &Code) -> Vec<Finding> {
-    let (mut reached, mut pending) = (vec![false; code.instructions.len()], vec![0]);
-    while let Some(pc) = pending.pop() {
-        if !std::mem::replace(&mut reached[pc], true) {
-            pending.extend(code.instructions[pc].successors(pc));
-        }
-    }
-    let divides_by_zero = |pc: &usize| {
-        matches!(
-            code.instructions[*pc],
-            Instruction::Compute(_, Operation::Divide | Operation::Remainder, _, Operand::Literal(0))
-        )
-    };
-    let finding = |pc| Finding { is_error: true, report: Error::load("division by zero").at(code.place(pc)) };
-    (0..reached.len()).filter(|&pc| reached[pc]).filter(divides_by_zero).map(finding).collect()
 }
 
 /// Each line with its number, and beside it the assembly.
