@@ -93,8 +93,8 @@ impl Chunks {
                 };
                 let title = format!("baseline chunk from {}", subject.describe(start));
                 match jit.compile(&title, |host, monitor| Ok((chunk.compile(&title, host, monitor)?, ()))) {
-                    Some((code, ())) => self.code.insert(start, code),
-                    None => return context.subject.interpret_from(context.pc),
+                    Ok((code, ())) => self.code.insert(start, code),
+                    Err(_) => return context.subject.interpret_from(context.pc),
                 };
             }
             jit.stats.native_entries += 1;

@@ -27,9 +27,10 @@ pub struct Budget {
 }
 
 impl Budget {
-    /// `running` is the time of the present run, which has not been credited yet.
-    pub fn covers(&self, ops: usize, running: Duration) -> bool {
-        self.spent + COST_OF_A_REGION + COST_OF_AN_OP * ops as u32 <= self.earned + running / SHARE
+    /// The ops that may be compiled. `running` is the time of this run, which is not yet credited.
+    pub fn ops(&self, running: Duration) -> usize {
+        let left = (self.earned + running / SHARE).saturating_sub(self.spent + COST_OF_A_REGION);
+        usize::try_from(left.as_nanos() / COST_OF_AN_OP.as_nanos()).unwrap_or(usize::MAX)
     }
 
     pub fn charge(&mut self, compile_time: Duration) {

@@ -27,22 +27,23 @@ impl<'a> Jit<'a> {
         Self { monitor, stats: Stats::default(), options, host: None, started, budget }
     }
 
-    /// Whether to compile a region of this many ops now. An explicit hot threshold lifts the budget,
-    /// which makes a run repeatable.
-    pub fn can_afford(&self, ops: usize) -> bool {
-        self.stats.fallback.is_none()
-            && (self.options.hot_threshold.is_some() || self.budget.covers(ops, self.started.elapsed()))
+    /// The most ops to compile now. An explicit hot threshold lifts the budget, which makes a run
+    /// repeatable.
+    pub fn affordable(&self) -> usize {
+        match (&self.stats.fallback, self.options.hot_threshold) {
+            (Some(_), _) => 0,
+            (None, Some(_)) => usize::MAX,
+            (None, None) => self.budget.ops(self.started.elapsed()),
+        }
     }
 
-    /// Compiles the region that `build` defines in a unit. `None` leaves it to the interpreter.
+    /// Compiles the region that `build` defines in a unit.
     pub fn compile<T>(
         &mut self,
         title: &str,
         build: impl FnOnce(&Host, &mut Monitor<'a>) -> Result<(Unit, T), CompileError>,
-    ) -> Option<(NativeCode, T)> {
-        if self.stats.fallback.is_some() || probe(COMPILER_MEMORY).is_err() {
-            return None;
-        }
+    ) -> Result<(NativeCode, T), CompileError> {
+        probe(COMPILER_MEMORY).map_err(|_| CompileError::Declined("memory is short"))?;
         let started = Instant::now();
         let result = stacker::maybe_grow(COMPILER_STACK, 2 * COMPILER_STACK, || {
             let host = match &mut self.host {
@@ -62,12 +63,13 @@ impl<'a> Jit<'a> {
                 self.monitor.log(|| format!("compiled {title}: {} bytes in {time:.2?}", code.size()));
             }
             Err(CompileError::Declined(why)) => self.monitor.log(|| format!("declined {title}: {why}")),
+            Err(CompileError::TooCostly(_)) => {}
             Err(CompileError::Unavailable(why)) => {
                 self.monitor.line(format_args!("warning: cannot run generated code, so interpreting: {why}"));
                 self.stats.fallback = Some(why.clone());
             }
         }
-        result.ok()
+        result
     }
 
     /// Runs `native`, and credits the budget if it is of a kind that saves time.

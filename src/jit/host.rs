@@ -21,6 +21,8 @@ const FRAME_OVERHEAD: usize = 64;
 pub enum CompileError {
     /// This region is not worth compiling. Others may be.
     Declined(&'static str),
+    /// It has turned out to cost as much as this many ops, which the budget does not cover yet.
+    TooCostly(usize),
     /// This host cannot run generated code.
     Unavailable(String),
 }

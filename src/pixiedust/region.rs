@@ -6,30 +6,39 @@ use std::ops::Range;
 use super::code::{Code, Instruction};
 use crate::jit::graph;
 
-const MAX_INSTRUCTIONS: usize = 1000;
+pub const MAX_INSTRUCTIONS: usize = 1000;
 
-/// The stretches of a program that backward jumps span, merged. Every cycle lies within one.
-pub struct Loops(Vec<Range<usize>>);
+pub struct Loops {
+    /// The stretches that backward jumps span, merged. Every cycle lies within one.
+    nests: Vec<Range<usize>>,
+    /// For each target of a backward jump, the instruction after the last such jump.
+    ends: BTreeMap<usize, usize>,
+    length: usize,
+}
 
 impl Loops {
     pub fn find(code: &Code) -> Self {
-        let mut stretches: Vec<Range<usize>> = Vec::new();
+        let mut loops = Self { nests: Vec::new(), ends: BTreeMap::new(), length: code.instructions.len() };
         for (pc, instruction) in code.instructions.iter().enumerate() {
             if let Some(mut start) = instruction.jump_target().filter(|&target| target <= pc) {
-                while let Some(inner) = stretches.pop_if(|last| last.end > start) {
+                loops.ends.insert(start, pc + 1);
+                while let Some(inner) = loops.nests.pop_if(|last| last.end > start) {
                     start = start.min(inner.start);
                 }
-                stretches.push(start..pc + 1);
+                loops.nests.push(start..pc + 1);
             }
         }
-        Self(stretches)
+        loops
     }
 
-    fn around(&self, pc: usize) -> Option<Range<usize>> {
-        self.0
-            .get(self.0.partition_point(|stretch| stretch.end <= pc))
-            .filter(|stretch| stretch.contains(&pc))
-            .cloned()
+    /// What a region from `start` should cover: its whole nest, or if that is too long, its own loop.
+    pub fn around(&self, start: usize) -> Range<usize> {
+        let nest = self.nests.get(self.nests.partition_point(|nest| nest.end <= start));
+        let nest = nest.filter(|nest| nest.contains(&start)).cloned().unwrap_or(start..self.length);
+        match self.ends.get(&start) {
+            Some(&end) if nest.len() > MAX_INSTRUCTIONS && end - start <= MAX_INSTRUCTIONS => start..end,
+            _ => nest,
+        }
     }
 }
 
@@ -44,9 +53,8 @@ pub struct Region {
 }
 
 impl Region {
-    /// The instructions nearest to `start` that share its loop.
-    pub fn new(code: &Code, loops: &Loops, start: usize) -> Self {
-        let stretch = loops.around(start).unwrap_or(start..code.instructions.len());
+    /// The instructions nearest to `start` within `stretch`.
+    pub fn new(code: &Code, stretch: Range<usize>, start: usize) -> Self {
         let (mut members, mut leaders) = (BTreeSet::new(), BTreeSet::from([start]));
         let mut queue = VecDeque::from([start]);
         while let Some(pc) = queue.pop_front().filter(|_| members.len() < MAX_INSTRUCTIONS) {

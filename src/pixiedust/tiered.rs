@@ -2,10 +2,12 @@
 //!
 //! A hot place is compiled for low addresses. If it keeps using others, it is compiled once more.
 
+use std::ops::Range;
+
 use super::lower;
 use super::machine::Machine;
 use super::native::{Compiled, Reason};
-use super::region::{Loops, Region};
+use super::region::{Loops, MAX_INSTRUCTIONS, Region};
 use crate::jit::{Dump, ExitCounter, Jit, Pass, Tiering};
 use crate::runtime::{Stop, zeroed};
 
@@ -21,7 +23,6 @@ pub struct Regions {
 /// A hot place: the target of a backward jump, or where another region stops.
 struct Place {
     region: Region,
-    size: usize,
     native: Option<(Compiled, ExitCounter)>,
     /// Exits beyond the array since it last grew, and its length then.
     misses: (u64, usize),
@@ -60,22 +61,19 @@ impl Regions {
     fn visit(&mut self, machine: &mut Machine<'_>, jit: &mut Jit<'_>) -> Result<Option<Reason>, Stop> {
         let (code, start) = (machine.code, machine.pc);
         if self.place_of[start] == 0 {
-            if !jit.can_afford(0) {
+            let stretch = self.loops.get_or_insert_with(|| Loops::find(code)).around(start);
+            // Even finding the region takes time.
+            if weight(&stretch) > jit.affordable() {
                 self.tiering.postpone(start, false);
                 return Ok(None);
             }
-            let mut region = Region::new(code, self.loops.get_or_insert_with(|| Loops::find(code)), start);
+            let mut region = Region::new(code, stretch, start);
             region.walks_tree = !machine.options.runs(Pass::Speculate);
-            self.places.push(Place {
-                size: region.instructions().count(),
-                region,
-                native: None,
-                misses: (0, 0),
-            });
+            self.places.push(Place { region, native: None, misses: (0, 0) });
             self.place_of[start] = self.places.len() as u32;
         }
         let place = &mut self.places[self.place_of[start] as usize - 1];
-        if place.native.is_none() && jit.can_afford(2 * place.size) {
+        if place.native.is_none() && weight(&place.region.stretch) <= jit.affordable() {
             place.native = compile(&place.region, machine, jit);
         }
         let Some((compiled, exits)) = &mut place.native else {
@@ -103,14 +101,21 @@ impl Regions {
     }
 }
 
+/// An instruction takes about as long to compile as two Pxem ops.
+fn weight(stretch: &Range<usize>) -> usize {
+    2 * stretch.len().min(MAX_INSTRUCTIONS)
+}
+
 fn compile(region: &Region, machine: &Machine<'_>, jit: &mut Jit<'_>) -> Option<(Compiled, ExitCounter)> {
     let code = machine.code;
     let title = format!("code from {}", code.describe(region.start));
-    let (code, sites) = jit.compile(&title, |host, monitor| {
-        monitor.dump(Dump::Ir, &title, || region.text(code));
-        monitor.dump(Dump::Cfg, &title, || region.graph(code, &title));
-        lower::lower(region, code, machine.options, &title, host, monitor)
-    })?;
+    let (code, sites) = jit
+        .compile(&title, |host, monitor| {
+            monitor.dump(Dump::Ir, &title, || region.text(code));
+            monitor.dump(Dump::Cfg, &title, || region.graph(code, &title));
+            lower::lower(region, code, machine.options, &title, host, monitor)
+        })
+        .ok()?;
     let exits = ExitCounter::new(sites.len());
     Some((Compiled { code, sites }, exits))
 }

@@ -112,6 +112,10 @@ impl<A: Arithmetic> Machine<'_, A> {
                     self.pc = opener;
                     return Err(UNCLOSED_END);
                 }
+                // Each return may move many cells, and there may be a million in a row.
+                if self.call_depth() > 0 {
+                    self.poll()?;
+                }
                 return Ok(if self.resume_caller() { Flow::Returned } else { Flow::Finished });
             }
             Command::Copy

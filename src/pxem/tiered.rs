@@ -9,11 +9,12 @@ use super::code::{Code, Command};
 use super::compiler::ir::Reason;
 use super::compiler::{self, Caution, Entry, Job, MAX_EXACT, MAX_SPAN, ROOM, Request, Scope};
 use super::interpreter::Flow;
+use super::known::may_repeat;
 use super::machine::Machine;
 use super::native::{self, Region, Scratch};
 use super::profile::Profile;
 use crate::Options;
-use crate::jit::{ExitCounter, Jit, Pass, Tiering};
+use crate::jit::{CompileError, ExitCounter, Jit, Pass, Tiering};
 use crate::runtime::{Stop, zeroed};
 
 /// The regions at one place that may keep the stack in registers.
@@ -22,6 +23,7 @@ const MAX_EXACT_ENTRIES: usize = 3;
 const ASSUMED_DEPTH: usize = 64;
 /// A place that cannot be compiled in stretches this short is given up.
 const MIN_SPAN: usize = 16;
+const TRIFLE: usize = 32;
 
 #[derive(Default)]
 pub struct Regions {
@@ -35,6 +37,8 @@ pub struct Regions {
 struct Place {
     scope: Scope,
     span: usize,
+    /// What it is thought to cost to compile, in ops.
+    cost: usize,
     caution: Caution,
     versions: Vec<Version>,
     recompilations: u32,
@@ -100,14 +104,14 @@ impl Regions {
             return Ok(None);
         }
         if self.place_of[start] == 0 {
-            self.places.push(Place::new(machine.code, start));
+            self.places.push(Place::new(machine.code, start, machine.options));
             self.place_of[start] = self.places.len() as u32;
         }
         let place = &mut self.places[self.place_of[start] as usize - 1];
         let found = place.versions.iter().position(|version| version.region.entry.admits(machine));
         let Some(index) = found.or_else(|| place.add_version(machine, &self.profile, jit)) else {
             self.profile.tiering.postpone(start, !place.versions.is_empty());
-            return Ok(None);
+            return machine.io.check_deadline().map(|()| None);
         };
         let version = &mut place.versions[index];
         let Some(exit) = jit.enter(version.region.is_fast, || version.region.run(machine, scratch))? else {
@@ -141,9 +145,21 @@ impl Regions {
 }
 
 impl Place {
-    fn new(code: &Code, start: usize) -> Self {
+    fn new(code: &Code, start: usize, options: &Options) -> Self {
         let scope = Scope::new(code, start, MAX_SPAN);
-        Self { scope, span: MAX_SPAN, caution: Caution::default(), versions: Vec::new(), recompilations: 0 }
+        // Entering native code costs about as much as a few ops that run once. Their caller's region
+        // will hold them.
+        let is_trifle =
+            scope.size() < TRIFLE && scope.contents.is_empty() && !scope.ops().any(|pc| may_repeat(code, pc));
+        let span = if is_trifle && options.hot_threshold.is_none() { 0 } else { MAX_SPAN };
+        Self {
+            cost: scope.size(),
+            scope,
+            span,
+            caution: Caution::default(),
+            versions: Vec::new(),
+            recompilations: 0,
+        }
     }
 
     /// Compiles for the machine's present state. Each further version assumes less, so that a
@@ -214,24 +230,29 @@ impl Place {
         jit: &mut Jit<'_>,
     ) -> Option<Version> {
         let (code, start) = (machine.code, self.scope.main.start);
-        while self.span >= MIN_SPAN && jit.can_afford(self.scope.size()) && !machine.io.is_overdue() {
+        while self.span >= MIN_SPAN && self.cost <= jit.affordable() && machine.io.check_deadline().is_ok() {
             let request = Request { scope: self.scope.clone(), entry, caution: self.caution };
-            let job = Job { code, options: machine.options, profile, request: &request };
+            let job = Job {
+                code,
+                options: machine.options,
+                profile,
+                request: &request,
+                affordable: jit.affordable(),
+            };
             let title = format!("{} ({entry})", title(code, start));
-            if let Some((native, exits)) =
-                jit.compile(&title, |host, monitor| compiler::compile::<A>(job, &title, host, monitor))
-            {
-                let counter = ExitCounter::new(exits.sites.len());
-                let region = Region::new::<A>(native, entry, exits);
-                return Some(Version {
-                    region,
-                    exits: counter,
-                    knowledge: self.knowledge(profile),
-                    caution: self.caution,
-                });
+            match jit.compile(&title, |host, monitor| compiler::compile::<A>(job, &title, host, monitor)) {
+                Ok((native, exits)) => {
+                    let (counter, knowledge) = (ExitCounter::new(exits.sites.len()), self.knowledge(profile));
+                    let region = Region::new::<A>(native, entry, exits);
+                    return Some(Version { region, exits: counter, knowledge, caution: self.caution });
+                }
+                Err(CompileError::TooCostly(cost)) => self.cost = cost,
+                Err(CompileError::Declined(_)) => {
+                    self.span = self.span.min(self.scope.main.len().max(self.scope.contents.len())) / 2;
+                    self.scope = Scope::new(code, start, self.span.max(MIN_SPAN));
+                }
+                Err(CompileError::Unavailable(_)) => break,
             }
-            self.span = self.span.min(self.scope.main.len().max(self.scope.contents.len())) / 2;
-            self.scope = Scope::new(code, start, self.span.max(MIN_SPAN));
         }
         None
     }

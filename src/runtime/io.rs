@@ -96,8 +96,8 @@ impl<'a> Io<'a> {
         self.flush()
     }
 
-    pub fn is_overdue(&self) -> bool {
-        self.alarm.check_deadline().is_err()
+    pub fn check_deadline(&self) -> Result<(), Stop> {
+        self.alarm.check_deadline()
     }
 
     pub fn deadline(&self) -> Option<Instant> {

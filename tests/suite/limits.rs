@@ -55,6 +55,7 @@ fn time() {
         &["-c", "a.o.w.a"][..],
         &["-c", "a.od.e", "--contents=.c.w01.-.-.e.t.e.m.+.t.s.m.d.a"],
         &["-c", "a.o22.w.c.!1.a", "--cells=big"],
+        &["-c", "a.oddZ.!.!.e", "--contents=.c.w01.-.-.e.v.d.a"],
         &["--lang=pixiedust", "-c", "++.*++....+\n+.\n+*+"],
     ] {
         stops(&[args, &["--timeout=0.2"]].concat(), "--timeout");

@@ -193,3 +193,24 @@ fn arithmetic_and_the_tests_after_it_are_exact_at_the_edges() {
         }
     }
 }
+
+#[test]
+fn code_grows_in_step_with_a_long_running_total() {
+    let pxem =
+        |steps| Program::pxem(format!("._.t.m.w.m.r{}.n.m01.-.-.t.m.a", ".mA.+.m.+.r.+".repeat(steps)), "");
+    let pixiedust =
+        |steps| Program::pixiedust("*++ ++ ++ *+\n*** ++ ++ +.\n*. *. +.\n*++ ** ** +*\n".repeat(steps));
+    for program in [&pxem as &dyn Fn(_) -> _, &pixiedust] {
+        let size = |steps| {
+            run(&program(steps).unwrap(), "1 ", |options| options.hot_threshold = Some(0)).1.code_size
+        };
+        assert!(size(240) < 5 * size(60), "{} against {}", size(240), size(60));
+    }
+}
+
+#[test]
+fn a_loop_of_many_calls_is_one_region() {
+    let name = format!("._.tabcdefghijklm.m.w{}.m01.-.-.t.m.a", ".e".repeat(100));
+    let stats = stays_native(&Program::pxem(name, ".s".repeat(13)).unwrap(), "500 ", Cells::Int32);
+    assert!(stats.regions <= 3, "{stats:?}");
+}

@@ -21,6 +21,8 @@ use crate::Options;
 use crate::jit::{CompileError, Emitter, Host, Monitor, Pass, Unit, WORD};
 use flow::Plan;
 
+const PIN_EVERY: usize = 64;
+
 pub fn lower(
     region: &Region,
     code: &Code,
@@ -132,6 +134,11 @@ impl<'a, 'b> Lowering<'a, 'b> {
                 self.emit.locate(pc);
                 self.instruction(self.code.instructions[pc]);
                 self.follow_pointer(self.code.instructions[pc]);
+                // Cranelift computes a value where it is first needed. In long code, each exit would
+                // work out a running total from the start, unless a store needed it on the way.
+                if (pc + 1 - start).is_multiple_of(PIN_EVERY) && pc + 1 < block.end {
+                    self.write_back();
+                }
             }
             if self.code.instructions[self.pc].target().is_some() {
                 self.goto(block.end);

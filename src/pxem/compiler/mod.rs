@@ -35,6 +35,8 @@ pub struct Job<'a> {
     pub options: &'a Options,
     pub profile: &'a Profile,
     pub request: &'a Request,
+    /// What the budget covers, in ops.
+    pub affordable: usize,
 }
 
 pub fn compile<A: Arithmetic>(

@@ -6,6 +6,7 @@ use std::ops::Range;
 use crate::pxem::Code;
 use crate::pxem::cell::Arithmetic;
 use crate::pxem::code::Command;
+use crate::pxem::known::may_repeat;
 use crate::pxem::machine::Machine;
 use crate::pxem::stack::End;
 
@@ -66,6 +67,7 @@ fn stretch(code: &Code, start: usize, span: usize) -> Range<usize> {
         end = match (op.command, op.target()) {
             (Command::Open(_), Some(after)) if after - start <= span => after,
             (Command::Open(_), Some(after)) if after - end <= span => break,
+            (Command::Close(_), Some(body)) if body != start && !may_repeat(code, end) => end + 1,
             (Command::Close(_) | Command::End, _) => return start..end + 1,
             _ => end + 1,
         };

@@ -45,6 +45,8 @@ pub struct Context {
     register: i64,
     /// The number that a helper has just read.
     scanned: i64,
+    /// Written only to make a value be computed where the store stands.
+    pinned: i64,
     calls_left: usize,
     log: *mut i64,
 
@@ -58,6 +60,7 @@ pub struct Context {
 }
 
 pub const ALARM: i32 = offset_of!(Context, ports.alarm) as i32;
+pub const PINNED: i32 = offset_of!(Context, pinned) as i32;
 pub const LOG: i32 = offset_of!(Context, log) as i32;
 
 pub fn offset_of(field: Field) -> i32 {
@@ -182,6 +185,7 @@ impl Region {
             home: null,
             register: 0,
             scanned: 0,
+            pinned: 0,
             calls_left: 0,
             max_calls: scratch.prepare(self),
             log: scratch.log.as_mut_ptr(),

@@ -11,6 +11,8 @@ use crate::jit::WORD;
 use crate::pxem::compiler::ir::{Exit, Inst, Reason, Snapshot, SnapshotId, Value, Var};
 use crate::pxem::native;
 
+const MAX_FLOATING: usize = 64;
+
 /// How to read one kind of record.
 #[derive(Default)]
 pub struct Layout {
@@ -42,8 +44,22 @@ impl Exits {
 impl Lowering<'_, '_> {
     /// Takes the instruction's exit unless `condition` is as `expected`.
     pub(super) fn exit_unless(&mut self, condition: clif::Value, expected: bool, inst: &Inst) {
-        let (stub, id) = self.stub(inst.exit.expect("this kind of instruction has an exit"));
+        let exit = inst.exit.expect("this kind of instruction has an exit");
+        if self.floating.len() > MAX_FLOATING && !self.stubs.contains_key(&exit.snapshot) {
+            self.pin(exit.snapshot);
+        }
+        let (stub, id) = self.stub(exit);
         self.emit.require_or_exit(condition, expected, stub, id);
+    }
+
+    /// Cranelift computes a value where it is first needed. If only exits need a running total, each
+    /// one would work it out from the start, which is quadratic. A store needs it here.
+    fn pin(&mut self, snapshot: Option<SnapshotId>) {
+        let (floating, context) = (std::mem::take(&mut self.floating), self.context());
+        for var in self.flatten(snapshot).1.into_iter().filter(|var| floating.contains(var)) {
+            let value = self.value(Value::Var(var), WORD);
+            self.emit.store(value, context, native::PINNED);
+        }
     }
 
     /// The block to jump to, and the number to pass it. Exits to one snapshot share a block.

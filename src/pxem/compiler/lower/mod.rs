@@ -13,7 +13,7 @@ use cranelift_frontend::Variable;
 use cranelift_module::FuncId;
 pub use exits::Exits;
 
-use super::ir::{Cmp, Function, Inst, Op, SnapshotId, Terminator, Type, Value};
+use super::ir::{Cmp, Function, Inst, Op, SnapshotId, Terminator, Type, Value, Var};
 use crate::jit::{CompileError, Emitter, Host, Monitor, Unit, WORD};
 use crate::pxem::Code;
 use crate::pxem::cell::{Arithmetic, Width};
@@ -59,6 +59,7 @@ pub fn lower<A: Arithmetic>(
                 calls_left,
                 values: vec![None; function.types.len()],
                 stubs: BTreeMap::new(),
+                floating: Vec::new(),
             }
             .run(&arguments);
         })?;
@@ -88,6 +89,8 @@ struct Lowering<'a, 'b> {
     values: Vec<Option<clif::Value>>,
     /// The block that saves each snapshot, and its index in `exits`.
     stubs: BTreeMap<Option<SnapshotId>, (clif::Block, usize)>,
+    /// Recent results that Cranelift is free to compute later than they stand.
+    floating: Vec<Var>,
 }
 
 impl Lowering<'_, '_> {
@@ -107,6 +110,11 @@ impl Lowering<'_, '_> {
             for inst in &block.insts {
                 self.emit.locate(inst.pc);
                 let results = self.inst(inst);
+                self.floating.extend(
+                    inst.results
+                        .iter()
+                        .filter(|_| matches!(inst.op, Op::Binary(_) | Op::Abs | Op::Select(_))),
+                );
                 inst.results.iter().zip(results).for_each(|(&var, value)| self.values[var] = Some(value));
             }
             self.terminator(&block.end, &blocks);

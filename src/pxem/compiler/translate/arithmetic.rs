@@ -32,7 +32,10 @@ impl Translator<'_> {
         } else if self.job.profile.has(self.pc, Seen::Big) {
             let exit = self.side_exit(Reason::Heap);
             let value = self.append(Op::Wide(op), &[a.operand(), b.operand()], &[Type::Cell], exit)[0];
-            self.unknown(value)
+            self.push(self.unknown(value));
+            // It could be done again after an exit, but it may have taken long.
+            self.state.checkpoint = None;
+            return Then::Next;
         } else {
             let (a, b) = (self.ensure_small(a), self.ensure_small(b));
             match op {
@@ -42,13 +45,13 @@ impl Translator<'_> {
                 Arith::Quotient | Arith::Remainder => return self.division(op, a, b),
             }
         };
-        self.push_result(result, !self.job.profile.has(self.pc, Seen::Big));
+        self.push_number(result);
         Then::Next
     }
 
-    /// A word that was computed as a `number` must not be mistaken for a handle.
-    fn push_result(&mut self, result: Cell, number: bool) {
-        let result = if number { self.ensure_small(result) } else { result };
+    /// A word that was computed as a number must not be mistaken for a handle.
+    fn push_number(&mut self, result: Cell) {
+        let result = self.ensure_small(result);
         self.push(self.cell(result.value, result.range));
     }
 
@@ -147,7 +150,7 @@ impl Translator<'_> {
             _ => Range::new(-self.width.max, self.width.max),
         };
         let value = self.compute(Op::Binary(binary), &[dividend.operand(), divisor.operand()], Type::Cell);
-        self.push_result(Cell { value, range }, true);
+        self.push_number(Cell { value, range });
     }
 
     pub(super) fn random(&mut self) {

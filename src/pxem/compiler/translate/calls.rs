@@ -90,9 +90,17 @@ impl Translator<'_> {
         if self.step_by_helper().is_none() {
             return Then::Ended;
         }
-        let is_new = self.lessons.return_sites.insert((self.pc + 1, self.state.register.take().is_some()));
-        self.learn(is_new);
         self.adopt_memory(End::High, depth);
+        let is_new = self.lessons.return_sites.insert((self.pc + 1, self.state.register.is_some()));
+        self.learn(is_new);
+        if is_new {
+            // Looking on past the call finds all the sites in one attempt.
+            self.attempt.guessing = true;
+            let call = self.path();
+            let _ = self.goto(self.pc + 1);
+            self.resume(call);
+        }
+        self.state.register = None;
         self.goto(self.job.code.contents)
     }
 
@@ -133,15 +141,25 @@ impl Translator<'_> {
         let depth = self.state.least_depth();
         let Some(status) = self.step_by_helper() else { return Then::Ended };
         self.adopt_memory(End::High, depth);
-        for (pc, has_register) in self.lessons.return_sites.clone() {
-            let site = Status { pc, top: End::High, has_register };
-            let elsewhere = self.branch(Cmp::Eq, status, Value::Const(site.encode()));
-            let register = has_register.then(|| self.get(Field::Register));
-            self.state.register = register.map(|value| self.unknown(value));
-            let _ = self.goto(pc);
-            self.resume(elsewhere);
+        let sites: Vec<_> = self.lessons.return_sites.iter().copied().collect();
+        self.dispatch(status, &sites)
+    }
+
+    /// Goes to the one of `sites` that `status` names, by binary search.
+    fn dispatch(&mut self, status: Value, sites: &[(usize, bool)]) -> Then {
+        let (lower, upper) = sites.split_at(sites.len() / 2);
+        let (pc, has_register) = upper[0];
+        let site = Value::Const(Status { pc, top: End::High, has_register }.encode());
+        if !lower.is_empty() {
+            let higher = self.branch(Cmp::Lt, status, site);
+            let _ = self.dispatch(status, lower);
+            self.resume(higher);
+            return self.dispatch(status, upper);
         }
-        self.finish(Terminator::Exit(Exit { reason: Reason::Helper, pc: self.pc, snapshot: None }))
+        self.check_helper(Cmp::Eq, status, site);
+        let register = has_register.then(|| self.get(Field::Register));
+        self.state.register = register.map(|value| self.unknown(value));
+        self.goto(pc)
     }
 
     pub(super) fn push_by_helper(&mut self, count: usize) -> Then {

@@ -19,6 +19,12 @@ impl Translator<'_> {
         let results: Vec<_> = types.iter().map(|&ty| self.function.new_var(ty)).collect();
         self.function.blocks[self.block].insts.push(Inst { exit, ..Inst::new(op, args, &results, self.pc) });
         self.attempt.size += 1;
+        if let Some(snapshot) =
+            exit.and_then(|exit| exit.snapshot).filter(|&id| self.used_snapshots.insert(id))
+        {
+            // The exit will store each of its values.
+            self.attempt.size += self.function.snapshots[snapshot].values_mut().count();
+        }
         results.into_iter().map(Value::Var).collect()
     }
 
@@ -96,10 +102,10 @@ impl Translator<'_> {
         self.append(Op::Guard(cmp), &[a, b], &[], self.side_exit(reason));
     }
 
-    /// Exits unless a helper gave a result of `least` or more. It has seen to the machine itself.
-    pub(super) fn check_helper(&mut self, result: Value, least: i64) {
+    /// Exits unless a helper's result is as hoped. It has seen to the machine itself.
+    pub(super) fn check_helper(&mut self, cmp: Cmp, result: Value, bound: Value) {
         let exit = Exit { reason: Reason::Helper, pc: self.pc, snapshot: None };
-        self.append(Op::Guard(Cmp::Ge), &[result, Value::Const(least)], &[], Some(exit));
+        self.append(Op::Guard(cmp), &[result, bound], &[], Some(exit));
     }
 
     pub(super) fn poll(&mut self) {

@@ -40,7 +40,7 @@ impl Translator<'_> {
             self.perform(Op::Set(Field::Cursor(port)), &[cursor]);
         }
         let result = self.compute(Op::Helper(helper), args, ty);
-        self.check_helper(result, least);
+        self.check_helper(Cmp::Ge, result, Value::Const(least));
         for (port, _) in inline {
             self.state.cursors[port] = Some(self.get(Field::Cursor(port)).into());
         }

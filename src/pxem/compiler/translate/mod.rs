@@ -20,7 +20,7 @@ mod state;
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use super::Job;
-use super::ir::{BlockId, Function, Reason};
+use super::ir::{BlockId, Function, Reason, SnapshotId};
 use crate::jit::{CompileError, Pass};
 use crate::pxem::cell::Width;
 use crate::pxem::code::Command;
@@ -30,8 +30,10 @@ use loops::LoopFacts;
 use state::State;
 
 const MAX_ATTEMPTS: usize = 48;
-/// The most instructions and blocks in a region.
+/// The most instructions, blocks and saved values in a region.
 const MAX_SIZE: usize = 24_000;
+/// Cranelift takes as long over one of those as the budget allows for this many ops.
+const OPS_A_UNIT: usize = 4;
 
 /// The root comes first, and then each function that it calls.
 pub fn translate(job: Job<'_>, width: Width) -> Result<Vec<Function>, CompileError> {
@@ -43,6 +45,9 @@ pub fn translate(job: Job<'_>, width: Width) -> Result<Vec<Function>, CompileErr
             functions.push(Translator::new(job, width, arity, &mut lessons, &mut attempt).run());
         }
         match (lessons.count == attempt.learnt, attempt.size <= MAX_SIZE) {
+            (true, true) if OPS_A_UNIT * attempt.size > job.affordable => {
+                return Err(CompileError::TooCostly(OPS_A_UNIT * attempt.size));
+            }
             (true, true) => return Ok(functions),
             (true, false) => return Err(CompileError::Declined("it is too large")),
             (false, _) => {}
@@ -95,6 +100,7 @@ struct Translator<'a> {
     lessons: &'a mut Lessons,
     attempt: &'a mut Attempt,
     function: Function,
+    used_snapshots: HashSet<SnapshotId>,
 
     pc: usize,
     block: BlockId,
@@ -125,6 +131,7 @@ impl<'a> Translator<'a> {
             attempt,
             block: function.new_block(),
             function,
+            used_snapshots: HashSet::new(),
             pc: if arity.is_some() { job.code.contents } else { job.request.scope.main.start },
             state: State::default(),
             forks: Vec::new(),
