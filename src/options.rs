@@ -63,7 +63,8 @@ pub struct Options {
     pub bad_number: BadNumber,
     /// Pxem: the seed of `.r`. `None` draws a new one for each run.
     pub seed: Option<u64>,
-    /// The time after which a run is stopped. A read or write that blocks is not interrupted.
+    /// The time after which a run is stopped. A read or write that blocks is not interrupted. One
+    /// operation on huge integers may finish on a thread of its own after the run has returned.
     pub timeout: Option<Duration>,
     /// The bytes that the program's data may take. The default is 1 GiB.
     pub max_memory: u64,
