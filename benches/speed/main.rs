@@ -122,11 +122,12 @@ fn passes(lab: &Lab) -> String {
     for workload in WORKLOADS {
         let (program, input) = (workload.program(lab), lab.input(&workload.input));
         let without = |pass: &Pass| lab.pxem(&program, &["--disable", pass.name()]);
-        let applicable: Vec<_> = Pass::ALL
-            .iter()
-            .enumerate()
-            .filter(|(_, pass)| lab.changes_code(&program, &input, **pass))
-            .collect();
+        let usual = lab.machine_code(&program, &input, &[]).unwrap();
+        let changes_code = |pass: &Pass| {
+            lab.machine_code(&program, &input, &["--disable", pass.name()]).is_some_and(|code| code != usual)
+        };
+        let applicable: Vec<_> =
+            Pass::ALL.iter().enumerate().filter(|(_, pass)| changes_code(pass)).collect();
         let commands: Vec<_> = [lab.pxem(&program, &[])]
             .into_iter()
             .chain(applicable.iter().map(|(_, pass)| without(pass)))

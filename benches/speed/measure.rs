@@ -6,8 +6,6 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
 use std::time::Instant;
 
-use pxem::Pass;
-
 use crate::workloads::{Input, folder};
 
 pub type Words = Vec<OsString>;
@@ -87,14 +85,11 @@ impl Lab {
         serde_json::from_slice(&output.stderr).unwrap()
     }
 
-    /// Whether turning a pass off changes the machine code.
-    pub fn changes_code(&self, program: &Path, input: &Path, pass: Pass) -> bool {
-        let assembly = |flags: &[&str]| {
-            let flags = [&["--dump=asm", "--hot-threshold=200"], flags].concat();
-            let output = command(&self.pxem(program, &flags), input).stdout(Stdio::null()).output().unwrap();
-            output.status.success().then_some(output.stderr)
-        };
-        assembly(&["--disable", pass.name()]).is_some_and(|without| Some(without) != assembly(&[]))
+    /// The disassembly of every region, or `None` if the language refuses these flags.
+    pub fn machine_code(&self, program: &Path, input: &Path, flags: &[&str]) -> Option<Vec<u8>> {
+        let words = self.pxem(program, &[&["--dump=asm"], flags].concat());
+        let output = command(&words, input).stdout(Stdio::null()).output().unwrap();
+        output.status.success().then_some(output.stderr)
     }
 
     /// In bytes, where GNU time is installed. A child of this process would inherit its peak.
