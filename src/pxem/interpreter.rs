@@ -74,13 +74,10 @@ impl<A: Arithmetic> Machine<'_, A> {
             Command::Drop if depth >= 1 => self.stack.discard(1),
             Command::Store if depth >= 1 => self.register = Some(self.stack.pop()),
             Command::Recall => self.register.map_or(Ok(()), |cell| self.push(cell))?,
-            Command::Arith(arith) if depth >= 2 => {
-                let (a, b) = (self.stack.peek(0), self.stack.peek(1));
-                let result = self.arithmetic(arith, a, b)?;
-                observer.operands(self.pc, a, b, Some((arith, result)));
-                self.stack.discard(1);
-                self.stack.replace_top(result);
-            }
+            // Apart, so that neither the arithmetic nor the profiler has to ask again which it is.
+            Command::Arith(Arith::Add) if depth >= 2 => self.combine(Arith::Add, observer)?,
+            Command::Arith(Arith::Distance) if depth >= 2 => self.combine(Arith::Distance, observer)?,
+            Command::Arith(arith) if depth >= 2 => self.combine(arith, observer)?,
             Command::Random if depth >= 1 => self.draw()?,
             Command::PrintAll => self.print_all()?,
             Command::PrintByte if depth >= 1 => {
@@ -133,6 +130,16 @@ impl<A: Arithmetic> Machine<'_, A> {
     fn go(&mut self, pc: usize, flow: Flow) -> Flow {
         self.pc = pc;
         flow
+    }
+
+    #[inline(always)]
+    fn combine(&mut self, arith: Arith, observer: &mut impl Observer<A>) -> Result<(), Stop> {
+        let (a, b) = (self.stack.peek(0), self.stack.peek(1));
+        let result = self.arithmetic(arith, a, b)?;
+        observer.operands(self.pc, a, b, Some((arith, result)));
+        self.stack.discard(1);
+        self.stack.replace_top(result);
+        Ok(())
     }
 
     /// A test that finds too few cells pops nothing, and passes.

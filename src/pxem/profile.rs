@@ -41,7 +41,7 @@ impl Profile {
 
     #[inline(always)]
     fn note(&mut self, pc: usize, seen: Seen, happened: bool) {
-        if happened {
+        if happened && !self.has(pc, seen) {
             self.seen[pc] |= seen as u8;
         }
     }
