@@ -6,6 +6,7 @@ use crate::runtime::{Stop, zeroed};
 pub const DEFAULT_THRESHOLD: u32 = 200;
 /// The arrivals that a resting place sits out.
 const REST: u32 = 128;
+const WATCHED: u32 = 16;
 
 /// Counts how often each place in a program is reached.
 #[derive(Default)]
@@ -26,6 +27,12 @@ impl Tiering {
         let hot = *heat >= self.threshold;
         *heat += u32::from(counts && !hot);
         hot
+    }
+
+    /// Whether `place` is in its first or its last few rounds before getting hot, or past them.
+    #[inline]
+    pub fn is_worth_watching(&self, place: usize) -> bool {
+        self.heat[place] < WATCHED || self.heat[place] >= self.threshold.saturating_sub(WATCHED)
     }
 
     /// Puts off a place that could not be compiled now. Code that it has is not kept idle for long.

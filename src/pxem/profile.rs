@@ -22,12 +22,19 @@ pub enum Seen {
 #[derive(Default)]
 pub struct Profile {
     seen: Vec<u8>,
+    /// Noting the order of operands slows the interpreter by a sixth, so most rounds go without.
+    notes_order: bool,
     pub tiering: Tiering,
 }
 
 impl Profile {
     pub fn new(ops: usize, tiering: Tiering) -> Result<Self, Stop> {
-        Ok(Self { seen: zeroed(ops)?, tiering })
+        Ok(Self { seen: zeroed(ops)?, notes_order: true, tiering })
+    }
+
+    /// The ops after a side exit show why it was taken.
+    pub fn watch_closely(&mut self) {
+        self.notes_order = true;
     }
 
     pub fn has(&self, pc: usize, seen: Seen) -> bool {
@@ -57,7 +64,9 @@ impl<A: Arithmetic> Observer<A> for Profile {
         let (a, b, result) = (a.into(), b.into(), result.map(|(op, cell)| (op, cell.into())));
         if !A::WIDTH.wraps && a.min(b).min(result.map_or(0, |(_, word)| word)) < A::WIDTH.min_small {
             self.note(pc, Seen::Big, true);
-        } else if let Some((op @ (Arith::Distance | Arith::Quotient | Arith::Remainder), word)) = result {
+        } else if self.notes_order
+            && let Some((op @ (Arith::Distance | Arith::Quotient | Arith::Remainder), word)) = result
+        {
             self.note(pc, if a > b { Seen::TopLarger } else { Seen::TopSmaller }, a != b);
             // A distance that wrapped fits neither order. Only unlike signs can wrap.
             if (a ^ b) < 0 && op == Arith::Distance && word as u64 != a.abs_diff(b) {
@@ -72,7 +81,10 @@ impl<A: Arithmetic> Observer<A> for Profile {
     fn stepped(&mut self, machine: &mut Machine<'_, A>, _: usize, flow: Flow) -> Result<bool, Stop> {
         Ok(match flow {
             Flow::Entered => self.tiering.arrive(machine.pc, false),
-            Flow::Repeated | Flow::Called => self.tiering.arrive(machine.pc, true),
+            Flow::Repeated | Flow::Called => {
+                self.notes_order = self.tiering.is_worth_watching(machine.pc);
+                self.tiering.arrive(machine.pc, true)
+            }
             _ => false,
         })
     }

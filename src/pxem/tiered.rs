@@ -23,7 +23,10 @@ const MAX_EXACT_ENTRIES: usize = 3;
 const ASSUMED_DEPTH: usize = 64;
 /// A place that cannot be compiled in stretches this short is given up.
 const MIN_SPAN: usize = 16;
+/// Code shorter than this, with no loop or call, is not compiled by itself.
 const TRIFLE: usize = 32;
+/// What about the smallest loop costs to compile, in ops.
+const LEAST_COST: usize = 200;
 
 #[derive(Default)]
 pub struct Regions {
@@ -104,6 +107,11 @@ impl Regions {
             return Ok(None);
         }
         if self.place_of[start] == 0 {
+            // Even sizing a place up takes time.
+            if jit.affordable() < LEAST_COST {
+                self.profile.tiering.postpone(start, false);
+                return Ok(None);
+            }
             self.places.push(Place::new(machine.code, start, machine.options));
             self.place_of[start] = self.places.len() as u32;
         }
@@ -118,6 +126,7 @@ impl Regions {
             self.profile.tiering.rest(start);
             return Ok(None);
         };
+        self.profile.watch_closely();
         let site = &version.region.exits.sites[exit];
         let (reason, count) = (site.reason, version.exits.count(exit));
         if count == 1 {
