@@ -5,7 +5,7 @@ use super::state::Cell;
 use super::{Then, Translator};
 use crate::jit::Pass;
 use crate::pxem::cell::Arith;
-use crate::pxem::compiler::ir::{Binary, Cmp, Helper, Op, Reason, Type};
+use crate::pxem::compiler::ir::{Binary, Cmp, Helper, Op, Reason, Type, Value};
 use crate::pxem::compiler::range::Range;
 use crate::pxem::profile::Seen;
 
@@ -65,7 +65,24 @@ impl Translator<'_> {
             (false, true) => (Op::Binary(binary), None, Range::any(self.width)),
             (false, false) => (Op::Checked(binary), self.side_exit(Reason::Big), clamped),
         };
-        Cell { value: self.append(op, &[a.operand(), b.operand()], &[Type::Cell], exit)[0], range }
+        let args = [a.operand(), b.operand()];
+        let args = self.merged_addition(op, args).unwrap_or(args);
+        Cell { value: self.append(op, &args, &[Type::Cell], exit)[0], range }
+    }
+
+    /// `x + 3` for `x + 1 + 2`. Cranelift finds that too, but is very slow over a long chain.
+    fn merged_addition(&self, op: Op, args: [Value; 2]) -> Option<[Value; 2]> {
+        let addition = |op, args: &[Value]| match (op, args) {
+            (
+                Op::Binary(Binary::Add),
+                &[Value::Const(amount), Value::Var(var)] | &[Value::Var(var), Value::Const(amount)],
+            ) => Some((var, amount)),
+            _ => None,
+        };
+        let (sum, second) = addition(op, &args).filter(|_| self.runs(Pass::Fold))?;
+        let last = self.function.blocks[self.block].insts.last().filter(|last| last.results[..] == [sum])?;
+        let (var, first) = addition(last.op, &last.args)?;
+        Some([Value::Const(self.width.apply(Arith::Add, first, second)?), Value::Var(var)])
     }
 
     /// The larger and the smaller, if the ranges say so or the profile has seen only that order.
