@@ -54,7 +54,7 @@ pub struct Region {
 
 impl Region {
     /// The instructions nearest to `start` within `stretch`.
-    pub fn new(code: &Code, stretch: Range<usize>, start: usize) -> Self {
+    pub fn new(code: &Code, stretch: Range<usize>, start: usize, walks_tree: bool) -> Self {
         let (mut members, mut leaders) = (BTreeSet::new(), BTreeSet::from([start]));
         let mut queue = VecDeque::from([start]);
         while let Some(pc) = queue.pop_front().filter(|_| members.len() < MAX_INSTRUCTIONS) {
@@ -68,12 +68,7 @@ impl Region {
             let continues = |pc: &usize| members.contains(pc) && !leaders.contains(pc);
             (first, first..first + 1 + (first + 1..).take_while(continues).count())
         };
-        Self {
-            start,
-            stretch,
-            blocks: leaders.intersection(&members).map(block).collect(),
-            walks_tree: false,
-        }
+        Self { start, stretch, blocks: leaders.intersection(&members).map(block).collect(), walks_tree }
     }
 
     pub fn instructions(&self) -> impl Iterator<Item = usize> {

@@ -67,8 +67,7 @@ impl Regions {
                 self.tiering.postpone(start, false);
                 return Ok(None);
             }
-            let mut region = Region::new(code, stretch, start);
-            region.walks_tree = !machine.options.runs(Pass::Speculate);
+            let region = Region::new(code, stretch, start, !machine.options.runs(Pass::Speculate));
             self.places.push(Place { region, native: None, misses: (0, 0) });
             self.place_of[start] = self.places.len() as u32;
         }

@@ -2,7 +2,8 @@
 
 use crate::pixiedust::code::{Code, Instruction, Operand, Operation, Register, Target, When};
 use crate::pixiedust::machine::apply;
-use crate::runtime::{Error, Finding, probe};
+use crate::pixiedust::memory::NEGATIVE_ADDRESS;
+use crate::runtime::{Error, Finding, Stop, probe};
 
 /// The registers that hold the same value on every path to an instruction.
 type Known = [Option<i32>; 6];
@@ -20,7 +21,7 @@ pub fn check(code: &Code) -> Result<Vec<Finding>, Error> {
         }
     }
     let finding = |(pc, known): (usize, Option<Known>)| {
-        let message = fault(code.instructions[pc], &known?)?;
+        let Stop::Fault(message) = fault(code.instructions[pc], &known?)? else { return None };
         Some(Finding { is_error: true, report: Error::load(message).at(code.place(pc)) })
     };
     Ok(states.into_iter().enumerate().filter_map(finding).collect())
@@ -34,17 +35,15 @@ fn value(operand: Operand, known: &Known) -> Option<i32> {
     }
 }
 
-fn fault(instruction: Instruction, known: &Known) -> Option<&'static str> {
+fn fault(instruction: Instruction, known: &Known) -> Option<Stop> {
     let uses_cell = instruction.reads(Operand::Cell) || instruction.target() == Some(Target::Cell);
     match instruction {
         Instruction::Compute(_, Operation::Divide | Operation::Remainder, _, y)
             if value(y, known) == Some(0) =>
         {
-            Some("division by zero")
+            Some(Stop::DIVISION_BY_ZERO)
         }
-        _ if uses_cell && matches!(known[Register::Pointer as usize], Some(..0)) => {
-            Some("the pointer is negative")
-        }
+        _ if uses_cell && matches!(known[Register::Pointer as usize], Some(..0)) => Some(NEGATIVE_ADDRESS),
         _ => None,
     }
 }
