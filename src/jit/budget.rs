@@ -1,40 +1,54 @@
-//! How much time may go into compiling.
+//! How much time may go into compiling, and whether entering native code pays.
 //!
 //! A counter alone cannot promise that the JIT never loses to the interpreter: a program of many
 //! loops that each stop just after getting hot would spend most of its time in the compiler. So
-//! compiling is paid for from a share of the time so far, plus the time that native code has saved.
+//! profiling and compiling are paid for from a share of the time so far, plus the time that native
+//! code has saved.
 
 use std::time::{Duration, Instant};
 
 /// Compiling may take one part in this many of the time that has passed.
-const SHARE: u32 = 20;
-/// Native code that calls no slow helper is credited with saving this many times what it takes.
-const SAVING: u32 = 10;
-/// These are on the low side. What a region really costs is charged afterwards.
-const COST_OF_A_REGION: Duration = Duration::from_micros(100);
+const SHARE: u32 = 10;
+
+// Estimates, for deciding whether to start. What a region really costs is charged afterwards.
+const COST_OF_THE_FIRST_REGION: Duration = Duration::from_micros(1200);
+const COST_OF_A_REGION: Duration = Duration::from_micros(650);
 const COST_OF_AN_OP: Duration = Duration::from_nanos(1500);
-/// Reading the clock costs as much as entering native code, so one entry in this many is timed.
-const TIMED_ENTRY: u64 = 32;
-/// An entry this short saved nothing.
+/// Charged on top of each region, for the caches that the interpreter has to fill again. This also
+/// slows the spending of a program whose many small regions never pay.
+const AFTERMATH: Duration = Duration::from_micros(400);
+const COST_OF_A_STEP: Duration = Duration::from_nanos(4);
+/// Entering native code and leaving it at once, with a reading of the clock.
 const COST_OF_AN_ENTRY: Duration = Duration::from_nanos(100);
+
+/// Reading the clock costs as much as entering native code, so after a short entry, this many go untimed.
+const UNTIMED_ENTRIES: u32 = 31;
+const SHORT_ENTRY: Duration = Duration::from_micros(2);
 
 /// It lasts from run to run, so that many short runs earn what one long one would.
 #[derive(Default)]
 pub struct Budget {
     earned: Duration,
     spent: Duration,
-    entries: u64,
+    has_compiled: bool,
 }
 
 impl Budget {
     /// The ops that may be compiled. `running` is the time of this run, which is not yet credited.
     pub fn ops(&self, running: Duration) -> usize {
-        let left = (self.earned + running / SHARE).saturating_sub(self.spent + COST_OF_A_REGION);
+        let region = if self.has_compiled { COST_OF_A_REGION } else { COST_OF_THE_FIRST_REGION };
+        let left = (self.earned + running / SHARE).saturating_sub(self.spent + region);
         usize::try_from(left.as_nanos() / COST_OF_AN_OP.as_nanos()).unwrap_or(usize::MAX)
     }
 
-    pub fn charge(&mut self, compile_time: Duration) {
-        self.spent += compile_time;
+    pub fn charge_compiler(&mut self, time: Duration, finished: bool) {
+        self.spent += if finished { time + AFTERMATH } else { time };
+        self.has_compiled |= finished;
+    }
+
+    /// For finding a region of so many ops and profiling it, which may come to nothing.
+    pub fn charge_look(&mut self, ops: usize) {
+        self.spent += COST_OF_AN_OP * (4 + ops as u32 / 8);
     }
 
     pub fn credit_run(&mut self, time: Duration) {
@@ -43,14 +57,54 @@ impl Budget {
 
     /// Runs native code, and credits the time that it saves.
     #[inline]
-    pub fn credit_native<T>(&mut self, native: impl FnOnce() -> T) -> T {
-        self.entries += 1;
-        let stands_for = if self.entries <= TIMED_ENTRY { 1 } else { TIMED_ENTRY };
-        let started = self.entries.is_multiple_of(stands_for).then(Instant::now);
+    pub fn credit_native<T>(&mut self, meter: &mut Meter, native: impl FnOnce() -> T) -> T {
+        let started = meter.is_due().then(Instant::now);
         let result = native();
-        if let Some(started) = started {
-            self.earned += started.elapsed().saturating_sub(COST_OF_AN_ENTRY) * SAVING * stands_for as u32;
+        match started {
+            Some(started) => self.earned += meter.record(started.elapsed()),
+            None => meter.untimed += 1,
         }
         result
+    }
+}
+
+/// Times some of the entries to one region.
+pub struct Meter {
+    /// What an entry saves however short it is.
+    least_saving: Duration,
+    speed_up: u32,
+    untimed: u32,
+    may_skip: u32,
+    pays: bool,
+}
+
+impl Meter {
+    /// Each entry stands for at least `least_steps`, and runs `speed_up` times faster than they would.
+    pub fn new(least_steps: usize, speed_up: u32) -> Self {
+        let least_steps = if speed_up > 1 { least_steps } else { 0 };
+        let least_saving = (COST_OF_A_STEP * least_steps as u32).saturating_sub(COST_OF_AN_ENTRY);
+        Self { least_saving, speed_up, untimed: 0, may_skip: 0, pays: true }
+    }
+
+    /// Whether the next entry will be timed.
+    #[inline]
+    pub fn is_due(&self) -> bool {
+        self.untimed >= self.may_skip
+    }
+
+    /// False if the last entry may have done less work than it cost.
+    pub fn pays(&self) -> bool {
+        self.pays
+    }
+
+    /// Returns what this entry and the untimed ones before it have saved.
+    fn record(&mut self, time: Duration) -> Duration {
+        let saving = |time: Duration| {
+            (time.saturating_sub(COST_OF_AN_ENTRY) * (self.speed_up - 1)).max(self.least_saving)
+        };
+        let total = saving(time) + saving(time.min(SHORT_ENTRY)) * std::mem::take(&mut self.untimed);
+        self.pays = time > 2 * COST_OF_AN_ENTRY || !self.least_saving.is_zero();
+        self.may_skip = if self.pays && time < SHORT_ENTRY { UNTIMED_ENTRIES } else { 0 };
+        total
     }
 }

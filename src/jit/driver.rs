@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::{Budget, CompileError, Host, Monitor, NativeCode, Stats, Unit};
+use super::{Budget, CompileError, Host, Meter, Monitor, NativeCode, Stats, Unit};
 use crate::Options;
 use crate::runtime::probe;
 
@@ -27,14 +27,24 @@ impl<'a> Jit<'a> {
         Self { monitor, stats: Stats::default(), options, host: None, started, budget }
     }
 
-    /// The most ops to compile now. An explicit hot threshold lifts the budget, which makes a run
-    /// repeatable.
+    /// An explicit hot threshold lifts the budget. Nothing then depends on the clock, which makes a
+    /// run repeatable.
+    #[inline]
+    pub fn has_budget(&self) -> bool {
+        self.options.hot_threshold.is_none()
+    }
+
+    /// The most ops to compile now.
     pub fn affordable(&self) -> usize {
-        match (&self.stats.fallback, self.options.hot_threshold) {
-            (Some(_), _) => 0,
-            (None, Some(_)) => usize::MAX,
-            (None, None) => self.budget.ops(self.started.elapsed()),
+        match self.stats.fallback {
+            Some(_) => 0,
+            None if self.has_budget() => self.budget.ops(self.started.elapsed()),
+            None => usize::MAX,
         }
+    }
+
+    pub fn charge_look(&mut self, ops: usize) {
+        self.budget.charge_look(ops);
     }
 
     /// Compiles the region that `build` defines in a unit.
@@ -55,7 +65,7 @@ impl<'a> Jit<'a> {
         });
         let time = started.elapsed();
         self.stats.compile_time += time;
-        self.budget.charge(time);
+        self.budget.charge_compiler(time, result.is_ok());
         match &result {
             Ok((code, _)) => {
                 self.stats.regions += 1;
@@ -72,11 +82,11 @@ impl<'a> Jit<'a> {
         result
     }
 
-    /// Runs `native`, and credits the budget if it is of a kind that saves time.
+    /// Runs `native`, and credits the budget with what it saves.
     #[inline]
-    pub fn enter<T>(&mut self, saves_time: bool, native: impl FnOnce() -> T) -> T {
+    pub fn enter<T>(&mut self, meter: &mut Meter, native: impl FnOnce() -> T) -> T {
         self.stats.native_entries += 1;
-        if saves_time { self.budget.credit_native(native) } else { native() }
+        if self.has_budget() { self.budget.credit_native(meter, native) } else { native() }
     }
 
     #[cold]

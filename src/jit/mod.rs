@@ -9,15 +9,17 @@ mod emit;
 mod host;
 mod monitor;
 mod pass;
+mod places;
 mod stats;
 mod tiering;
 
-pub use budget::Budget;
+pub use budget::{Budget, Meter};
 pub use driver::Jit;
 pub use dump::graph;
 pub use emit::{Emitter, Helper, WORD, reciprocal_division};
 pub use host::{CompileError, Host, NativeCode, Unit};
 pub use monitor::{Dump, Monitor};
 pub use pass::Pass;
+pub use places::Places;
 pub use stats::{ExitCounter, Stats};
 pub use tiering::{DEFAULT_THRESHOLD, Tiering};

@@ -1,52 +1,76 @@
 //! Finding the places that are hot.
+//!
+//! The `interp` engine runs the same interpreter with a [`Tiering`] that has no places. So until it
+//! compiles something, `jit` differs from `interp` only by a counter on each back edge.
 
 use crate::Options;
 use crate::runtime::{Stop, zeroed};
 
 pub const DEFAULT_THRESHOLD: u32 = 200;
-/// The arrivals that a resting place sits out.
+/// The rounds that a resting place sits out.
 const REST: u32 = 128;
-const WATCHED: u32 = 16;
+/// The steps for which the interpreter is left alone when the budget is short.
+const QUIET: u64 = 4096;
+/// The heat of a place that has native code.
+const COMPILED: i32 = i32::MAX;
 
-/// Counts how often each place in a program is reached.
+/// Counts how often each place in a program is reached. The default has no places.
 #[derive(Default)]
 pub struct Tiering {
-    threshold: u32,
-    heat: Vec<u32>,
+    threshold: i32,
+    heat: Vec<i32>,
+    /// Until this step, only places with native code are hot.
+    quiet_until: u64,
 }
 
 impl Tiering {
     pub fn new(places: usize, options: &Options) -> Result<Self, Stop> {
-        Ok(Self { threshold: options.hot_threshold.unwrap_or(DEFAULT_THRESHOLD), heat: zeroed(places)? })
+        let threshold = options.hot_threshold.unwrap_or(DEFAULT_THRESHOLD).min(COMPILED as u32 - 1);
+        Ok(Self { threshold: threshold as i32, heat: zeroed(places)?, quiet_until: 0 })
     }
 
-    /// Whether `place` is hot. Only an arrival that shows repetition `counts`.
-    #[inline]
-    pub fn arrive(&mut self, place: usize, counts: bool) -> bool {
-        let heat = &mut self.heat[place];
-        let hot = *heat >= self.threshold;
-        *heat += u32::from(counts && !hot);
-        hot
+    /// Heat lasts from run to run, but steps are counted afresh.
+    pub fn start_run(&mut self) {
+        self.quiet_until = 0;
     }
 
-    /// Whether `place` is in its first or its last few rounds before getting hot, or past them.
-    #[inline]
-    pub fn is_worth_watching(&self, place: usize) -> bool {
-        self.heat[place] < WATCHED || self.heat[place] >= self.threshold.saturating_sub(WATCHED)
+    /// Whether `place` is hot at this step. Only an arrival that shows repetition `counts`.
+    #[inline(always)]
+    pub fn arrive(&mut self, place: usize, counts: bool, step: u64) -> bool {
+        let Some(heat) = self.heat.get_mut(place) else { return false };
+        if *heat < self.threshold {
+            *heat += i32::from(counts);
+            return false;
+        }
+        *heat == COMPILED || step >= self.quiet_until
     }
 
-    /// Puts off a place that could not be compiled now. Code that it has is not kept idle for long.
-    pub fn postpone(&mut self, place: usize, has_code: bool) {
-        if has_code { self.rest(place) } else { self.heat[place] = 0 }
+    pub fn mark_compiled(&mut self, place: usize) {
+        self.heat[place] = COMPILED;
+    }
+
+    /// Waits for the budget to grow. The next place to be offered is then a sample of where the
+    /// time goes, provided that the wait varies and so keeps in step with no loop.
+    pub fn keep_quiet(&mut self, step: u64) {
+        self.quiet_until = step + QUIET + step % 1021;
+    }
+
+    /// Leaves `place` to the interpreter for this many rounds.
+    pub fn cool(&mut self, place: usize, rounds: u32) {
+        self.heat[place] = self.threshold - rounds.min(self.threshold as u32) as i32;
     }
 
     /// Leaves `place` to the interpreter for long enough to dwarf the cost of a wasted entry.
     pub fn rest(&mut self, place: usize) {
-        self.heat[place] = self.threshold.saturating_sub(REST);
+        self.cool(place, REST);
+    }
+
+    pub fn give_up(&mut self, place: usize) {
+        self.heat[place] = i32::MIN;
     }
 
     /// How often a side exit fires before its region is reconsidered.
     pub fn patience(&self, recompilations: u32) -> u64 {
-        u64::from(self.threshold.clamp(1, 32)) << recompilations.min(32)
+        (self.threshold.clamp(1, 32) as u64) << recompilations.min(32)
     }
 }

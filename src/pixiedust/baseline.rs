@@ -34,6 +34,6 @@ impl Subject for Machine<'_> {
 
     fn interpret_from(&mut self, pc: usize) -> Result<(), Stop> {
         self.pc = pc;
-        self.interpret(|_| false)
+        self.interpret_to_the_end()
     }
 }

@@ -3,6 +3,7 @@
 use super::code::{Code, Instruction, Operand, Operation, Register, Target, When};
 use super::memory::Memory;
 use crate::Options;
+use crate::jit::Tiering;
 use crate::runtime::{Io, Stop};
 
 pub struct Machine<'a> {
@@ -44,16 +45,21 @@ impl<'a> Machine<'a> {
         self.code.instructions[self.pc] == Instruction::End
     }
 
-    /// Runs to the end, or until `pause` holds for the target of a backward jump. After an error,
-    /// `pc` is the instruction to blame.
-    pub fn interpret(&mut self, mut pause: impl FnMut(usize) -> bool) -> Result<(), Stop> {
+    pub fn interpret_to_the_end(&mut self) -> Result<(), Stop> {
+        self.interpret(&mut Tiering::default())
+    }
+
+    /// Runs to the end, or until a backward jump reaches a hot place. After an error, `pc` is the
+    /// instruction to blame.
+    #[inline(never)]
+    pub fn interpret(&mut self, tiering: &mut Tiering) -> Result<(), Stop> {
         let instructions = &self.code.instructions[..];
         loop {
             let pc = self.pc;
             self.steps += 1;
             match self.execute(instructions[pc])? {
                 Flow::Finished => return Ok(()),
-                Flow::Jumped if self.pc <= pc && pause(self.pc) => return Ok(()),
+                Flow::Jumped if self.pc <= pc && tiering.arrive(self.pc, true, self.steps) => return Ok(()),
                 Flow::Jumped | Flow::Next => {}
             }
         }

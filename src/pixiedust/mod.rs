@@ -18,12 +18,13 @@ use crate::jit::{Jit, baseline::Chunks};
 use crate::runtime::{Error, Io};
 use crate::{Engine, Options};
 use machine::Machine;
+use tiered::Regions;
 
 /// The native code of one program under one set of options, kept from run to run.
 #[derive(Default)]
 pub struct Cache {
     chunks: Chunks,
-    regions: tiered::Regions,
+    regions: Option<Regions>,
 }
 
 pub fn run<'a>(
@@ -36,9 +37,16 @@ pub fn run<'a>(
     let mut machine = Machine::new(code, options, io);
     let outcome = match options.engine {
         _ if jit.monitor.trace => machine.trace(),
-        Engine::Interp => machine.interpret(|_| false),
+        Engine::Interp => machine.interpret_to_the_end(),
         Engine::Baseline => cache.chunks.run(&mut machine, jit),
-        Engine::Jit => cache.regions.run(&mut machine, jit),
+        Engine::Jit => {
+            let places = code.instructions.len();
+            cache.regions = cache.regions.take().or_else(|| Regions::new(places, options).ok());
+            match &mut cache.regions {
+                Some(regions) => regions.run(&mut machine, jit),
+                None => machine.interpret_to_the_end(),
+            }
+        }
     };
     jit.stats.interpreted_steps = machine.steps;
     let outcome = outcome.map_err(|stop| stop.into_error(options, || code.place(machine.pc)));

@@ -8,78 +8,94 @@ use super::lower;
 use super::machine::Machine;
 use super::native::{Compiled, Reason};
 use super::region::{Loops, MAX_INSTRUCTIONS, Region};
-use crate::jit::{Dump, ExitCounter, Jit, Pass, Tiering};
-use crate::runtime::{Stop, zeroed};
+use crate::Options;
+use crate::jit::{Dump, ExitCounter, Jit, Meter, Pass, Places, Tiering};
+use crate::runtime::Stop;
 
-#[derive(Default)]
+/// About the least by which native code beats the interpreter.
+const SPEED_UP: u32 = 10;
+
 pub struct Regions {
     tiering: Tiering,
     loops: Option<Loops>,
-    /// For each instruction, one more than its index in `places`, or zero.
-    place_of: Vec<u32>,
-    places: Vec<Place>,
+    places: Places<Place>,
 }
 
 /// A hot place: the target of a backward jump, or where another region stops.
 struct Place {
     region: Region,
     native: Option<(Compiled, ExitCounter)>,
+    meter: Meter,
     /// Exits beyond the array since it last grew, and its length then.
     misses: (u64, usize),
 }
 
 impl Regions {
+    pub fn new(instructions: usize, options: &Options) -> Result<Self, Stop> {
+        let (tiering, places) = (Tiering::new(instructions, options)?, Places::new(instructions)?);
+        Ok(Self { tiering, loops: None, places })
+    }
+
     pub fn run(&mut self, machine: &mut Machine<'_>, jit: &mut Jit<'_>) -> Result<(), Stop> {
-        if self.place_of.is_empty() {
-            let places = machine.code.instructions.len();
-            let (Ok(tiering), Ok(place_of)) = (Tiering::new(places, machine.options), zeroed(places)) else {
-                return machine.interpret(|_| false);
-            };
-            (self.tiering, self.place_of) = (tiering, place_of);
-        }
+        self.tiering.start_run();
         let outcome = self.alternate(machine, jit);
-        for (compiled, exits) in self.places.iter_mut().filter_map(|place| place.native.as_mut()) {
+        for (compiled, exits) in self.places.records().iter_mut().filter_map(|place| place.native.as_mut()) {
             exits.report(jit, |site| compiled.sites[site].reason.name());
         }
         outcome
     }
 
     fn alternate(&mut self, machine: &mut Machine<'_>, jit: &mut Jit<'_>) -> Result<(), Stop> {
-        let mut hot = self.tiering.arrive(0, false);
+        let mut hot = self.tiering.arrive(0, false, 0);
         while !machine.finished() {
             while hot {
                 hot = self.visit(machine, jit)? == Some(Reason::Boundary)
-                    && self.tiering.arrive(machine.pc, true);
+                    && self.tiering.arrive(machine.pc, true, machine.steps);
             }
-            machine.interpret(|pc| self.tiering.arrive(pc, true))?;
+            machine.interpret(&mut self.tiering)?;
             hot = true;
         }
         Ok(())
     }
 
+    /// Finds the region of a place that is newly hot, if the budget covers compiling it.
+    #[cold]
+    fn look(&mut self, machine: &Machine<'_>, jit: &Jit<'_>) {
+        let (code, start, affordable) = (machine.code, machine.pc, jit.affordable());
+        if affordable == 0 {
+            return;
+        }
+        let stretch = self.loops.get_or_insert_with(|| Loops::find(code)).around(start);
+        if weight(&stretch) <= affordable {
+            let region = Region::new(code, stretch, start, !machine.options.runs(Pass::Speculate));
+            let meter = Meter::new(region.blocks.get(&start).map_or(0, Range::len), SPEED_UP);
+            self.places.insert(start, Place { region, native: None, meter, misses: (0, 0) });
+        }
+    }
+
     /// Runs native code from the machine's place, if there is any or it can be had now.
     fn visit(&mut self, machine: &mut Machine<'_>, jit: &mut Jit<'_>) -> Result<Option<Reason>, Stop> {
         let (code, start) = (machine.code, machine.pc);
-        if self.place_of[start] == 0 {
-            let stretch = self.loops.get_or_insert_with(|| Loops::find(code)).around(start);
-            // Even finding the region takes time.
-            if weight(&stretch) > jit.affordable() {
-                self.tiering.postpone(start, false);
-                return Ok(None);
-            }
-            let region = Region::new(code, stretch, start, !machine.options.runs(Pass::Speculate));
-            self.places.push(Place { region, native: None, misses: (0, 0) });
-            self.place_of[start] = self.places.len() as u32;
+        if self.places.get(start).is_none() {
+            self.look(machine, jit);
         }
-        let place = &mut self.places[self.place_of[start] as usize - 1];
-        if place.native.is_none() && weight(&place.region.stretch) <= jit.affordable() {
-            place.native = compile(&place.region, machine, jit);
+        let mut place = self.places.get(start);
+        if let Some(Place { region, native: native @ None, .. }) = &mut place
+            && weight(&region.stretch) <= jit.affordable()
+        {
+            *native = compile(region, machine, jit);
         }
-        let Some((compiled, exits)) = &mut place.native else {
-            self.tiering.postpone(start, false);
+        let Some(Place { region, native: native @ Some(_), meter, misses }) = place else {
+            self.tiering.keep_quiet(machine.steps);
             return Ok(None);
         };
-        let index = jit.enter(true, || compiled.run(machine))?;
+        let (compiled, exits) = native.as_mut().expect("it was just matched");
+        let index = jit.enter(meter, || compiled.run(machine))?;
+        if meter.pays() {
+            self.tiering.mark_compiled(start)
+        } else {
+            self.tiering.rest(start)
+        }
         let site = compiled.sites[index];
         if exits.count(index) == 1 {
             jit.log_exit(site.reason.name(), || code.describe(site.pc));
@@ -88,10 +104,10 @@ impl Regions {
             Reason::Output => machine.io.make_room()?,
             Reason::BeyondArray => {
                 let length = machine.memory.array_length();
-                place.misses = (if place.misses.1 == length { place.misses.0 + 1 } else { 0 }, length);
-                if place.misses.0 >= self.tiering.patience(0) {
+                *misses = (if misses.1 == length { misses.0 + 1 } else { 0 }, length);
+                if misses.0 >= self.tiering.patience(0) {
                     exits.report(jit, |site| compiled.sites[site].reason.name());
-                    (place.region.walks_tree, place.native) = (true, None);
+                    (region.walks_tree, *native) = (true, None);
                 }
             }
             _ => machine.io.poll(machine.steps)?,

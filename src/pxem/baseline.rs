@@ -96,6 +96,6 @@ impl<A: Arithmetic> Subject for Machine<'_, A> {
 
     fn interpret_from(&mut self, pc: usize) -> Result<(), Stop> {
         self.pc = pc;
-        self.interpret(&mut ()).map(drop)
+        self.interpret_to_the_end()
     }
 }

@@ -3,6 +3,7 @@
 use super::cell::{Arith, Arithmetic};
 use super::code::{Command, Op, Test};
 use super::machine::Machine;
+use crate::jit::Tiering;
 use crate::runtime::Stop;
 
 const STRAY_CLOSER: Stop = Stop::Fault("this `.a` has no loop to close");
@@ -26,7 +27,7 @@ pub enum Flow {
     Finished,
 }
 
-/// Watches the interpreter. The profiler, the tracer and `baseline` are observers; `()` is none.
+/// Watches the interpreter. Tiering, the profiler, the tracer and `baseline` are observers; `()` is none.
 pub trait Observer<A: Arithmetic> {
     /// The op at `pc` found too few cells, or no input.
     fn starved(&mut self, _pc: usize) {}
@@ -43,8 +44,13 @@ pub trait Observer<A: Arithmetic> {
 impl<A: Arithmetic> Observer<A> for () {}
 
 impl<A: Arithmetic> Machine<'_, A> {
+    pub fn interpret_to_the_end(&mut self) -> Result<(), Stop> {
+        self.interpret(&mut Tiering::default()).map(drop)
+    }
+
     /// Runs until the program ends or the observer pauses it, and returns the last flow. After an
     /// error, `pc` is the op to blame.
+    #[inline(never)]
     pub fn interpret(&mut self, observer: &mut impl Observer<A>) -> Result<Flow, Stop> {
         let ops = &self.code.ops[..];
         loop {

@@ -18,6 +18,7 @@ mod tiered;
 #[cfg(feature = "cli")]
 pub mod tools;
 mod trace;
+mod versions;
 
 pub use code::Code;
 pub use source::Source;
@@ -27,12 +28,13 @@ use crate::runtime::{Error, Io};
 use crate::{Cells, Engine, Options};
 use cell::{Arithmetic, Big, Int32};
 use machine::Machine;
+use tiered::Regions;
 
 /// The native code of one program under one set of options, kept from run to run.
 #[derive(Default)]
 pub struct Cache {
     chunks: Chunks,
-    regions: tiered::Regions,
+    regions: Option<Regions>,
 }
 
 pub fn run<'a>(
@@ -56,9 +58,15 @@ fn run_on<A: Arithmetic>(
     let (code, options) = (machine.code, machine.options);
     let outcome = match options.engine {
         _ if jit.monitor.trace => machine.interpret(&mut trace::Tracer).map(drop),
-        Engine::Interp => machine.interpret(&mut ()).map(drop),
+        Engine::Interp => machine.interpret_to_the_end(),
         Engine::Baseline => cache.chunks.run(&mut machine, jit),
-        Engine::Jit => cache.regions.run(&mut machine, jit),
+        Engine::Jit => {
+            cache.regions = cache.regions.take().or_else(|| Regions::new(code.ops.len(), options).ok());
+            match &mut cache.regions {
+                Some(regions) => regions.run(&mut machine, jit),
+                None => machine.interpret_to_the_end(),
+            }
+        }
     };
     jit.stats.interpreted_steps = machine.steps;
     let outcome = outcome.map_err(|stop| stop.into_error(options, || code.place(machine.pc)));

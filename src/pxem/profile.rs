@@ -19,73 +19,73 @@ pub enum Seen {
     Big = 8,
 }
 
-#[derive(Default)]
-pub struct Profile {
-    seen: Vec<u8>,
-    /// Noting the order of operands slows the interpreter by a sixth, so most rounds go without.
-    notes_order: bool,
-    pub tiering: Tiering,
-}
+pub struct Profile(Vec<u8>);
 
 impl Profile {
-    pub fn new(ops: usize, tiering: Tiering) -> Result<Self, Stop> {
-        Ok(Self { seen: zeroed(ops)?, notes_order: true, tiering })
-    }
-
-    /// The ops after a side exit show why it was taken.
-    pub fn watch_closely(&mut self) {
-        self.notes_order = true;
+    pub fn new(ops: usize) -> Result<Self, Stop> {
+        zeroed(ops).map(Self)
     }
 
     pub fn has(&self, pc: usize, seen: Seen) -> bool {
-        self.seen[pc] & seen as u8 != 0
+        self.0[pc] & seen as u8 != 0
     }
 
     /// Grows whenever one of these ops does something new.
     pub fn knowledge(&self, ops: Range<usize>) -> u32 {
-        self.seen[ops].iter().map(|&seen| u32::from(seen)).sum()
+        self.0[ops].iter().map(|&seen| u32::from(seen)).sum()
     }
 
     #[inline(always)]
     fn note(&mut self, pc: usize, seen: Seen, happened: bool) {
         if happened && !self.has(pc, seen) {
-            self.seen[pc] |= seen as u8;
+            self.0[pc] |= seen as u8;
         }
     }
 }
 
-impl<A: Arithmetic> Observer<A> for Profile {
+/// Pauses at the start of a hot loop body, or of hot contents. Entering a loop does not warm it, so
+/// that a loop used as an `if` is only ever compiled as part of something else.
+impl<A: Arithmetic> Observer<A> for Tiering {
+    #[inline(always)]
+    fn stepped(&mut self, machine: &mut Machine<'_, A>, _: usize, flow: Flow) -> Result<bool, Stop> {
+        Ok(match flow {
+            Flow::Entered => self.arrive(machine.pc, false, machine.steps),
+            Flow::Repeated | Flow::Called => self.arrive(machine.pc, true, machine.steps),
+            _ => false,
+        })
+    }
+}
+
+/// Fills in a profile. That slows the interpreter by a fifth, so it also pauses at the first back
+/// edge or call from a given step on.
+pub struct Profiler<'a> {
+    pub profile: &'a mut Profile,
+    pub tiering: &'a mut Tiering,
+    pub until: u64,
+}
+
+impl<A: Arithmetic> Observer<A> for Profiler<'_> {
     fn starved(&mut self, pc: usize) {
-        self.note(pc, Seen::Starved, true);
+        self.profile.note(pc, Seen::Starved, true);
     }
 
     #[inline(always)]
     fn operands(&mut self, pc: usize, a: A::Cell, b: A::Cell, result: Option<(Arith, A::Cell)>) {
         let (a, b, result) = (a.into(), b.into(), result.map(|(op, cell)| (op, cell.into())));
         if !A::WIDTH.wraps && a.min(b).min(result.map_or(0, |(_, word)| word)) < A::WIDTH.min_small {
-            self.note(pc, Seen::Big, true);
-        } else if self.notes_order
-            && let Some((op @ (Arith::Distance | Arith::Quotient | Arith::Remainder), word)) = result
-        {
-            self.note(pc, if a > b { Seen::TopLarger } else { Seen::TopSmaller }, a != b);
+            self.profile.note(pc, Seen::Big, true);
+        } else if let Some((op @ (Arith::Distance | Arith::Quotient | Arith::Remainder), word)) = result {
+            self.profile.note(pc, if a > b { Seen::TopLarger } else { Seen::TopSmaller }, a != b);
             // A distance that wrapped fits neither order. Only unlike signs can wrap.
             if (a ^ b) < 0 && op == Arith::Distance && word as u64 != a.abs_diff(b) {
-                self.note(pc, if a > b { Seen::TopSmaller } else { Seen::TopLarger }, true);
+                self.profile.note(pc, if a > b { Seen::TopSmaller } else { Seen::TopLarger }, true);
             }
         }
     }
 
-    /// Pauses at the start of a hot loop body, or of hot contents. Entering a loop does not warm
-    /// it, so that a loop used as an `if` is only ever compiled as part of something else.
     #[inline(always)]
-    fn stepped(&mut self, machine: &mut Machine<'_, A>, _: usize, flow: Flow) -> Result<bool, Stop> {
-        Ok(match flow {
-            Flow::Entered => self.tiering.arrive(machine.pc, false),
-            Flow::Repeated | Flow::Called => {
-                self.notes_order = self.tiering.is_worth_watching(machine.pc);
-                self.tiering.arrive(machine.pc, true)
-            }
-            _ => false,
-        })
+    fn stepped(&mut self, machine: &mut Machine<'_, A>, pc: usize, flow: Flow) -> Result<bool, Stop> {
+        let is_over = matches!(flow, Flow::Repeated | Flow::Called) && machine.steps >= self.until;
+        Ok(self.tiering.stepped(machine, pc, flow)? || is_over)
     }
 }

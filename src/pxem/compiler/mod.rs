@@ -4,6 +4,7 @@
 //! hands it to Cranelift. Native code covers only what is likely. For anything else it takes a side
 //! exit, and the interpreter carries on from a snapshot of the state.
 
+mod estimate;
 pub mod ir;
 mod lower;
 mod passes;
@@ -16,10 +17,12 @@ pub use lower::Exits;
 pub use request::{Caution, Entry, MAX_SPAN, Request, Scope};
 
 use super::Code;
-use super::cell::Arithmetic;
+use super::cell::{Arithmetic, Width};
 use super::profile::Profile;
 use crate::Options;
 use crate::jit::{CompileError, Dump, Host, Monitor, Unit};
+use ir::Function;
+use translate::Translation;
 
 /// The deepest stack that crosses a label in registers.
 pub const MAX_EXACT: usize = 16;
@@ -39,18 +42,53 @@ pub struct Job<'a> {
     pub affordable: usize,
 }
 
+/// What goes with a region's code.
+pub struct Outcome {
+    pub exits: Exits,
+    /// How many times faster than the interpreter it is thought to run.
+    pub speed_up: u32,
+    /// If the budget did not cover the best code, what that would cost.
+    pub full_cost: Option<usize>,
+}
+
 pub fn compile<A: Arithmetic>(
     job: Job<'_>,
     title: &str,
     host: &Host,
     monitor: &mut Monitor<'_>,
-) -> Result<(Unit, Exits), CompileError> {
-    let mut functions = translate::translate(job, A::WIDTH)?;
-    passes::run(&mut functions, job, A::WIDTH);
+) -> Result<(Unit, Outcome), CompileError> {
+    let Translation { functions, size, steps } = translate::translate(job, A::WIDTH)?;
+    let speed_up = estimate::speed_up(&functions, steps);
+    let (functions, full_cost) = optimise(functions, size, job, A::WIDTH)?;
     for function in &functions {
         let title = function.title(title);
         monitor.dump(Dump::Ir, &title, || print::text(function, job.code));
         monitor.dump(Dump::Cfg, &title, || print::graph(function, job.code, &title));
     }
-    lower::lower::<A>(&functions, job.code, title, host, monitor)
+    let (unit, exits) = lower::lower::<A>(&functions, job.code, title, host, monitor)?;
+    Ok((unit, Outcome { exits, speed_up, full_cost }))
+}
+
+/// Runs the passes, as far as the budget covers lowering the result.
+fn optimise(
+    mut functions: Vec<Function>,
+    size: usize,
+    job: Job<'_>,
+    width: Width,
+) -> Result<(Vec<Function>, Option<usize>), CompileError> {
+    let least_cost = estimate::compile_cost(size, 0);
+    if least_cost > job.affordable {
+        return Err(CompileError::TooCostly(least_cost));
+    }
+    // Inlining can multiply the cost. Recursive contents need not wait for that: they are entered
+    // again and again, so better code can take over later.
+    let recurses = job.request.scope.main.start == job.code.contents && functions.len() > 1;
+    let plain = recurses.then(|| functions.clone());
+    let full_cost = estimate::compile_cost(size, passes::run(&mut functions, job, width, true));
+    if full_cost <= job.affordable {
+        return Ok((functions, None));
+    }
+    let mut plain = plain.ok_or(CompileError::TooCostly(full_cost))?;
+    passes::run(&mut plain, job, width, false);
+    Ok((plain, Some(full_cost)))
 }

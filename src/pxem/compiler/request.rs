@@ -56,6 +56,17 @@ impl Scope {
     pub fn size(&self) -> usize {
         self.main.len() + self.contents.len()
     }
+
+    /// The steps that the interpreter takes to get through, if it skips every inner loop.
+    pub fn least_steps(&self, code: &Code) -> usize {
+        let may_return = |ops: Range<usize>| code.ops[ops].iter().any(|op| op.command == Command::Return);
+        let next = |&pc: &usize| {
+            let op = code.ops[pc];
+            let after = op.target().filter(|_| matches!(op.command, Command::Open(_))).unwrap_or(pc + 1);
+            Some(after).filter(|&after| after < self.main.end && !may_return(pc..after))
+        };
+        std::iter::successors(Some(self.main.start), next).count()
+    }
 }
 
 /// The ops from `start` to the end of its loop. If they are more than `span`, the cut avoids

@@ -116,8 +116,6 @@ pub struct Region {
     code: NativeCode,
     pub entry: Entry,
     pub exits: Exits,
-    /// It leaves no op to a helper that does what the interpreter would.
-    pub is_fast: bool,
     record_size: usize,
     makes_calls: bool,
     cell_bytes: usize,
@@ -152,17 +150,8 @@ impl Scratch {
 impl Region {
     /// `code` and `exits` must come from one compilation for `entry`, with cells of kind `A`.
     pub fn new<A: Arithmetic>(code: NativeCode, entry: Entry, exits: Exits) -> Self {
-        let has = |reason| exits.sites.iter().any(|site| site.reason == reason);
-        let (makes_calls, is_fast) = (has(Reason::CallDepth), !has(Reason::Helper) && !has(Reason::Heap));
-        Self {
-            code,
-            entry,
-            record_size: exits.record_size(),
-            exits,
-            is_fast,
-            makes_calls,
-            cell_bytes: A::WIDTH.bytes,
-        }
+        let makes_calls = exits.sites.iter().any(|site| site.reason == Reason::CallDepth);
+        Self { code, entry, record_size: exits.record_size(), exits, makes_calls, cell_bytes: A::WIDTH.bytes }
     }
 
     /// Runs until the code exits, and brings the machine up to date. Returns the site of the exit,

@@ -12,7 +12,8 @@ use super::ir::Function;
 use crate::jit::Pass;
 use crate::pxem::cell::Width;
 
-pub fn run(functions: &mut Vec<Function>, job: Job<'_>, width: Width) {
+/// Returns how much inlining has added.
+pub fn run(functions: &mut Vec<Function>, job: Job<'_>, width: Width, may_inline: bool) -> usize {
     let runs = |pass| job.options.runs(pass);
     for function in functions.iter_mut() {
         if runs(Pass::Select) {
@@ -26,10 +27,14 @@ pub fn run(functions: &mut Vec<Function>, job: Job<'_>, width: Width) {
             vectors::run(function, width);
         }
     }
-    if runs(Pass::Inline) {
+    let size = |functions: &[Function]| functions.iter().map(Function::size).sum::<usize>();
+    let before = size(functions);
+    if may_inline && runs(Pass::Inline) {
         inline::run(functions);
     }
+    let growth = size(functions).saturating_sub(before);
     if runs(Pass::Dce) {
         functions.iter_mut().for_each(dce::run);
     }
+    growth
 }

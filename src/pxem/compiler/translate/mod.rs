@@ -32,23 +32,27 @@ use state::State;
 const MAX_ATTEMPTS: usize = 48;
 /// The most instructions, blocks and saved values in a region.
 const MAX_SIZE: usize = 24_000;
-/// Cranelift takes as long over one of those as the budget allows for this many ops.
-const OPS_A_UNIT: usize = 4;
 
-/// The root comes first, and then each function that it calls.
-pub fn translate(job: Job<'_>, width: Width) -> Result<Vec<Function>, CompileError> {
+pub struct Translation {
+    /// The root comes first, and then each function that it calls.
+    pub functions: Vec<Function>,
+    /// Its instructions, blocks and saved values.
+    pub size: usize,
+    /// The ops that it stands for, each copy counted.
+    pub steps: usize,
+}
+
+pub fn translate(job: Job<'_>, width: Width) -> Result<Translation, CompileError> {
     let mut lessons = Lessons::default();
     for _ in 0..MAX_ATTEMPTS {
-        let mut attempt = Attempt { learnt: lessons.count, wanted: vec![None], size: 0, guessing: false };
+        let mut attempt =
+            Attempt { learnt: lessons.count, wanted: vec![None], size: 0, steps: 0, guessing: false };
         let mut functions = Vec::new();
         while let Some(&arity) = attempt.wanted.get(functions.len()) {
             functions.push(Translator::new(job, width, arity, &mut lessons, &mut attempt).run());
         }
         match (lessons.count == attempt.learnt, attempt.size <= MAX_SIZE) {
-            (true, true) if OPS_A_UNIT * attempt.size > job.affordable => {
-                return Err(CompileError::TooCostly(OPS_A_UNIT * attempt.size));
-            }
-            (true, true) => return Ok(functions),
+            (true, true) => return Ok(Translation { functions, size: attempt.size, steps: attempt.steps }),
             (true, false) => return Err(CompileError::Declined("it is too large")),
             (false, _) => {}
         }
@@ -74,6 +78,7 @@ struct Attempt {
     /// The functions that something calls.
     wanted: Vec<Option<usize>>,
     size: usize,
+    steps: usize,
     /// Whether a path that may be impossible was followed, to learn more from a doomed attempt.
     guessing: bool,
 }
@@ -168,6 +173,7 @@ impl<'a> Translator<'a> {
             return Then::Ended;
         }
         self.checkpoint();
+        self.attempt.steps += 1;
         let code = self.job.code;
         let op = code.ops[self.pc];
         let supplied = self.supply(op.command.operands());
