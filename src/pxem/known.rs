@@ -8,6 +8,8 @@ use crate::pxem::code::{Command, Test};
 const MAX_CELLS: usize = 64;
 /// How far before an `.a` to look for the constants that it tests.
 const LOOK_BACK: usize = 32;
+/// How many ops to follow in search of a read of the register.
+const LOOK_AHEAD: usize = 64;
 
 /// The top of a stack. A `None` cell exists, but its value is not known.
 #[derive(Clone, Default)]
@@ -111,4 +113,32 @@ pub fn repeats(code: &Code, closer: usize) -> Option<bool> {
 /// Whether the op at `pc` closes a true loop, and not one that serves as an `if`.
 pub fn may_repeat(code: &Code, pc: usize) -> bool {
     matches!(code.ops[pc].command, Command::Close(_)) && repeats(code, pc) != Some(false)
+}
+
+/// Whether the register is sure to be set again before it is read, from `pc` on a stack this deep.
+pub fn is_register_dead(code: &Code, pc: usize, depth: usize) -> bool {
+    let (mut paths, mut seen) = (vec![(pc, depth)], Vec::new());
+    while let Some((pc, depth)) = paths.pop() {
+        let op = code.ops[pc];
+        if seen.iter().any(|&(other, least)| other == pc && least <= depth) {
+            continue;
+        } else if seen.len() == LOOK_AHEAD {
+            return false;
+        }
+        seen.push((pc, depth));
+        let operands = op.command.operands();
+        let pushed = match op.command {
+            Command::Recall | Command::PrintAll => return false,
+            Command::Store if depth > 0 => continue,
+            Command::End | Command::Return | Command::Stray => continue,
+            _ if depth < operands => 0,
+            Command::Literal => op.span().len(),
+            Command::Copy => 2,
+            Command::Arith(_) | Command::Random | Command::ReadByte | Command::ReadNumber => 1,
+            _ => 0,
+        };
+        let depth = depth.saturating_sub(operands) + pushed;
+        paths.extend(op.target().into_iter().chain([pc + 1]).map(|next| (next, depth)));
+    }
+    true
 }

@@ -199,6 +199,19 @@ impl<T: Copy + Default> Stack<T> {
         }
     }
 
+    /// Turns the stack like a ring: this many cells leave the other end, and arrive at `end`.
+    pub fn turn(&mut self, end: End, count: usize) -> Result<(), Stop> {
+        self.reserve(end, count)?;
+        if end == End::High {
+            self.cells.copy_within(self.low..self.low + count, self.high);
+            (self.low, self.high) = (self.low + count, self.high + count);
+        } else {
+            self.cells.copy_within(self.high - count..self.high, self.low - count);
+            (self.low, self.high) = (self.low - count, self.high - count);
+        }
+        Ok(())
+    }
+
     /// Packs the running stack away under a new, empty one. Returns the floor to [`Self::resume`].
     #[inline]
     pub fn suspend(&mut self) -> usize {
@@ -236,6 +249,13 @@ impl<T: Copy + Default> Stack<T> {
     pub fn lend(&mut self) -> Range<*mut T> {
         let base = self.cells.as_mut_ptr();
         base.wrapping_add(self.low)..base.wrapping_add(self.high)
+    }
+
+    /// The cells between the low end and an address that native code has.
+    pub fn index_of(&self, address: usize) -> usize {
+        let index = address.wrapping_sub(self.cells[self.low..].as_ptr().addr()) / size_of::<T>();
+        assert!(index <= self.depth(), "native code left the stack");
+        index
     }
 
     /// Takes over where native code left the ends.

@@ -3,7 +3,7 @@
 use super::cell::Arithmetic;
 use super::code::{Code, Command};
 use super::compiler::ir::Reason;
-use super::compiler::{self, Caution, Entry, Job, MAX_EXACT, MAX_SPAN, Outcome, Request, Scope};
+use super::compiler::{self, Caution, Entry, Job, MAX_EXACT, MAX_SPAN, MIN_TAPE, Outcome, Request, Scope};
 use super::known::may_repeat;
 use super::machine::Machine;
 use super::native::Region;
@@ -117,11 +117,13 @@ impl Versions {
         let in_registers = machine.options.runs(Pass::Registers)
             && depth <= MAX_EXACT
             && entries().filter(|entry| entry.top.is_none()).count() < MAX_EXACT_ENTRIES;
-        let mut entry = Entry { depth, top: (!in_registers).then_some(top), has_register, natural: false };
+        let mut entry =
+            Entry { depth, top: (!in_registers).then_some(top), has_register, natural: false, tape: false };
         let first_of_its_kind =
             !entries().any(|other| other.top == entry.top && other.has_register == has_register);
         if !in_registers {
             entry.depth = if first_of_its_kind { (depth / 2).min(ASSUMED_DEPTH) } else { 0 };
+            entry.tape = depth >= MIN_TAPE && machine.options.runs(Pass::Tape);
         }
         let loads_any = has_register || (in_registers && depth > 0);
         entry.natural = first_of_its_kind
@@ -190,7 +192,7 @@ impl Versions {
             };
             let title = format!("{} ({entry})", title(code, start));
             match jit.compile(&title, |host, monitor| compiler::compile::<A>(job, &title, host, monitor)) {
-                Ok((native, Outcome { exits, speed_up, full_cost })) => {
+                Ok((native, Outcome { exits, entry, speed_up, full_cost })) => {
                     return Some(Version {
                         meter: Meter::new(self.scope.least_steps(code), speed_up),
                         exits: ExitCounter::new(exits.sites.len()),

@@ -6,7 +6,7 @@
 use arbitrary::{Result, Unstructured};
 use pxem::{BadNumber, Cells, Program};
 
-use super::Case;
+use super::{Case, entropy};
 
 /// Prints the register and every cell in full, so that no wrong value goes unseen.
 const DUMP: &str = ".m.c.c.z.d.a\u{1}.w.n,.o.c.c.z.d.a\u{1}.a";
@@ -29,6 +29,9 @@ pub fn source(choices: &mut Unstructured<'_>) -> Result<(String, String)> {
     let mut writer = Writer { steady: choices.ratio(3, 5)?, choices, calls: false };
     if writer.choices.ratio(2, 5)? {
         return Ok((writer.probe_loop()?, String::new()));
+    }
+    if writer.choices.ratio(1, 4)? {
+        return Ok((writer.tape_program()?, String::new()));
     }
     let contents = writer.contents()?;
     writer.calls = writer.choices.ratio(1, 2)?;
@@ -203,7 +206,7 @@ impl Writer<'_, '_> {
         let modulus = *self.choices.choose(&[256, 16, 10])?;
         let step = *self.choices.choose(&[modulus - 1, modulus - 1, 1, 7])?;
         let (there, back) = *self.choices.choose(&[(TURN_LEFT, TURN_RIGHT), (TURN_RIGHT, TURN_LEFT)])?;
-        let distance = *self.choices.choose(&[1, 0, 2, 6])?;
+        let distance = *self.choices.choose(&[1, 0, 2, 6, 36])?;
         let other = match self.choices.int_in_range(0..=5)? {
             0 => self.statement(0)?,
             _ if distance == 0 => String::new(),
@@ -216,6 +219,38 @@ impl Writer<'_, '_> {
             there.repeat(distance),
             back.repeat(distance)
         ))
+    }
+
+    /// A stack deep enough to become a tape, and a loop that wanders along it.
+    fn tape_program(&mut self) -> Result<String> {
+        self.steady = self.choices.ratio(7, 8)?;
+        let depth = *self.choices.choose(&[1024, 1030, 1500, 2100])?;
+        let cells = entropy(self.choices.arbitrary::<u8>()?.into(), depth);
+        let start: String =
+            cells.iter().map(|byte| char::from(if byte % 4 == 0 { 0 } else { byte % 32 })).collect();
+        Ok(format!("{start}.i\u{1}.+.w{}.i\u{1}.+.a{DUMP}", self.tape_block(2)?))
+    }
+
+    fn tape_block(&mut self, depth: u32) -> Result<String> {
+        (0..self.choices.int_in_range(2..=6)?).map(|_| self.tape_statement(depth)).collect()
+    }
+
+    fn tape_statement(&mut self, depth: u32) -> Result<String> {
+        let turn = self.pick(&[TURN_LEFT, TURN_RIGHT])?;
+        Ok(match self.choices.int_in_range(0..=if depth == 0 { 7 } else { 10 })? {
+            0..=2 => turn.repeat(*self.choices.choose(&[1, 2, 3, 9, 35, 70])?),
+            3 => add_modulo(self.choices.int_in_range(0..=255)?, 256),
+            4 => self.counted_loop()?,
+            5 => format!(".c.w{}.c.a", turn.repeat(*self.choices.choose(&[1, 3, 9])?)),
+            6 => self.statement(0)?,
+            7 => self.pick(&[".c.o", ".s.i", ".v", ".v.c.t.v.m.+", ".+.c", ".t.t.v.m.m.v", ".m.n"])?,
+            8 => format!(".c.w{}\0.a", self.tape_block(depth - 1)?),
+            9 => format!(".i@.x{}.i@.a", self.tape_block(depth - 1)?),
+            _ => {
+                let (before, after) = *self.choices.choose(&[(".c", ".+"), (".t", ".m"), (".s.s", "ab")])?;
+                format!("{before}.i@.x{}00.a{after}", self.tape_block(depth - 1)?)
+            }
+        })
     }
 
     /// Plain code, or recursion that counts the top cell down.

@@ -138,8 +138,13 @@ pub enum Op {
     Select(Cmp),
     /// Exits unless the comparison holds.
     Guard(Cmp),
+    /// Exits unless the first argument is below the second, and not negative.
+    GuardBelow,
     /// Exits if the alarm rings.
     Poll,
+    /// Gives its address back, unless that has passed the fence at this end of a tape. Then the tape
+    /// is turned, and it gives the same slot's new address. The output cursor may follow.
+    Slide(End),
     /// These four address their first argument plus an offset.
     Load(i32),
     Store(i32),
@@ -218,6 +223,8 @@ pub struct Snapshot {
     pub top: End,
     /// The ends of the part of the stack that is in memory, if any is.
     pub edges: Option<[Pointer; 2]>,
+    /// Whether the ends are joined, so that the edges face each other across a gap.
+    pub is_tape: bool,
     /// The cells beyond each edge, innermost first.
     pub cells: [Vec<Value>; 2],
     pub register: Option<Value>,
@@ -303,6 +310,8 @@ pub struct Block {
     pub params: Vec<Var>,
     pub insts: Vec<Inst>,
     pub end: Terminator,
+    /// If it heads a loop, the state before a round.
+    pub round_start: Option<SnapshotId>,
 }
 
 impl Block {

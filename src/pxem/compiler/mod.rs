@@ -30,6 +30,13 @@ pub const MAX_EXACT: usize = 16;
 pub const CALLS_A_FRAME: usize = 3;
 /// The cells that native code may push at an end after one check for room.
 pub const ROOM: usize = 128;
+/// The least depth at which the stack may become a tape.
+pub const MIN_TAPE: usize = 1024;
+/// The cells that the first turn of a tape moves. Each later one moves twice as many, up to a quarter
+/// of them all.
+pub const FIRST_TURN: usize = MIN_TAPE / 4;
+/// The cells that native code may pop at an end of a tape after one check.
+pub const TAPE_REACH: usize = 64;
 
 /// Everything that the compiler may look at.
 #[derive(Clone, Copy)]
@@ -45,6 +52,8 @@ pub struct Job<'a> {
 /// What goes with a region's code.
 pub struct Outcome {
     pub exits: Exits,
+    /// The request's, with whatever more the code assumes.
+    pub entry: Entry,
     /// How many times faster than the interpreter it is thought to run.
     pub speed_up: u32,
     /// If the budget did not cover the best code, what that would cost.
@@ -57,7 +66,7 @@ pub fn compile<A: Arithmetic>(
     host: &Host,
     monitor: &mut Monitor<'_>,
 ) -> Result<(Unit, Outcome), CompileError> {
-    let Translation { functions, size, steps } = translate::translate(job, A::WIDTH)?;
+    let Translation { functions, size, steps, entry } = translate::translate(job, A::WIDTH)?;
     let speed_up = estimate::speed_up(&functions, steps);
     let (functions, full_cost) = optimise(functions, size, job, A::WIDTH)?;
     for function in &functions {
@@ -66,7 +75,7 @@ pub fn compile<A: Arithmetic>(
         monitor.dump(Dump::Cfg, &title, || print::graph(function, job.code, &title));
     }
     let (unit, exits) = lower::lower::<A>(&functions, job.code, title, host, monitor)?;
-    Ok((unit, Outcome { exits, speed_up, full_cost }))
+    Ok((unit, Outcome { exits, entry, speed_up, full_cost }))
 }
 
 /// Runs the passes, as far as the budget covers lowering the result.

@@ -76,7 +76,9 @@ fn block_text(id: usize, block: &Block, code: &Code) -> String {
 /// The stack reads from bottom to top.
 fn snapshot_text(snapshot: &Snapshot, code: &Code) -> String {
     let [low, high] = &snapshot.cells;
-    let memory = snapshot.edges.map(|[low, high]| format!("{low}..{high}"));
+    let memory = snapshot
+        .edges
+        .map(|[low, high]| format!("{low}{}{high}", if snapshot.is_tape { "..tape.." } else { ".." }));
     let low = low.iter().rev().map(Value::to_string);
     let mut stack: Vec<String> = low.chain(memory).chain(high.iter().map(Value::to_string)).collect();
     if snapshot.top == End::Low {

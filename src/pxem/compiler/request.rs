@@ -25,7 +25,7 @@ pub struct Request {
 pub struct Caution {
     /// The stack gets so shallow that a pop reaches the cells cached at its other end.
     pub shallow: bool,
-    /// A guard failed after `select` had lifted it out of its branch.
+    /// A guard failed after a pass had lifted it out of its branch or its loop.
     pub keep_guards_in_place: bool,
 }
 
@@ -96,6 +96,8 @@ pub struct Entry {
     pub has_register: bool,
     /// No value loaded into a register is negative.
     pub natural: bool,
+    /// The stack's ends are joined on the way in. In a request, that is only an offer.
+    pub tape: bool,
 }
 
 impl Entry {

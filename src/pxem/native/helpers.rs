@@ -42,6 +42,7 @@ pub struct Helpers {
     general: [Helper; 6],
     wide: [Helper; 5],
     pub compare: Helper,
+    pub slide: Helper,
 }
 
 impl Helpers {
@@ -66,6 +67,7 @@ impl Helpers {
                 helper("big_remainder", wide::<A, 4> as _),
             ],
             compare: helper("big_compare", compare::<A> as _),
+            slide: helper("slide", super::tape::slide::<A> as _),
         }
     }
 
@@ -78,13 +80,13 @@ impl Helpers {
     }
 
     pub fn all(&self) -> Vec<Helper> {
-        [&self.general[..], &self.wide, &[self.compare]].concat()
+        [&self.general[..], &self.wide, &[self.compare, self.slide]].concat()
     }
 }
 
 impl Context {
     #[inline(always)]
-    fn with_machine<A: Arithmetic, T>(
+    pub(super) fn with_machine<A: Arithmetic, T>(
         &mut self,
         work: impl FnOnce(&mut Self, &mut Machine<'_, A>) -> T,
     ) -> T {

@@ -4,6 +4,7 @@
 //!
 //! - cells between the edges, and up to [`ROOM`] beyond an edge that it has found inside its fence;
 //! - [`ROOM`] cells from `home`;
+//! - on a tape, its cells up to `TAPE_REACH` beyond an address that it has found inside the fences;
 //! - the I/O buffers, within their limits;
 //! - one record of the log for each native frame, of which `calls_left` bounds the number.
 //!
@@ -14,6 +15,7 @@
 
 mod helpers;
 mod restore;
+mod tape;
 
 use std::ffi::c_void;
 use std::mem::offset_of;
@@ -56,6 +58,8 @@ pub struct Context {
     max_calls: usize,
     /// The size that helpers may let the heap grow to.
     heap_limit: usize,
+    /// The cells that the next turn of a tape moves.
+    next_turn: usize,
     stop: Option<Stop>,
 }
 
@@ -180,9 +184,10 @@ impl Region {
             log: scratch.log.as_mut_ptr(),
             machine: null.cast(),
             heap_limit: 0,
+            next_turn: 0,
             stop: None,
         };
-        if !context.lend(machine) {
+        if !context.lend(machine) || (self.entry.tape && context.join_ends(machine).is_err()) {
             return Ok(None);
         }
         context.machine = std::ptr::from_mut(machine).cast();

@@ -4,6 +4,7 @@
 
 use smallvec::SmallVec;
 
+use super::tape::part_ends;
 use crate::pxem::cell::Arithmetic;
 use crate::pxem::compiler::Exits;
 use crate::pxem::compiler::ir::{Pointer, Port, Snapshot, Value};
@@ -36,6 +37,9 @@ impl Process<'_> {
     #[inline]
     fn install<A: Arithmetic>(&self, machine: &mut Machine<'_, A>) -> Result<(), Stop> {
         match self.snapshot.edges {
+            Some(edges) if self.snapshot.is_tape => {
+                part_ends(&mut machine.stack, edges.map(|edge| self.address(edge)))?
+            }
             Some([low, high]) => machine.stack.reclaim(self.address(low), self.address(high)),
             None => machine.stack.discard(machine.stack.depth()),
         }

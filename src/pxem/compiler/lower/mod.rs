@@ -13,11 +13,12 @@ use cranelift_frontend::Variable;
 use cranelift_module::FuncId;
 pub use exits::Exits;
 
-use super::ir::{Cmp, Function, Inst, Op, SnapshotId, Terminator, Type, Value, Var};
+use super::ir::{Cmp, Field, Function, Inst, Op, Port, SnapshotId, Terminator, Type, Value, Var};
 use crate::jit::{CompileError, Emitter, Host, Monitor, Unit, WORD};
 use crate::pxem::Code;
 use crate::pxem::cell::{Arithmetic, Width};
 use crate::pxem::native::{self, Helpers};
+use crate::pxem::stack::End;
 
 pub fn lower<A: Arithmetic>(
     functions: &[Function],
@@ -160,6 +161,7 @@ impl Lowering<'_, '_> {
             Op::Binary(binary) => self.binary(binary, args, ty),
             Op::Checked(binary) => self.checked(binary, inst),
             Op::Wide(arith) => self.wide(arith, inst),
+            Op::Slide(end) => self.slide(end, inst),
             Op::WideCompare => self.wide_compare(args),
             Op::Abs => {
                 let value = self.value(args[0], ty);
@@ -188,12 +190,35 @@ impl Lowering<'_, '_> {
                 self.emit.convert(word, ty)
             }
             Op::Call(arity) => return self.call(arity, inst),
-            Op::Guard(_) | Op::Poll | Op::Store(_) | Op::StoreByte(_) | Op::Set(_) => {
+            Op::Guard(_) | Op::GuardBelow | Op::Poll | Op::Store(_) | Op::StoreByte(_) | Op::Set(_) => {
                 self.effect(inst);
                 return Vec::new();
             }
         };
         vec![result]
+    }
+
+    fn slide(&mut self, end: End, inst: &Inst) -> clif::Value {
+        let (at, fence) = (self.value(inst.args[0], WORD), self.get(Field::Fence(end)));
+        let inside =
+            if end == End::High { IntCC::SignedLessThanOrEqual } else { IntCC::SignedGreaterThanOrEqual };
+        let is_inside = self.emit.ins().icmp(inside, at, fence);
+        let (slow, done) = (self.emit.cold_block(), self.emit.create_block());
+        self.emit.require(is_inside, true, slow, &[]);
+        self.emit.jump(done, &[at]);
+
+        self.emit.switch_to_block(slow);
+        let context = self.context();
+        if let Some(&cursor) = inst.args.get(1) {
+            // What has been printed must survive a failure.
+            let cursor = self.value(cursor, WORD);
+            self.emit.store(cursor, context, native::offset_of(Field::Cursor(Port::Output)));
+        }
+        let moved = self.emit.call_helper(self.helpers.slide, &[context, at]);
+        self.exit_unless(moved, true, inst);
+        self.emit.jump(done, &[moved]);
+        self.emit.switch_to_block(done);
+        self.emit.append_block_param(done, WORD)
     }
 
     fn effect(&mut self, inst: &Inst) {
@@ -203,7 +228,12 @@ impl Lowering<'_, '_> {
             return self.exit_unless(holds, true, inst);
         }
         let context = self.context();
-        match (inst.op, &self.values(&inst.args, [WORD, cell])[..]) {
+        let first = if inst.op == Op::GuardBelow { cell } else { WORD };
+        match (inst.op, &self.values(&inst.args, [first, cell])[..]) {
+            (Op::GuardBelow, &[value, bound]) => {
+                let holds = self.emit.ins().icmp(IntCC::UnsignedLessThan, value, bound);
+                self.exit_unless(holds, true, inst);
+            }
             (Op::Store(offset), &[base, value]) => self.emit.store(value, base, offset),
             (Op::StoreByte(offset), &[base, value]) => {
                 self.emit.ins().istore8(MemFlagsData::new().with_notrap(), value, base, offset);

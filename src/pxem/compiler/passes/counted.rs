@@ -1,22 +1,24 @@
-//! `counted`: skips to the last round of a loop that only counts.
+//! `counted`: replaces a loop that only counts with its last round.
 //!
-//! Generated code moves a value by counting one cell down and others up, modulo some constant. All
-//! the rounds but the last can then be done at once, by a multiplication on the back edge. The
-//! first round has by then brought every counter into range and passed every guard that cannot
-//! change, and the last round runs as usual, so the code after the loop needs no repair.
+//! Generated code moves a value by counting one cell down and others up, modulo some constant. The
+//! rounds before the last are then one multiplication for each counter. The last round keeps its
+//! stores and its values, so the code after the loop needs no repair.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use crate::pxem::compiler::ir::{Binary, BlockId, Cmp, Function, Inst, Op, Terminator, Type, Value, Var};
+use crate::pxem::compiler::ir::{
+    Binary, BlockId, Cmp, Exit, Function, Inst, Op, Reason, SnapshotId, Terminator, Type, Value, Var,
+};
 
-/// Keeps the product of two counters within 32 bits.
+/// These keep a counter, plus the product of two, within 31 bits.
 const MAX_MODULUS: i64 = 1 << 15;
+const MAX_COUNTER: i64 = 1 << 29;
 
 pub fn run(function: &mut Function) {
     let users = users(function);
     for header in 0..function.blocks.len() {
         if let Some(counted) = analyse(function, header, &users) {
-            skip_rounds(function, &counted);
+            collapse(function, header, &counted);
         }
     }
 }
@@ -31,56 +33,54 @@ struct Sum {
     unreduced: i64,
 }
 
-struct Counter {
-    /// Its value at the end of a round.
-    next: Value,
-    step: i64,
-    home: Home,
-}
-
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 enum Home {
     Param(usize),
     Slot(Value, i32),
 }
 
 struct CountedLoop {
-    latch: BlockId,
-    modulus: i64,
-    counters: BTreeMap<Var, Counter>,
-    /// The counter that ends the loop by reaching zero.
+    round: Round,
+    /// What a round adds to each counter.
+    steps: BTreeMap<Var, i64>,
+    /// The value that ends the loop by reaching zero.
     tested: Var,
+    /// The state before a round.
+    start: SnapshotId,
+    after: BlockId,
     pc: usize,
 }
 
-/// For each value, the blocks that use it. What a guard saves does not count as a use in its block.
-fn users(function: &mut Function) -> Vec<Vec<(BlockId, bool)>> {
+/// For each value, the blocks that use it, and the snapshot if it is only saved there.
+type Users = Vec<Vec<(BlockId, Option<SnapshotId>)>>;
+
+fn users(function: &mut Function) -> Users {
     let mut users = vec![Vec::new(); function.types.len()];
     for (id, block) in function.blocks.iter_mut().enumerate() {
-        let mut note = |value: &mut Value, is_saved| {
+        let mut note = |value: &mut Value, snapshot| {
             if let Value::Var(var) = *value {
-                users[var].push((id, is_saved));
+                users[var].push((id, snapshot));
             }
         };
-        block.args_mut().for_each(|value| note(value, false));
+        block.args_mut().for_each(|value| note(value, None));
         for snapshot in block.exits_mut().filter_map(|exit| exit.snapshot) {
-            function.snapshots[snapshot].values_mut().for_each(|value| note(value, true));
+            function.snapshots[snapshot].values_mut().for_each(|value| note(value, Some(snapshot)));
         }
     }
     users
 }
 
-fn analyse(function: &Function, header: BlockId, users: &[Vec<(BlockId, bool)>]) -> Option<CountedLoop> {
+fn analyse(function: &Function, header: BlockId, users: &Users) -> Option<CountedLoop> {
     let block = &function.blocks[header];
-    let Terminator::Branch(branch) = &block.end else { return None };
-    let (Cmp::Ne, [Value::Var(tested), Value::Const(0)], [latch, _]) =
+    let (start, Terminator::Branch(branch)) = (block.round_start?, &block.end) else { return None };
+    let (Cmp::Ne, [Value::Var(tested), Value::Const(0)], [latch, after]) =
         (branch.cmp, branch.args, branch.targets)
     else {
         return None;
     };
-    let Terminator::Jump(target, args) = &function.blocks[latch].end else { return None };
-    let insts = || block.insts.iter().chain(&function.blocks[latch].insts);
-    let modulus = insts().find_map(|inst| match (inst.op, &inst.args[..]) {
+    let latch = &function.blocks[latch];
+    let Terminator::Jump(target, args) = &latch.end else { return None };
+    let modulus = block.insts.iter().find_map(|inst| match (inst.op, &inst.args[..]) {
         (Op::Binary(Binary::URem), &[_, Value::Const(modulus @ 2..=MAX_MODULUS)]) if *target == header => {
             Some(modulus)
         }
@@ -93,39 +93,38 @@ fn analyse(function: &Function, header: BlockId, users: &[Vec<(BlockId, bool)>])
             round.add_source(param, Home::Param(index));
         }
     }
-    insts().try_for_each(|inst| round.follow(inst))?;
+    block.insts.iter().chain(&latch.insts).try_for_each(|inst| round.follow(inst))?;
+    // The code after the loop may count on a slot that only the back edge writes to still hold a
+    // value that it has a copy of.
+    let is_loaded =
+        |arg: &Value| matches!(arg, Value::Var(var) if matches!(round.homes.get(var), Some(Home::Slot(..))));
+    if !latch.insts.is_empty() && args.iter().any(is_loaded) {
+        return None;
+    }
 
-    let mut counters = BTreeMap::new();
+    let (mut steps, mut is_tested) = (BTreeMap::new(), false);
     for (&source, &home) in &round.homes {
         let next = match home {
             Home::Param(index) => Some(args[index]),
-            Home::Slot(base, offset) => {
-                round.stores.iter().find(|store| store.0 == (base, offset)).map(|store| store.1)
-            }
+            Home::Slot(..) => round.stores.iter().find(|store| store.0 == home).map(|store| store.1),
+        };
+        let is_saved_at_start = |&(id, snapshot): &(BlockId, Option<SnapshotId>)| {
+            snapshot == Some(start) || (id == header && snapshot.is_some())
         };
         match (next.and_then(|next| Some((next, round.sum(next)?))), home) {
             (Some((next, sum)), _) if sum.counter == source && round.is_reduced(next) => {
-                counters.insert(source, Counter { next, step: sum.added % modulus, home });
+                let step = sum.added % modulus;
+                steps.insert(source, step);
+                is_tested |= next == Value::Var(tested) && (step == 1 || step == modulus - 1);
             }
             _ if round.computed_with.contains(&source) => return None,
             // Such as a register that is overwritten before it is read.
-            (_, Home::Param(_)) if users[source].iter().all(|&user| user == (header, true)) => {}
+            (_, Home::Param(_)) if users[source].iter().all(is_saved_at_start) => {}
             (None, Home::Slot(..)) if next.is_none() => {}
             _ => return None,
         }
     }
-    let tested = round
-        .sum(Value::Var(tested))
-        .filter(|sum| counters.get(&sum.counter).is_some_and(|counter| counter.next == Value::Var(tested)))?
-        .counter;
-    let step = counters[&tested].step;
-    (step == 1 || step == modulus - 1).then_some(CountedLoop {
-        latch,
-        modulus,
-        counters,
-        tested,
-        pc: branch.pc,
-    })
+    is_tested.then_some(CountedLoop { round, steps, tested, start, after, pc: branch.pc })
 }
 
 /// One round of the loop, on the assumption that every value it computes with is a counter.
@@ -137,7 +136,7 @@ struct Round {
     reduced: HashSet<Var>,
     homes: HashMap<Var, Home>,
     computed_with: HashSet<Var>,
-    stores: Vec<((Value, i32), Value)>,
+    stores: Vec<(Home, Value)>,
 }
 
 impl Round {
@@ -154,21 +153,25 @@ impl Round {
         matches!(value, Value::Var(var) if self.reduced.contains(&var))
     }
 
-    /// Fails on any instruction that could make a skipped round differ from the first.
+    /// Fails on any instruction that could make one round differ from another.
     fn follow(&mut self, inst: &Inst) -> Option<()> {
         let varying = inst.args.iter().find_map(|&arg| self.sum(arg));
         match (inst.op, &inst.args[..], varying) {
             (Op::Get(_) | Op::Poll | Op::Guard(_) | Op::Binary(Binary::Add | Binary::Sub), _, None) => {}
-            (Op::Load(offset), &[base], None) if self.stores.is_empty() => {
-                self.add_source(inst.results[0], Home::Slot(base, offset));
+            (Op::Load(offset), &[base], None) => {
+                let slot = Home::Slot(base, offset);
+                let is_elsewhere = |&(to, _): &(Home, Value)| {
+                    to != slot && matches!(to, Home::Slot(other, _) if other == base)
+                };
+                let is_new = self.homes.values().all(|&home| home != slot);
+                (is_new && self.stores.iter().all(is_elsewhere)).then_some(())?;
+                self.add_source(inst.results[0], slot);
             }
             (Op::Store(offset), &[base, value], _) if self.sum(base).is_none() => {
-                let loaded = self
-                    .homes
-                    .values()
-                    .any(|home| matches!(*home, Home::Slot(b, o) if (b, o) == (base, offset)));
-                (loaded && self.stores.iter().all(|store| store.0 != (base, offset))).then_some(())?;
-                self.stores.push(((base, offset), value));
+                let slot = Home::Slot(base, offset);
+                let is_loaded = self.homes.values().any(|&home| home == slot);
+                (is_loaded && self.stores.iter().all(|store| store.0 != slot)).then_some(())?;
+                self.stores.push((slot, value));
             }
             (op, args, Some(sum)) => {
                 self.computed_with.insert(sum.counter);
@@ -195,28 +198,96 @@ impl Round {
     }
 }
 
-fn skip_rounds(function: &mut Function, counted: &CountedLoop) {
-    let CountedLoop { latch, modulus, pc, .. } = *counted;
-    let compute = |function: &mut Function, binary, a, b| {
-        let result = function.new_var(Type::Cell);
-        function.blocks[latch].insts.push(Inst::new(Op::Binary(binary), &[a, b], &[result], pc));
+/// Appends instructions to a block.
+struct Writer<'a> {
+    function: &'a mut Function,
+    block: BlockId,
+    pc: usize,
+}
+
+impl Writer<'_> {
+    fn push(&mut self, inst: Inst) {
+        self.function.blocks[self.block].insts.push(inst);
+    }
+
+    fn define(&mut self, result: Var, op: Op, args: &[Value]) {
+        self.push(Inst::new(op, args, &[result], self.pc));
+    }
+
+    fn compute(&mut self, binary: Binary, a: Value, b: Value) -> Value {
+        let result = self.function.new_var(Type::Cell);
+        self.define(result, Op::Binary(binary), &[a, b]);
         Value::Var(result)
+    }
+}
+
+fn collapse(function: &mut Function, header: BlockId, counted: &CountedLoop) {
+    let CountedLoop { ref round, ref steps, tested, start, after, pc } = *counted;
+    let modulus = Value::Const(round.modulus);
+    // Each counter's old name will stand for its value before the last round.
+    let initial: HashMap<Var, Var> = steps.keys().map(|&var| (var, function.new_var(Type::Cell))).collect();
+    let rename = |var: &mut Var| *var = initial.get(var).copied().unwrap_or(*var);
+    function.blocks[header].params.iter_mut().for_each(rename);
+    for value in function.snapshots[start].values_mut() {
+        if let Value::Var(var) = value {
+            rename(var);
+        }
+    }
+    let is_setup = |inst: &Inst| {
+        !matches!(inst.op, Op::Store(_)) && inst.args.iter().all(|&arg| round.sum(arg).is_none())
     };
-    let tested = &counted.counters[&counted.tested];
-    let skipped = match tested.step {
-        1 => compute(function, Binary::Sub, Value::Const(modulus - 1), tested.next),
-        _ => compute(function, Binary::Sub, tested.next, Value::Const(1)),
+    let (setup, last_round): (Vec<_>, _) =
+        std::mem::take(&mut function.blocks[header].insts).into_iter().partition(is_setup);
+    function.blocks[header].end = Terminator::Jump(after, Vec::new());
+
+    let mut writer = Writer { function, block: header, pc };
+    for mut inst in setup {
+        inst.results.iter_mut().for_each(rename);
+        inst.exit.iter_mut().for_each(|exit| exit.snapshot = Some(start));
+        writer.push(inst);
+    }
+    let initial = |counter: Var| Value::Var(initial[&counter]);
+    for &counter in steps.keys() {
+        let exit = Some(Exit { reason: Reason::Hoisted, pc, snapshot: Some(start) });
+        writer.push(Inst {
+            exit,
+            ..Inst::new(Op::GuardBelow, &[initial(counter), Value::Const(MAX_COUNTER)], &[], pc)
+        });
+    }
+
+    let (counter, last) = (round.sums[&tested].counter, Value::Const(round.modulus - 1));
+    let skipped = if steps[&counter] == 1 {
+        let reduced = writer.compute(Binary::URem, initial(counter), modulus);
+        writer.compute(Binary::Sub, last, reduced)
+    } else {
+        let less = writer.compute(Binary::Add, initial(counter), last);
+        writer.compute(Binary::URem, less, modulus)
     };
-    for counter in counted.counters.values() {
-        let amount = compute(function, Binary::Mul, skipped, Value::Const(counter.step));
-        let total = compute(function, Binary::Add, counter.next, amount);
-        let value = compute(function, Binary::URem, total, Value::Const(modulus));
-        let block = &mut function.blocks[latch];
-        match counter.home {
-            Home::Param(index) => block.end.args_mut()[index] = value,
-            Home::Slot(base, offset) => {
-                block.insts.push(Inst::new(Op::Store(offset), &[base, value], &[], pc))
+    let mut totals = HashMap::new();
+    for (&counter, &step) in steps {
+        let amount = writer.compute(Binary::Mul, skipped, Value::Const(step));
+        let total = writer.compute(Binary::Add, initial(counter), amount);
+        let reduced = writer.compute(Binary::URem, total, modulus);
+        writer.define(counter, Op::Select(Cmp::Eq), &[skipped, Value::Const(0), initial(counter), reduced]);
+        totals.insert(counter, total);
+    }
+    for inst in last_round {
+        match (inst.op, &inst.results[..]) {
+            (Op::Guard(_), _) => {}
+            (_, &[result]) if result == tested => {
+                writer.define(result, Op::Binary(Binary::Add), &[Value::Const(0); 2])
             }
+            (Op::Binary(Binary::URem), &[result]) => {
+                let sum = round.sums[&result];
+                let total = writer.compute(
+                    Binary::Add,
+                    totals[&sum.counter],
+                    Value::Const(sum.added % round.modulus),
+                );
+                writer.define(result, inst.op, &[total, modulus]);
+            }
+            (Op::Checked(binary), &[result]) => writer.define(result, Op::Binary(binary), &inst.args),
+            _ => writer.push(inst),
         }
     }
 }

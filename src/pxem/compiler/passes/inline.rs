@@ -45,7 +45,7 @@ fn splice(function: &mut Function, id: BlockId, index: usize, mut callee: Functi
     let continuation = function.blocks.len();
     let entry = continuation + 1;
     let end = std::mem::replace(&mut function.blocks[id].end, Terminator::Jump(entry, args.to_vec()));
-    function.blocks.push(Block { params: results.to_vec(), insts: rest, end });
+    function.blocks.push(Block { params: results.to_vec(), insts: rest, end, round_start: None });
 
     let (vars, snapshots) = (function.types.len(), function.snapshots.len());
     let renumber = |value: &mut Value| {
@@ -68,6 +68,7 @@ fn splice(function: &mut Function, id: BlockId, index: usize, mut callee: Functi
             .filter_map(|exit| exit.snapshot.as_mut())
             .for_each(|snapshot| *snapshot += snapshots);
         block.end.targets_mut().iter_mut().for_each(|target| *target += entry);
+        block.round_start = None;
         match &mut block.end {
             Terminator::Return(values) => block.end = Terminator::Jump(continuation, std::mem::take(values)),
             Terminator::Branch(branch) => branch.checkpoint = None,

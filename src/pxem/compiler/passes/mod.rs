@@ -15,13 +15,15 @@ use crate::pxem::cell::Width;
 /// Returns how much inlining has added.
 pub fn run(functions: &mut Vec<Function>, job: Job<'_>, width: Width, may_inline: bool) -> usize {
     let runs = |pass| job.options.runs(pass);
+    let hoist_guards = !job.request.caution.keep_guards_in_place;
     for function in functions.iter_mut() {
         if runs(Pass::Select) {
-            select::run(function, !job.request.caution.keep_guards_in_place);
+            select::run(function, hoist_guards);
         }
         blocks::tidy(function);
-        if runs(Pass::Counted) {
+        if runs(Pass::Counted) && hoist_guards {
             counted::run(function);
+            blocks::tidy(function);
         }
         if runs(Pass::Vectors) {
             vectors::run(function, width);

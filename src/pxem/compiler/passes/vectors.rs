@@ -36,7 +36,7 @@ pub fn run(function: &mut Function, width: Width) {
                         Load { from: Pointer { base: inst.args[0], offset }, index, writes },
                     );
                 }
-                Op::Store(_) | Op::Helper(_) => writes += 1,
+                Op::Store(_) | Op::Helper(_) | Op::Slide(_) => writes += 1,
                 _ => {}
             }
             match insts.get(index..index + lanes).and_then(|stores| adjacent_copies(stores, &loads, width)) {

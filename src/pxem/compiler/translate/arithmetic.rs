@@ -115,7 +115,7 @@ impl Translator<'_> {
 
     fn division(&mut self, op: Arith, a: Cell, b: Cell) -> Then {
         let constant = a.range.constant().or(b.range.constant());
-        let (larger, smaller) = match self.likely_order(a, b) {
+        let (larger, smaller) = match self.likely_order(a, b).or_else(|| self.guess_divisor(a, b)) {
             Some((larger, smaller)) => self.ensure(Cmp::Ge, larger, smaller, Reason::Order),
             None if constant.is_some() && self.runs(Pass::Divide) => {
                 return self.divide_on_each_side(op, a, b);
@@ -132,6 +132,13 @@ impl Translator<'_> {
         };
         self.divide(op, larger, smaller);
         Then::Next
+    }
+
+    /// For a division that the profile has not seen, a constant is most likely the divisor.
+    fn guess_divisor(&self, a: Cell, b: Cell) -> Option<(Cell, Cell)> {
+        let is_seen = [Seen::TopLarger, Seen::TopSmaller].map(|seen| self.job.profile.has(self.pc, seen));
+        let guess = [(a, b), (b, a)].into_iter().find(|(_, divisor)| divisor.range.constant().is_some());
+        guess.filter(|_| is_seen == [false; 2] && self.runs(Pass::Speculate))
     }
 
     /// Branches on the order, so that the side where the constant is the divisor can multiply.

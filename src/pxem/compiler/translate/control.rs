@@ -3,6 +3,8 @@
 use super::state::{Cell, Lap};
 use super::{Then, Translator};
 use crate::jit::Pass;
+use crate::pxem::Code;
+use crate::pxem::cell::Arith;
 use crate::pxem::code::{Command, Test};
 use crate::pxem::compiler::ir::{Cmp, Op, Reason, Type};
 use crate::pxem::compiler::range::Range;
@@ -23,6 +25,19 @@ fn comparison(test: Test) -> Cmp {
         Test::Less => Cmp::Lt,
         Test::Greater => Cmp::Gt,
     }
+}
+
+/// Whether a loop might be one for `counted`, which would not recognise it unrolled.
+fn may_only_count(code: &Code, ops: std::ops::Range<usize>) -> bool {
+    use Command::{Close, Copy, Literal, Recall, Reverse, Store};
+    let commands = || code.ops[ops.clone()].iter().map(|op| op.command);
+    commands().any(|command| command == Command::Arith(Arith::Remainder))
+        && commands().all(|command| {
+            matches!(
+                command,
+                Literal | Copy | Store | Recall | Reverse | Command::Arith(_) | Close(Test::NonZero)
+            )
+        })
 }
 
 impl Translator<'_> {
@@ -64,6 +79,7 @@ impl Translator<'_> {
             && self.runs(Pass::Unroll)
             && self.job.request.scope.size() <= UNROLL_OPS
             && !(body..after).any(nests)
+            && !(self.runs(Pass::Counted) && may_only_count(code, body..after))
         {
             let number = (self.state.lap.number + 1) % LAPS;
             self.state.lap = if number == 0 { Lap::default() } else { Lap { number, end: after } };

@@ -104,8 +104,11 @@ impl Translator<'_> {
 
     /// Exits unless a helper's result is as hoped. It has seen to the machine itself.
     pub(super) fn check_helper(&mut self, cmp: Cmp, result: Value, bound: Value) {
-        let exit = Exit { reason: Reason::Helper, pc: self.pc, snapshot: None };
-        self.append(Op::Guard(cmp), &[result, bound], &[], Some(exit));
+        self.append(Op::Guard(cmp), &[result, bound], &[], self.helper_exit());
+    }
+
+    pub(super) fn helper_exit(&self) -> Option<Exit> {
+        Some(Exit { reason: Reason::Helper, pc: self.pc, snapshot: None })
     }
 
     pub(super) fn poll(&mut self) {

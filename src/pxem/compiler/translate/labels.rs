@@ -4,11 +4,12 @@
 //! stack, and whether the register is set, are never tested at run time.
 
 use super::stack::MAX_CACHED;
-use super::state::{Lap, Memory, State};
+use super::state::{Cell, Lap, Memory, State};
 use super::{Path, Then, Translator};
 use crate::jit::Pass;
 use crate::pxem::compiler::MAX_EXACT;
 use crate::pxem::compiler::ir::{BlockId, Reason, Terminator, Type, Value};
+use crate::pxem::known::is_register_dead;
 use crate::pxem::stack::End;
 
 /// A label reached at more depths than this is in a loop that grows or shrinks the stack.
@@ -46,6 +47,10 @@ impl Translator<'_> {
         if self.needs_memory() && self.move_to_memory() == Then::Ended {
             return Then::Ended;
         }
+        if self.state.is_tape() && self.fit_tape_to_label() == Then::Ended {
+            return Then::Ended;
+        }
+        self.drop_dead_register();
         let (exact_depth, top) = (self.state.exact_depth(), self.state.top);
         let key =
             Key { pc, exact_depth, top, has_register: self.state.register.is_some(), lap: self.state.lap };
@@ -56,6 +61,18 @@ impl Translator<'_> {
                 self.waiting.entry(key).or_default().push(path);
                 Then::Ended
             }
+        }
+    }
+
+    /// A value that is never read would still take a parameter at each label, and a place in each exit.
+    fn drop_dead_register(&mut self) {
+        // A big integer counts against the memory limit for as long as the register holds it.
+        let is_small = |cell: Cell| cell.range.min >= self.width.min_small;
+        if self.state.register.is_some_and(is_small)
+            && self.runs(Pass::Dce)
+            && is_register_dead(self.job.code, self.pc, self.state.least_depth())
+        {
+            self.state.register = Some(Cell::constant(0));
         }
     }
 
@@ -105,7 +122,7 @@ impl Translator<'_> {
 
     /// Merges paths of one shape, keeping what is true of them all.
     fn join(&mut self, mut paths: Vec<Path>) {
-        if paths[0].state.memory.is_some() {
+        if paths[0].state.memory.is_some() && !paths[0].state.is_tape() {
             let fewest =
                 |end: End| paths.iter().map(|path| path.state.cached[end].len()).fold(MAX_CACHED, usize::min);
             let cached = End::BOTH.map(fewest);
@@ -152,7 +169,10 @@ impl Translator<'_> {
         if let Some(memory) = &mut state.memory {
             let (count, room) =
                 if self.runs(Pass::Guards) { (memory.count, memory.room) } else { (0, [0; 2]) };
-            *memory = Memory { room, ..Memory::new(memory.edges, count) };
+            *memory = match &memory.tape {
+                None => Memory { room, ..Memory::new(memory.edges, count) },
+                Some(tape) => Memory { room, ..tape.at_label(memory.edges[End::High], self.width) },
+            };
         }
         state.checkpoint = None;
         Label { block, state, params: (0..varies.len()).filter(|&index| varies[index]).collect() }

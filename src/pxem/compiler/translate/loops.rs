@@ -4,8 +4,8 @@ use super::labels::{Key, Label};
 use super::stack::MAX_CACHED;
 use super::{Then, Translator};
 use crate::jit::Pass;
-use crate::pxem::compiler::ROOM;
 use crate::pxem::compiler::range::Range;
+use crate::pxem::compiler::{ROOM, TAPE_REACH};
 use crate::pxem::stack::End;
 
 /// How the back edges to a label weaken what the forward edges know.
@@ -35,7 +35,13 @@ impl Translator<'_> {
     /// If the current label heads a loop, weakens the state to one that holds on every round.
     pub(super) fn enter_loop(&mut self, key: Key) -> Option<Label> {
         let facts = self.lessons.loops.get(&(self.function.arity, key))?.clone();
-        if self.state.memory.is_some() {
+        if self.state.is_tape() {
+            for end in
+                End::BOTH.into_iter().filter(|&end| self.hoists_check(&facts.ends[end])).collect::<Vec<_>>()
+            {
+                self.ensure_reach(end, TAPE_REACH);
+            }
+        } else if self.state.memory.is_some() {
             self.prepare_memory(&facts);
         }
         let mut state = self.state.clone();
@@ -50,7 +56,7 @@ impl Translator<'_> {
         if let Some(memory) = &mut state.memory {
             memory.count = facts.depth.map_or(memory.count, |depth| memory.count.min(depth - cached));
             memory.room = End::BOTH.map(|end| if facts.ends[end].spends_room { 0 } else { memory.room[end] });
-            varies.extend(facts.ends.iter().map(|end| end.moves));
+            varies.extend(facts.ends.iter().skip(usize::from(memory.tape.is_some())).map(|end| end.moves));
         }
         varies.extend(state.cursors.iter().flatten().map(|_| true));
         state.output_room = 0;
@@ -58,8 +64,14 @@ impl Translator<'_> {
         let label = self.new_label(state, &varies);
         let _ = self.jump(&label);
         (self.block, self.state) = (label.block, label.state.clone());
+        self.checkpoint();
+        self.function.blocks[label.block].round_start = self.state.checkpoint;
         self.poll();
         Some(label)
+    }
+
+    fn hoists_check(&self, facts: &EndFacts) -> bool {
+        facts.checks_room && !facts.spends_room && self.runs(Pass::Guards)
     }
 
     /// Does before the loop the checks and loads that every round would otherwise repeat.
@@ -69,7 +81,7 @@ impl Translator<'_> {
         let mut cached = [0; 2];
         for end in [top, top.other()] {
             let facts = &facts.ends[end];
-            if facts.checks_room && !facts.spends_room && self.runs(Pass::Guards) {
+            if self.hoists_check(facts) {
                 self.checkpoint();
                 self.ensure_room(end, ROOM / 2);
             }
@@ -91,7 +103,7 @@ impl Translator<'_> {
         if changed || self.lessons.count > self.attempt.learnt {
             return Then::Ended;
         }
-        if self.state.memory.is_some() {
+        if self.state.memory.is_some() && !self.state.is_tape() {
             self.conform(label.state.cached.each_ref().map(Vec::len));
         }
         self.jump(label)

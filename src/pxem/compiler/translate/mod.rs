@@ -16,11 +16,12 @@ mod labels;
 mod loops;
 mod stack;
 mod state;
+mod tape;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
-use super::Job;
 use super::ir::{BlockId, Function, Reason, SnapshotId};
+use super::{Entry, Job, MIN_TAPE};
 use crate::jit::{CompileError, Pass};
 use crate::pxem::cell::Width;
 use crate::pxem::code::Command;
@@ -40,19 +41,50 @@ pub struct Translation {
     pub size: usize,
     /// The ops that it stands for, each copy counted.
     pub steps: usize,
+    pub entry: Entry,
 }
 
 pub fn translate(job: Job<'_>, width: Width) -> Result<Translation, CompileError> {
+    let entry = job.request.entry;
+    let reverses = job.request.scope.ops().any(|pc| job.code.ops[pc].command == Command::Reverse);
+    if entry.tape
+        && reverses
+        && let Ok(translation) = settle(job, width, Entry { depth: MIN_TAPE, ..entry })
+    {
+        return Ok(translation);
+    }
+    settle(job, width, Entry { tape: false, ..entry })
+}
+
+fn settle(job: Job<'_>, width: Width, entry: Entry) -> Result<Translation, CompileError> {
     let mut lessons = Lessons::default();
     for _ in 0..MAX_ATTEMPTS {
-        let mut attempt =
-            Attempt { learnt: lessons.count, wanted: vec![None], size: 0, steps: 0, guessing: false };
+        let mut attempt = Attempt {
+            learnt: lessons.count,
+            wanted: vec![None],
+            size: 0,
+            steps: 0,
+            guessing: false,
+            entry,
+            tape: Default::default(),
+        };
         let mut functions = Vec::new();
         while let Some(&arity) = attempt.wanted.get(functions.len()) {
             functions.push(Translator::new(job, width, arity, &mut lessons, &mut attempt).run());
         }
-        match (lessons.count == attempt.learnt, attempt.size <= MAX_SIZE) {
-            (true, true) => return Ok(Translation { functions, size: attempt.size, steps: attempt.steps }),
+        let is_settled = lessons.count == attempt.learnt;
+        if entry.tape && (attempt.tape.failed || is_settled && !attempt.tape.pays()) {
+            return Err(CompileError::Declined("it is no tape"));
+        }
+        match (is_settled, attempt.size <= MAX_SIZE) {
+            (true, true) => {
+                return Ok(Translation {
+                    functions,
+                    size: attempt.size - attempt.tape.turned.min(attempt.size),
+                    steps: attempt.steps,
+                    entry,
+                });
+            }
             (true, false) => return Err(CompileError::Declined("it is too large")),
             (false, _) => {}
         }
@@ -81,6 +113,8 @@ struct Attempt {
     steps: usize,
     /// Whether a path that may be impossible was followed, to learn more from a doomed attempt.
     guessing: bool,
+    entry: Entry,
+    tape: tape::Account,
 }
 
 /// A path of execution that waits to be translated, with its unfinished block.
@@ -152,7 +186,7 @@ impl<'a> Translator<'a> {
             None => self.enter_root(),
         }
         let _ = self.goto(self.pc);
-        while self.attempt.size <= MAX_SIZE {
+        while self.attempt.size <= MAX_SIZE && !self.attempt.tape.failed {
             match self.forks.pop() {
                 Some(path) => self.resume(path),
                 None if self.open_next_label() => {}
@@ -169,7 +203,7 @@ impl<'a> Translator<'a> {
         if !self.job.request.scope.contains(self.pc) {
             return self.leave();
         }
-        if self.state.cached() > stack::MAX_PENDING && self.spill_all() == Then::Ended {
+        if self.bound_caches() == Then::Ended {
             return Then::Ended;
         }
         self.checkpoint();

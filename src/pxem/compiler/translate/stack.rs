@@ -12,16 +12,17 @@ use crate::pxem::stack::End;
 /// The longest run of literals that is pushed inline.
 const MAX_LITERALS: usize = 64;
 /// The most cached cells before an op. Whatever it pushes, they still fit in [`ROOM`].
-pub const MAX_PENDING: usize = ROOM - MAX_LITERALS;
+const MAX_PENDING: usize = ROOM - MAX_LITERALS;
 /// The most cells that stay cached at one end across a branch.
 pub const MAX_CACHED: usize = 4;
 
 impl Translator<'_> {
     /// Loads the state that the region's entry describes.
     pub(super) fn enter_root(&mut self) {
-        let entry = self.job.request.entry;
+        let entry = self.attempt.entry;
         let loaded = if entry.natural { Range::new(0, self.width.max) } else { Range::any(self.width) };
         match entry.top {
+            Some(top) if entry.tape => self.adopt_tape(top),
             Some(top) => self.adopt_memory(top, if self.runs(Pass::Guards) { entry.depth } else { 0 }),
             None => {
                 let low = self.get(Field::Edge(End::Low));
@@ -45,12 +46,12 @@ impl Translator<'_> {
         self.state.top = top;
     }
 
-    fn memory(&mut self) -> &mut Memory {
+    pub(super) fn memory(&mut self) -> &mut Memory {
         self.state.memory.as_mut().expect("the stack is in memory")
     }
 
     /// The bytes from one slot to the next, going outwards.
-    fn stride(&self, end: End) -> i32 {
+    pub(super) fn stride(&self, end: End) -> i32 {
         if end == End::High { self.width.bytes as i32 } else { -(self.width.bytes as i32) }
     }
 
@@ -64,14 +65,17 @@ impl Translator<'_> {
     pub(super) fn pop(&mut self) -> Cell {
         let top = self.state.top;
         if let Some(memory) = &mut self.state.memory {
-            memory.room[top] += 1;
+            memory.room[top] =
+                if memory.tape.is_some() { memory.room[top] - 1 } else { memory.room[top] + 1 };
         }
         self.state.cached[top].pop().expect("the op's operands were supplied")
     }
 
     pub(super) fn push(&mut self, cell: Cell) {
         let top = self.state.top;
-        if self.state.memory.is_some() {
+        if self.state.is_tape() {
+            self.memory().room[top] += 1;
+        } else if self.state.memory.is_some() {
             self.ensure_room(top, 1);
             self.memory().room[top] -= 1;
         }
@@ -88,6 +92,9 @@ impl Translator<'_> {
 
     /// Even a cell that never reaches memory needs room, for that is also the memory limit.
     pub(super) fn ensure_room(&mut self, end: End, cells: usize) {
+        if self.state.is_tape() {
+            return;
+        }
         if let Some(edge) = self.outer_edge(&self.state, end).filter(|_| self.memory().room[end] < cells) {
             let (edge, fence) = (self.address(edge), self.get(Field::Fence(end)));
             self.guard(if end == End::High { Cmp::Le } else { Cmp::Ge }, edge, fence, Reason::Room(end));
@@ -98,6 +105,9 @@ impl Translator<'_> {
     /// Caches `count` cells at the top. Returns false if the stack is known to have fewer.
     pub(super) fn supply(&mut self, count: usize) -> bool {
         let top = self.state.top;
+        if self.state.is_tape() {
+            self.ensure_reach(top, count);
+        }
         while self.state.cached[top].len() < count {
             let Some(memory) = &self.state.memory else { return false };
             let starves = self.job.profile.has(self.pc, Seen::Starved);
@@ -150,7 +160,7 @@ impl Translator<'_> {
     }
 
     /// The address of the slot just beyond an edge.
-    fn slot(&mut self, end: End) -> Pointer {
+    pub(super) fn slot(&mut self, end: End) -> Pointer {
         let edge = self.memory().edges[end];
         Pointer { offset: edge.offset + self.stride(end).min(0), ..edge }
     }
@@ -159,9 +169,13 @@ impl Translator<'_> {
         self.memory().edges[end].offset -= self.stride(end);
         self.memory().count -= 1;
         let slot = self.slot(end);
-        let value = self.compute(Op::Load(slot.offset), &[slot.base], Type::Cell);
-        self.memory().vacated[end].push(value);
-        let cell = self.unknown(value);
+        let cell = if self.state.is_tape() {
+            self.load_from_tape(end, slot)
+        } else {
+            let value = self.compute(Op::Load(slot.offset), &[slot.base], Type::Cell);
+            self.memory().vacated[end].push(value);
+            self.unknown(value)
+        };
         self.state.cached[end].insert(0, cell);
     }
 
@@ -191,7 +205,9 @@ impl Translator<'_> {
 
     /// Before a branch, stores what both sides would otherwise have to.
     pub(super) fn trim(&mut self) {
-        if self.state.memory.is_none() {
+        if self.state.is_tape() {
+            return self.close_gap();
+        } else if self.state.memory.is_none() {
             return;
         }
         for end in End::BOTH {
@@ -216,7 +232,19 @@ impl Translator<'_> {
         Then::Next
     }
 
+    /// Before an op, makes sure that whatever it pushes fits.
+    pub(super) fn bound_caches(&mut self) -> Then {
+        match self.state.cached() {
+            _ if self.state.is_tape() => self.bound_gap(),
+            ..=MAX_PENDING => Then::Next,
+            _ => self.spill_all(),
+        }
+    }
+
     pub(super) fn spill_all(&mut self) -> Then {
+        if self.state.is_tape() {
+            return self.reject_tape();
+        }
         let then = self.move_to_memory();
         if then == Then::Next {
             self.conform([0, 0]);

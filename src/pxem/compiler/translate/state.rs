@@ -9,6 +9,7 @@
 
 use std::ops::{Index, IndexMut};
 
+use super::tape::Tape;
 use crate::pxem::compiler::ir::{BlockId, Pointer, Port, Snapshot, SnapshotId, Value};
 use crate::pxem::compiler::range::Range;
 use crate::pxem::stack::End;
@@ -37,17 +38,24 @@ pub struct Memory {
     pub edges: [Pointer; 2],
     /// It holds at least this many cells.
     pub count: usize,
-    /// Pushes at each end that need no check, cached cells already taken off.
+    /// Pushes at each end that need no check, cached cells already taken off. On a tape, pops.
     pub room: [usize; 2],
     /// What the slots just beyond each edge hold, innermost last. Putting that back needs no store.
     pub vacated: [Vec<Value>; 2],
     /// The guard that vouches for `count`. While its block lasts, it can be asked for more.
     pub depth_guard: Option<(BlockId, usize)>,
+    /// If the ends are joined. Both edges then have one base.
+    pub tape: Option<Tape>,
 }
 
 impl Memory {
     pub fn new(edges: [Pointer; 2], count: usize) -> Self {
-        Self { edges, count, room: [0; 2], vacated: Default::default(), depth_guard: None }
+        Self { edges, count, room: [0; 2], vacated: Default::default(), depth_guard: None, tape: None }
+    }
+
+    /// The edges that can move by themselves.
+    fn free_edges(&mut self) -> &mut [Pointer] {
+        if self.tape.is_some() { std::slice::from_mut(&mut self.edges[End::High]) } else { &mut self.edges }
     }
 }
 
@@ -109,6 +117,10 @@ impl State {
         self.cached() + self.memory.as_ref().map_or(0, |memory| memory.count)
     }
 
+    pub fn is_tape(&self) -> bool {
+        self.memory.as_ref().is_some_and(|memory| memory.tape.is_some())
+    }
+
     pub fn reverse(&mut self) {
         match self.memory {
             Some(_) => self.top = self.top.other(),
@@ -121,7 +133,7 @@ impl State {
     }
 
     pub fn pointers_mut(&mut self) -> impl Iterator<Item = &mut Pointer> {
-        self.memory.iter_mut().flat_map(|memory| &mut memory.edges).chain(self.cursors.iter_mut().flatten())
+        self.memory.iter_mut().flat_map(Memory::free_edges).chain(self.cursors.iter_mut().flatten())
     }
 
     /// The cells and then the pointers, in an order that states of one shape share.
@@ -136,6 +148,7 @@ impl State {
             pc,
             top: self.top,
             edges: self.memory.as_ref().map(|memory| memory.edges),
+            is_tape: self.is_tape(),
             cells: self.cached.each_ref().map(|cells| cells.iter().map(|cell| cell.operand()).collect()),
             register: self.register.map(Cell::operand),
             cursors: self.cursors,
