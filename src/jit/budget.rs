@@ -21,7 +21,8 @@ const COST_OF_A_STEP: Duration = Duration::from_nanos(4);
 /// Entering native code and leaving it at once, with a reading of the clock.
 const COST_OF_AN_ENTRY: Duration = Duration::from_nanos(100);
 
-/// Reading the clock costs as much as entering native code, so after a short entry, this many go untimed.
+/// Reading the clock costs as much as entering native code, so while entries are short, more and
+/// more in a row go untimed.
 const UNTIMED_ENTRIES: u32 = 31;
 const SHORT_ENTRY: Duration = Duration::from_micros(2);
 
@@ -58,7 +59,7 @@ impl Budget {
     /// Runs native code, and credits the time that it saves.
     #[inline]
     pub fn credit_native<T>(&mut self, meter: &mut Meter, native: impl FnOnce() -> T) -> T {
-        let started = meter.is_due().then(Instant::now);
+        let started = (meter.untimed >= meter.may_skip).then(Instant::now);
         let result = native();
         match started {
             Some(started) => self.earned += meter.record(started.elapsed()),
@@ -86,12 +87,6 @@ impl Meter {
         Self { least_saving, speed_up, untimed: 0, may_skip: 0, pays: true }
     }
 
-    /// Whether the next entry will be timed.
-    #[inline]
-    pub fn is_due(&self) -> bool {
-        self.untimed >= self.may_skip
-    }
-
     /// False if the last entry may have done less work than it cost.
     pub fn pays(&self) -> bool {
         self.pays
@@ -104,7 +99,7 @@ impl Meter {
         };
         let total = saving(time) + saving(time.min(SHORT_ENTRY)) * std::mem::take(&mut self.untimed);
         self.pays = time > 2 * COST_OF_AN_ENTRY || !self.least_saving.is_zero();
-        self.may_skip = if self.pays && time < SHORT_ENTRY { UNTIMED_ENTRIES } else { 0 };
+        self.may_skip = if self.pays && time < SHORT_ENTRY { (self.may_skip + 1).min(UNTIMED_ENTRIES) } else { 0 };
         total
     }
 }

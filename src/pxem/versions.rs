@@ -95,8 +95,7 @@ impl Versions {
         else {
             return self.add(machine, profile, jit);
         };
-        let version = &self.versions[index];
-        if version.full_cost.is_some_and(|cost| version.meter.is_due() && cost <= jit.affordable()) {
+        if self.versions[index].full_cost.is_some_and(|cost| cost <= jit.affordable()) {
             self.replace(index, machine, profile, jit);
         }
         Some(index)
