@@ -36,3 +36,21 @@ fn on_pxem() {
 fn on_pixiedust() {
     compare(differential::pixiedust::case, &["input-empty", "output-full", "beyond-array", "new-memory"]);
 }
+
+/// Without a threshold, when to profile, compile and rest depends on the clock. A runner saves up
+/// from run to run, so each of these programs gets there in the end.
+#[test]
+fn within_the_budget() {
+    let mut compiled = 0;
+    for seed in 0..40 {
+        for generate in [differential::pxem::case, differential::pixiedust::case] {
+            let mut case =
+                generate(&mut Unstructured::new(&entropy(seed, 2048))).expect("any bytes make a case");
+            let mut tally = Tally::default();
+            (case.options.hot_threshold, case.runs) = (None, 400);
+            case.check(&mut tally);
+            compiled += u32::from(tally.native > 0);
+        }
+    }
+    assert!(compiled > 5, "only {compiled} were compiled");
+}

@@ -85,6 +85,7 @@ fn compare(program: Program, input: &str, cells: Cells) {
 fn walk_to_every_edge() {
     let repeat = |body: &str| format!("._.c.t.w{body}.m01.-.-.c.t.a");
     let ring = |turn: &str| format!("{}.i.w{}.i01.-.+.a.p", "a ring of cells".repeat(4), turn.repeat(9));
+    let tape = |turn: &str| "a long tape".repeat(100) + &ring(turn);
     for cells in [Cells::Int32, Cells::Big] {
         for (name, input) in [
             (repeat(".m") + ".p", "20000"),
@@ -94,7 +95,11 @@ fn walk_to_every_edge() {
             (repeat(".m.n.m.n"), "40000"),
             (ring(".t.v.m.v"), &"x".repeat(70_000)),
             (ring(".v.t.v.m"), &"x".repeat(70_000)),
+            (tape(".t.v.m.v"), &"x".repeat(20_000)),
+            (tape(".v.t.v.m"), &"x".repeat(20_000)),
+            (repeat(&format!("{}.v", "wide".repeat(50))) + ".p", "2000"),
             ("._.e.n".to_owned(), "60000"),
+            (repeat(&format!("{}\u{3}.e.p", "deep".repeat(900))), "40"),
         ] {
             compare(Program::pxem(name, ".c.w01.-.-.e.+.d.a").unwrap(), input, cells);
         }

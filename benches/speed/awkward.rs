@@ -38,6 +38,19 @@ pub fn against_the_interpreter(lab: &Lab) -> String {
         ("prints a big value each round.txt", repeat("~~.!.c.!.c.!.c.!", ".c.o"), rounds, big),
         ("overflows each round.txt", repeat("~~.!.c.!.c.!", ".c.c.!.s"), rounds, big),
         ("calls with a stack that varies.txt", repeat("", ".e.p") + "\n__EOF__\n02.-.r.wa.d.a", rounds, &[]),
+        (
+            "calls a deep stack, and turns it.txt",
+            repeat(&"deep".repeat(8), &format!(".e{}", ".s".repeat(32))) + "\n__EOF__\n.v.c.t.v.m.+",
+            "300000",
+            &[],
+        ),
+        (
+            "short loops between side exits.txt",
+            repeat("", &format!("._.s{}", format!("02.-.c.w{count_down}").repeat(3))),
+            "300000",
+            &["--bad-number=zero"],
+        ),
+        ("ends just as it is compiled.txt", repeat("", "1.+"), "350000", &[]),
         ("stays near the memory limit.txt", repeat(&"deep".repeat(200), "1.+"), rounds, &["--max-memory=4K"]),
         (
             "recurses near the depth limit.txt",
@@ -46,6 +59,7 @@ pub fn against_the_interpreter(lab: &Lab) -> String {
             &["--max-depth=20"],
         ),
         ("a megabyte of cold code.txt", contents(&"ab.+.c.w.s00.-.a".repeat(65_536)), "", &[]),
+        ("60,000 loops that never get hot.txt", many_loops("0D.-", 60_000), "", &[]),
         ("10,000 loops that stop when hot.txt", many_loops("04.-@.!", 10_000), "", &[]),
         ("300 loops of 16,000 rounds.txt", many_loops("~~.!", 300), "", &[]),
         ("a million lines of Pixiedust, run once.dust", "*++ ++ ++ .*+\n".repeat(1_000_000), "", &[]),

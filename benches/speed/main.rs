@@ -70,7 +70,7 @@ fn speed(lab: &Lab) -> String {
     let (mut rows, mut bars, mut big) = (Vec::new(), Vec::new(), Vec::new());
     for workload in WORKLOADS {
         let (program, input) = (workload.program(lab), lab.input(&workload.input));
-        let mut commands = vec![lab.twin(workload.name()), lab.pxem(&program, &[])];
+        let mut commands = vec![lab.twin(workload.stem()), lab.pxem(&program, &[])];
         commands.extend(workload.is_pxem().then(|| lab.pxem(&program, &["--cells", "big"])));
         let times = lab.race(&commands, &input, 5);
         let exact = times.get(2).map(|time| time / times[1]);
@@ -102,7 +102,7 @@ fn speed(lab: &Lab) -> String {
 fn engines(lab: &Lab) -> String {
     let row = |workload: &workloads::Workload| {
         let program = workload.program(lab);
-        let mut commands = vec![lab.twin(workload.name())];
+        let mut commands = vec![lab.twin(workload.stem())];
         commands
             .extend(["jit", "baseline", "interp"].map(|engine| lab.pxem(&program, &["--engine", engine])));
         commands.extend(lab.peer(&program).filter(|_| workload.is_pxem()));

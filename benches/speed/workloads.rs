@@ -10,39 +10,40 @@ pub struct Input(pub &'static str, pub &'static str, pub usize, pub &'static str
 
 pub struct Workload {
     file: &'static str,
+    /// For a file that serves twice.
+    alias: Option<&'static str>,
     pub input: Input,
     /// Small enough for interpreters.
     pub small_input: Input,
 }
 
 const fn once(file: &'static str, input: &'static str, small: &'static str) -> Workload {
-    Workload { file, input: Input(input, "", 0, ""), small_input: Input(small, "", 0, "") }
+    Workload { file, alias: None, input: Input(input, "", 0, ""), small_input: Input(small, "", 0, "") }
 }
 
 const fn text(file: &'static str) -> Workload {
     const LINE: &str = "The quick brown fox jumps over 13 lazy dogs, and Pxem keeps up.\n";
-    Workload { file, input: Input("", LINE, 1_000_000, ""), small_input: Input("", LINE, 30_000, "") }
+    Workload {
+        file,
+        alias: None,
+        input: Input("", LINE, 1_000_000, ""),
+        small_input: Input("", LINE, 30_000, ""),
+    }
 }
 
 pub const WORKLOADS: &[Workload] = &[
     once("lcg.txt", "50000000\n", "1000000\n"),
-    Workload {
-        file: "collatz.txt",
-        input: Input("", "100000\n", 10, "0\n"),
-        small_input: Input("5000\n", "", 0, "0\n"),
-    },
+    Workload { input: Input("", "100000\n", 10, "0\n"), ..once("collatz.txt", "", "5000\n0\n") },
     once("primes.txt", "700000\n", "70000\n"),
     once("euclid.txt", "3000000\n", "100000\n"),
     once("fib.txt", "39\n", "27\n"),
     once("ackermann.txt", "3 10\n", "3 7\n"),
-    Workload {
-        file: "josephus.txt",
-        input: Input("", "1000000\n", 100, "0\n"),
-        small_input: Input("5000\n", "", 0, "0\n"),
-    },
+    once("subsets.txt", "22\n", "15\n"),
+    Workload { input: Input("", "1000000\n", 100, "0\n"), ..once("josephus.txt", "", "5000\n0\n") },
     once("pascal.txt", "16000\n", "400\n"),
     once("bubble.txt", "12000\n", "400\n"),
-    once("tape.txt", "2000001\n", "101\n"),
+    once("tape.txt", "20 2000001\n", "20 101\n"),
+    Workload { alias: Some("long-tape"), ..once("tape.txt", "1000 50001\n", "150 3\n") },
     once("fizzbuzz.txt", "20000000\n", "300000\n"),
     text("upcase.txt"),
     text("words.txt"),
@@ -58,6 +59,10 @@ pub fn folder() -> PathBuf {
 
 impl Workload {
     pub fn name(&self) -> &'static str {
+        self.alias.unwrap_or(self.stem())
+    }
+
+    pub fn stem(&self) -> &'static str {
         self.file.split('.').next().unwrap()
     }
 

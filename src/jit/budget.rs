@@ -99,7 +99,45 @@ impl Meter {
         };
         let total = saving(time) + saving(time.min(SHORT_ENTRY)) * std::mem::take(&mut self.untimed);
         self.pays = time > 2 * COST_OF_AN_ENTRY || !self.least_saving.is_zero();
-        self.may_skip = if self.pays && time < SHORT_ENTRY { (self.may_skip + 1).min(UNTIMED_ENTRIES) } else { 0 };
+        self.may_skip =
+            if self.pays && time < SHORT_ENTRY { (self.may_skip + 1).min(UNTIMED_ENTRIES) } else { 0 };
         total
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const MILLISECOND: Duration = Duration::from_millis(1);
+
+    #[test]
+    fn regions_that_never_pay_take_at_most_a_share_of_the_time() {
+        let (mut budget, mut compiling) = (Budget::default(), Duration::ZERO);
+        for running in (1..=1000).map(|count| MILLISECOND * count) {
+            if budget.ops(running) > 0 {
+                budget.charge_compiler(COST_OF_A_REGION, true);
+                compiling += COST_OF_A_REGION;
+            }
+            assert!(compiling <= running / SHARE);
+        }
+        assert!(compiling > 50 * MILLISECOND);
+    }
+
+    #[test]
+    fn an_entry_pays_if_it_is_long_or_stands_for_many_steps() {
+        let judge = |least_steps, time| {
+            let mut meter = Meter::new(least_steps, 11);
+            (meter.record(time), meter.pays())
+        };
+        assert_eq!(judge(5, COST_OF_AN_ENTRY), (Duration::ZERO, false));
+        assert_eq!(judge(5, COST_OF_AN_ENTRY + MILLISECOND), (10 * MILLISECOND, true));
+        assert_eq!(judge(275, COST_OF_AN_ENTRY), (Duration::from_micros(1), true));
+    }
+
+    #[test]
+    fn one_long_entry_does_not_speak_for_the_untimed_ones() {
+        let mut meter = Meter { untimed: UNTIMED_ENTRIES, ..Meter::new(0, 2) };
+        assert!(meter.record(100 * MILLISECOND) < 101 * MILLISECOND);
     }
 }

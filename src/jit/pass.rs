@@ -43,7 +43,7 @@ passes! {
     Unroll "unroll" [true true] "Repeat the body of a short loop, to share its checks and its jump",
     Counted "counted" [true false] "Replace a loop that only counts, modulo a constant, with multiplications",
     Divide "divide" [true false] "Divide unsigned, and by reciprocal, where operands are positive",
-    Calls "calls" [true false] "Run `.e` on a small stack as a native call, in registers",
+    Calls "calls" [true false] "Pass a small stack to `.e` in registers",
     Inline "inline" [true false] "Copy small contents into their caller",
     Select "select" [true false] "Turn short branches into conditional moves",
     Vectors "vectors" [true false] "Move runs of cells 16 bytes at a time",

@@ -167,6 +167,11 @@ impl Code {
         &self.source.bytes()[op.span()]
     }
 
+    /// What a run of literals or `.f` pushes.
+    pub fn pushed_bytes(&self, op: Op) -> &[u8] {
+        if op.command == Command::PushContents { self.source.contents() } else { self.text(op) }
+    }
+
     /// The ops of the name or of the contents, whichever holds `pc`.
     pub fn part(&self, pc: usize) -> Range<usize> {
         if pc < self.contents { 0..self.contents } else { self.contents..self.ops.len() }

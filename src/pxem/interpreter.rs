@@ -3,8 +3,9 @@
 use super::cell::{Arith, Arithmetic};
 use super::code::{Command, Op, Test};
 use super::machine::Machine;
+use super::stack::End;
 use crate::jit::Tiering;
-use crate::runtime::Stop;
+use crate::runtime::{Io, Stop};
 
 const STRAY_CLOSER: Stop = Stop::Fault("this `.a` has no loop to close");
 const UNCLOSED_SKIP: Stop = Stop::Fault("this loop must be skipped, but it has no `.a`");
@@ -165,9 +166,7 @@ impl<A: Arithmetic> Machine<'_, A> {
     }
 
     fn print_all(&mut self) -> Result<(), Stop> {
-        for index in 0..self.stack.depth() {
-            self.io.write(self.numbers.low_byte(self.stack.peek(index)))?;
-        }
+        print(self.stack.running(), self.stack.top, &self.numbers, &mut self.io)?;
         self.stack.clear();
         Ok(())
     }
@@ -200,4 +199,26 @@ impl<A: Arithmetic> Machine<'_, A> {
         self.stack.replace_top(drawn);
         Ok(())
     }
+}
+
+/// Writes the low byte of each cell, from the top down.
+pub fn print<A: Arithmetic>(
+    mut cells: &[A::Cell],
+    top: End,
+    numbers: &A,
+    io: &mut Io<'_>,
+) -> Result<(), Stop> {
+    let write = |(byte, &cell): (&mut u8, &A::Cell)| *byte = numbers.low_byte(cell);
+    while !cells.is_empty() {
+        let bytes = io.claim(cells.len())?;
+        let (count, rest) = (bytes.len(), cells.len() - bytes.len());
+        if top == End::High {
+            bytes.iter_mut().zip(cells[rest..].iter().rev()).for_each(write);
+            cells = &cells[..rest];
+        } else {
+            bytes.iter_mut().zip(cells).for_each(write);
+            cells = &cells[count..];
+        }
+    }
+    Ok(())
 }

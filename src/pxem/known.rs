@@ -49,8 +49,7 @@ impl Known {
             return;
         }
         let pushed = match op.command {
-            Command::Literal => return self.push_bytes(code.text(op)),
-            Command::PushContents => return self.push_bytes(code.source.contents()),
+            Command::Literal | Command::PushContents => return self.push_bytes(code.pushed_bytes(op)),
             Command::Reverse if self.whole => return self.cells.reverse(),
             Command::PrintAll => return (self.cells, self.whole) = (Vec::new(), true),
             Command::PrintByte | Command::PrintNumber | Command::Drop => {

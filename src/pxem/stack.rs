@@ -35,6 +35,15 @@ impl End {
     }
 }
 
+/// Writes a run of literals at the start of `slots`, with the first towards `top`.
+pub fn fill<T: From<u8>>(slots: &mut [T], top: End, bytes: &[u8]) {
+    let write = |(slot, &byte): (&mut T, &u8)| *slot = byte.into();
+    match top {
+        End::High => slots.iter_mut().zip(bytes.iter().rev()).for_each(write),
+        End::Low => slots.iter_mut().zip(bytes).for_each(write),
+    }
+}
+
 pub struct Stack<T> {
     cells: Vec<T>,
     floor: usize,
@@ -121,13 +130,12 @@ impl<T: Copy + Default> Stack<T> {
             return bytes.iter().rev().try_for_each(|&byte| self.push(byte.into()));
         }
         self.reserve(self.top, bytes.len())?;
-        let fill = |(cell, &byte): (&mut T, &u8)| *cell = byte.into();
         if self.top == End::High {
-            self.cells[self.high..].iter_mut().zip(bytes.iter().rev()).for_each(fill);
+            fill(&mut self.cells[self.high..], End::High, bytes);
             self.high += bytes.len();
         } else {
             self.low -= bytes.len();
-            self.cells[self.low..].iter_mut().zip(bytes).for_each(fill);
+            fill(&mut self.cells[self.low..], End::Low, bytes);
         }
         Ok(())
     }
@@ -239,9 +247,14 @@ impl<T: Copy + Default> Stack<T> {
         (self.floor, self.low) = (floor, floor);
     }
 
+    /// The running process's cells, from the low end.
+    pub fn running(&self) -> &[T] {
+        &self.cells[self.low..self.high]
+    }
+
     /// The cells of every process.
     pub fn all(&self) -> impl Iterator<Item = T> {
-        self.cells[..self.floor].iter().chain(&self.cells[self.low..self.high]).copied()
+        self.cells[..self.floor].iter().chain(self.running()).copied()
     }
 
     /// The addresses of the running stack, for native code.

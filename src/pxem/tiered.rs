@@ -12,6 +12,7 @@ use super::interpreter::Flow;
 use super::machine::Machine;
 use super::native::{self, Scratch};
 use super::profile::{Profile, Profiler};
+use super::stack::End;
 use super::versions::Versions;
 use crate::Options;
 use crate::jit::{Jit, Places, Tiering};
@@ -22,6 +23,8 @@ const PROFILED_ROUNDS: u32 = 16;
 /// …or for this many steps, and so many more for each of its ops.
 const PROFILED_STEPS: u64 = 2000;
 const PROFILED_STEPS_AN_OP: u64 = 64;
+/// The cells to set aside for native calls on stacks in memory.
+const CALL_ROOM: usize = 1 << 16;
 
 pub struct Regions {
     tiering: Tiering,
@@ -120,6 +123,7 @@ impl Regions {
             Reason::Output => machine.io.make_room()?,
             // If there is none to be had, the interpreter says so when it really runs out.
             Reason::Room(end) => _ = machine.stack.reserve(end, 8 * ROOM),
+            Reason::CallRoom => _ = machine.stack.reserve(End::High, CALL_ROOM),
             Reason::Input if !machine.io.input_ended() => {}
             Reason::Heap => {}
             _ => {

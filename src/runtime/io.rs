@@ -154,6 +154,17 @@ impl<'a> Io<'a> {
         Ok(())
     }
 
+    /// The next bytes of output, for the caller to fill: at least one, and at most `count`.
+    #[inline]
+    pub fn claim(&mut self, count: usize) -> Result<&mut [u8], Stop> {
+        if self.output_at == self.output.len() {
+            self.make_room()?;
+        }
+        let start = self.output_at;
+        self.output_at = self.output.len().min(start + count);
+        Ok(&mut self.output[start..self.output_at])
+    }
+
     pub fn write_all(&mut self, bytes: &[u8]) -> Result<(), Stop> {
         bytes.iter().try_for_each(|&byte| self.write(byte))
     }

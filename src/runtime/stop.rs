@@ -45,7 +45,9 @@ impl Stop {
 /// `Vec::push` that reports a failed allocation instead of aborting.
 #[inline(always)]
 pub fn try_push<T>(items: &mut Vec<T>, item: T) -> Result<(), Stop> {
-    items.try_reserve(1).map_err(|_| Stop::Allocation)?;
+    if items.len() == items.capacity() {
+        items.try_reserve(1).map_err(|_| Stop::Allocation)?;
+    }
     items.push(item);
     Ok(())
 }

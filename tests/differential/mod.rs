@@ -25,6 +25,8 @@ pub struct Case {
     pub input: Vec<u8>,
     /// The most bytes that one read gives.
     pub read_size: usize,
+    /// Each run of the `jit` engine starts with all that those before it have compiled and learnt.
+    pub runs: usize,
 }
 
 impl Case {
@@ -42,7 +44,7 @@ impl Case {
         // Unrolling hides a small loop from the passes that look for a plain one.
         options.disabled.extend(choices.ratio(1, 3)?.then_some(Pass::Unroll));
         let input = input(choices.arbitrary()?, *choices.choose(&[300, 60, 1500])?);
-        Ok(Self { text, program, options, input, read_size: *choices.choose(&[usize::MAX, 50, 1])? })
+        Ok(Self { text, program, options, input, read_size: *choices.choose(&[usize::MAX, 50, 1])?, runs: 2 })
     }
 
     fn run(&self, runner: &Runner) -> (Outcome, Option<Stats>) {
@@ -68,9 +70,9 @@ impl Case {
             stats
         };
         let jit = self.program.prepare(&self.options);
-        tally.add(compare(&jit));
-        // The second run starts with all that the first has compiled and learnt.
-        compare(&jit);
+        let stats: Vec<_> = (0..self.runs).map(|_| compare(&jit)).collect();
+        // With a threshold, the first run meets the surprises. Without, only late ones are native.
+        tally.add(stats[if self.options.hot_threshold.is_some() { 0 } else { self.runs - 1 }].clone());
         if self.input.len().is_multiple_of(4) {
             options = self.options.clone();
             options.engine = Engine::Baseline;

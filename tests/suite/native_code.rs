@@ -38,7 +38,9 @@ fn workloads() -> Vec<(Program, String)> {
         ("josephus.txt", "20000 0"),
         ("pascal.txt", "200"),
         ("bubble.txt", "200"),
-        ("tape.txt", "31"),
+        ("tape.txt", "20 31"),
+        ("tape.txt", "150 5"),
+        ("subsets.txt", "12"),
         ("fizzbuzz.txt", "20000"),
         ("upcase.txt", &text),
         ("words.txt", &text),
@@ -86,9 +88,61 @@ fn awkward_loops_are_compiled_in_a_general_form() {
         ("", ".i.n"),
         ("", ".md.%.s.md.-.n"),
         ("", ".e.p"),
+        (&deep[..], &format!(".v.e.p{deep}")),
     ] {
         let program = Program::pxem(format!("{setup}._.c.t.w{body}.m01.-.-.c.t.a"), "02.-.r.wa.d.a").unwrap();
         stays_native(&program, "50000", Cells::Int32);
+    }
+}
+
+#[test]
+fn a_callee_in_memory_uses_both_ends_and_returns_any_number_of_cells() {
+    let name = format!("._.t{}.m.w.e.n.p{}.m01.-.-.t.m.a", "deep".repeat(9), "stack".repeat(15));
+    for contents in [".v.c.t.v.m.+", ".vab.+", ".t.v.m.v.s.s", ".pfew", ".c.n.f", "02.-.r.w.v.c.d.a.s"] {
+        for cells in [Cells::Int32, Cells::Big] {
+            stays_native(&Program::pxem(&name, contents).unwrap(), "5000", cells);
+        }
+    }
+}
+
+#[test]
+fn recursion_in_memory_unwinds_into_the_interpreter() {
+    // Each process keeps twenty cells under its count, and adds the count to its callee's result.
+    let contents = format!(".c.w01.-.-.e.+00.-.a.t{}.m", ".s".repeat(20));
+    let program = Program::pxem(format!("{}._.e.n", "x".repeat(20)), contents).unwrap();
+    let (output, stats) = run(&program, "20000", |_| {});
+    assert_eq!(output, (0..20_000).sum::<i32>().to_string().as_bytes());
+    assert!(stats.exits.contains_key("stack-room"), "{stats:?}");
+}
+
+#[test]
+fn a_tape_slides_both_ways_and_all_the_way_round() {
+    let cells: String = (0..3001u32).map(|index| char::from(b'0' + (index * index % 71) as u8)).collect();
+    let (left, right) = (".t.v.m.v".repeat(37), ".v.t.v.m".repeat(41));
+    let name = format!("{cells}.i01.-.+.w.iP.x{left}00.a.iP.x{right}00.a1.+.c.n.i01.-.+.a.p");
+    let input = ["xx!".repeat(3000), "x!x".repeat(3000), "xx!x!x".repeat(1000)].concat();
+    for cells in [Cells::Int32, Cells::Big] {
+        let program = Program::pxem(&name, "").unwrap();
+        let straight =
+            run(&program, &input, |options| (options.cells, options.disabled) = (cells, vec![Pass::Tape]));
+        assert!(stays_native(&program, &input, cells).code_size < straight.1.code_size);
+    }
+}
+
+#[test]
+fn a_counting_loop_is_exact_for_cells_outside_its_modulus() {
+    let add = |amount: char| format!("0{amount}.-.+0:.-.+0:.-.%");
+    let values = [1, 9, 10, 11, 20, 12_345, (1 << 29) - 1, 1 << 29, i32::MAX - 19];
+    let input: String = values.iter().flat_map(|a| values.map(|b| format!("x{a} {b}"))).collect();
+    for step in ['1', '9'] {
+        let name =
+            format!(".i01.-.+.w._._.c.w{}.v.c.t{}.v.c.a.n,.o.n,.o.m.n;.o.i01.-.+.a", add(step), add('7'));
+        let program = Program::pxem(name, "").unwrap();
+        let (expected, _) = run(&program, &input, |options| options.engine = Engine::Interp);
+        for threshold in [0, 3, 30] {
+            let (output, stats) = run(&program, &input, |options| options.hot_threshold = Some(threshold));
+            assert!(output == expected && stats.exits.contains_key("hoisted-guard"), "{stats:?}");
+        }
     }
 }
 
@@ -113,6 +167,14 @@ fn the_default_engine_compiles_without_being_told_to() {
     let (program, _) = &workloads()[0];
     let (output, stats) = run(program, "20000000", |options| options.hot_threshold = None);
     assert!(!output.is_empty() && stats.regions == 1 && stats.exits["done"] == 1, "{stats:?}");
+}
+
+#[test]
+fn recursion_gets_plain_code_first_and_inlined_code_once_that_has_paid() {
+    let (program, _) = &workloads()[4];
+    let (output, stats) = run(program, "38", |options| options.hot_threshold = None);
+    let inlined = run(program, "20", |_| {}).1.code_size;
+    assert!(output == b"39088169" && stats.code_size >= inlined, "{stats:?}");
 }
 
 #[test]

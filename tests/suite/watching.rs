@@ -27,15 +27,17 @@ fn the_ir_of_common_idioms() {
         ("cat", ".i.c01.-.+.w.o.i.c01.-.+.a".to_owned(), "", "some text"),
         ("underflow", "._.c.t.w.s.m01.-.-.c.t.a".to_owned(), "", "9"),
         ("counted", format!("?3.c.w{}.v{}.v.c.a", modulo('?'), modulo('2')), "", ""),
+        ("tape", format!(".f.i.w{}1.+.i01.-.+.a", ".t.v.m.v".repeat(6)), &"cell".repeat(300), "some text"),
+        ("deep-call", format!("{deep}.i.w.e.p{deep}.i01.-.+.a"), ".v1.+", "some text"),
         ("recursion", "._.e.n".to_owned(), ".c.w01.-.-.e02.-.+.t.s.m.d.a", "9"),
     ] {
         let dump = stderr(
             &["-c", &name, "--contents", contents, "--hot-threshold=3", "--disable=unroll", "--dump=ir"],
             input,
         );
-        assert!(dump.contains("jump"), "{idiom} was not compiled");
+        assert!(dump.starts_with("; ir of"), "{idiom} was not compiled");
         expect_file![format!("snapshots/{idiom}.ir")]
-            .assert_eq(&format!("; name {name}\n; contents {contents}\n\n{dump}"));
+            .assert_eq(&format!("; name {name}\n; contents {contents:.40}\n\n{dump}"));
     }
 }
 

@@ -35,7 +35,9 @@ pub fn speed_up(functions: &[Function], steps: usize) -> u32 {
 /// `None` if it does just what the interpreter would, for any length of time.
 fn run_time(inst: &Inst) -> Option<usize> {
     Some(match (inst.op, &inst.args[..]) {
-        (Op::Helper(Helper::Step) | Op::Wide(_), _) => return None,
+        (Op::Helper(Helper::CopyCells | Helper::PrintCells | Helper::PushBytes) | Op::Wide(_), _) => {
+            return None;
+        }
         (Op::Helper(_) | Op::WideCompare, _) => HELPER,
         (Op::Binary(Binary::Div | Binary::Rem | Binary::UDiv | Binary::URem), [_, Value::Var(_)]) => DIVISION,
         (Op::Call(_), _) => 2 * BRANCH,

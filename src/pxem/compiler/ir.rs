@@ -116,7 +116,9 @@ impl Port {
 /// The [helpers](crate::pxem::native::helpers) that the translator calls.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Helper {
-    Step,
+    CopyCells,
+    PrintCells,
+    PushBytes,
     ReadByte,
     WriteByte,
     ScanNumber,
@@ -154,7 +156,16 @@ pub enum Op {
     Set(Field),
     Helper(Helper),
     /// Calls the function of this arity. If that exits, so does the caller.
-    Call(usize),
+    Call(Arity),
+}
+
+/// The stack that a called function takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Arity {
+    /// So many cells, as arguments.
+    Cells(usize),
+    /// Any number, in memory.
+    Any,
 }
 
 /// Why native code hands over to the interpreter.
@@ -170,9 +181,11 @@ pub enum Reason {
     Alarm,
     /// The heap is due for a collection, or a big operation failed.
     Heap,
-    /// A helper failed, or returned to a place that the region does not cover.
+    /// A helper failed, which ends the run.
     Helper,
     CallDepth,
+    /// There is no room for a callee's copy of the stack.
+    CallRoom,
     /// A callee exited.
     Unwind,
     Underflow,
@@ -189,7 +202,7 @@ impl Reason {
         match self {
             Self::Done => "done",
             Self::Boundary => "region-boundary",
-            Self::Room(_) => "stack-room",
+            Self::Room(_) | Self::CallRoom => "stack-room",
             Self::Input => "input-empty",
             Self::Output => "output-full",
             Self::Alarm => "alarm",
@@ -212,7 +225,7 @@ pub struct Exit {
     pub reason: Reason,
     /// The op that asked for it.
     pub pc: usize,
-    /// `None` if a helper has left the machine up to date.
+    /// `None` if the run cannot go on.
     pub snapshot: Option<SnapshotId>,
 }
 
@@ -325,13 +338,14 @@ impl Block {
     }
 }
 
-/// The root of a region, or the contents called with a fixed number of cells.
+/// The root of a region, or the contents as a function. The first block is the entry.
 ///
-/// A called function takes and returns its cells, and then the I/O cursors. The first block is the entry.
+/// A called function takes and returns its stack, and then the I/O cursors. A stack in memory comes
+/// as the caller's high edge and its own, and goes back as the caller's new high edge.
 #[derive(Clone, Debug, Default)]
 pub struct Function {
     /// `None` for the root.
-    pub arity: Option<usize>,
+    pub arity: Option<Arity>,
     pub returns: Vec<Type>,
     pub blocks: Vec<Block>,
     pub types: Vec<Type>,

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::fmt::{self, Display, Write};
 
-use super::ir::{Block, Exit, Function, Op, Pointer, Snapshot, SnapshotId, Terminator, Value};
+use super::ir::{Arity, Block, Exit, Function, Op, Pointer, Snapshot, SnapshotId, Terminator, Value};
 use crate::jit;
 use crate::pxem::Code;
 use crate::pxem::stack::End;
@@ -13,6 +13,15 @@ impl Display for Value {
         match self {
             Self::Const(constant) => write!(f, "{constant}"),
             Self::Var(var) => write!(f, "v{var}"),
+        }
+    }
+}
+
+impl Display for Arity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Cells(cells) => cells.fmt(f),
+            Self::Any => f.write_str("any"),
         }
     }
 }
@@ -47,6 +56,7 @@ fn block_text(id: usize, block: &Block, code: &Code) -> String {
         let mut name = mnemonic(inst.op);
         match inst.op {
             Op::Binary(binary) => name = mnemonic(binary),
+            Op::Call(arity) => name = format!("call.{arity}"),
             Op::Load(offset) | Op::Store(offset) | Op::LoadByte(offset) | Op::StoreByte(offset) => {
                 name.truncate(name.find('.').unwrap_or(name.len()));
                 args[0] = format!("[{}]", Pointer { base: inst.args[0], offset });

@@ -1,12 +1,15 @@
 //! The Rust functions that optimised code calls. Each takes the context, then words.
 
+use std::slice;
+
 use super::Context;
 use crate::jit::Helper;
 use crate::pxem::cell::{Arith, Arithmetic, Width, random_below};
 use crate::pxem::compiler::ir;
 use crate::pxem::input::scan_number;
+use crate::pxem::interpreter::print;
 use crate::pxem::machine::Machine;
-use crate::pxem::stack::End;
+use crate::pxem::stack::{End, fill};
 use crate::runtime::Stop;
 
 /// A sign and 19 digits.
@@ -16,30 +19,9 @@ pub const WIDE_FAILED: i64 = Width::BIG.min_small - 1;
 /// Below every result of a helper that can fail.
 const FAILED: i64 = -2;
 
-/// The part of a machine's state that the compiler knows, packed into a word.
-pub struct Status {
-    pub pc: usize,
-    pub top: End,
-    pub has_register: bool,
-}
-
-impl Status {
-    pub fn encode(&self) -> i64 {
-        4 * self.pc as i64 + 2 * i64::from(self.top == End::Low) + i64::from(self.has_register)
-    }
-
-    fn decode(word: i64) -> Self {
-        Self {
-            pc: word as usize / 4,
-            top: if word & 2 == 0 { End::High } else { End::Low },
-            has_register: word & 1 == 1,
-        }
-    }
-}
-
 /// The helpers for one kind of cell.
 pub struct Helpers {
-    general: [Helper; 6],
+    general: [Helper; 8],
     wide: [Helper; 5],
     pub compare: Helper,
     pub slide: Helper,
@@ -51,7 +33,9 @@ impl Helpers {
         Self {
             // In the order of `ir::Helper`.
             general: [
-                helper("step", step::<A> as _),
+                helper("copy_cells", copy_cells::<A::Cell> as _),
+                helper("print_cells", print_cells::<A> as _),
+                helper("push_bytes", push_bytes::<A> as _),
                 helper("read_byte", read_byte::<A> as _),
                 helper("write_byte", write_byte::<A> as _),
                 helper("scan_number", scan::<A> as _),
@@ -98,13 +82,10 @@ impl Context {
 
     /// Gives the I/O buffers back to the machine for the length of `work`.
     #[inline(always)]
-    fn with_io<A: Arithmetic>(
-        &mut self,
-        work: impl FnOnce(&mut Self, &mut Machine<'_, A>) -> Result<i64, Stop>,
-    ) -> i64 {
+    fn with_io<A: Arithmetic>(&mut self, work: impl FnOnce(&mut Machine<'_, A>) -> Result<i64, Stop>) -> i64 {
         self.with_machine(|context, machine| {
             machine.io.reclaim(&context.ports);
-            let result = work(context, machine);
+            let result = work(machine);
             context.ports = machine.io.lend();
             context.stop = result.err();
             result.unwrap_or(FAILED)
@@ -112,33 +93,64 @@ impl Context {
     }
 }
 
-/// Interprets one op on a stack that is wholly in memory, and returns the new status.
-extern "C" fn step<A: Arithmetic>(context: &mut Context, status: i64, register: i64) -> i64 {
-    context.with_io::<A>(|context, machine| {
-        let Status { pc, top, has_register } = Status::decode(status);
-        machine.stack.reclaim(context.edges[End::Low].addr(), context.edges[End::High].addr());
-        (machine.pc, machine.stack.top, machine.register) =
-            (pc, top, has_register.then(|| A::cell(register)));
-        let op = machine.code.ops[pc];
-        machine.execute(op.command, op, &mut ())?;
-        let status =
-            Status { pc: machine.pc, top: machine.stack.top, has_register: machine.register.is_some() };
-        Ok(if context.lend(machine) { status.encode() } else { FAILED })
-    })
+/// Puts the top at the high end, and copies the cells to `to`. Returns the end of the copy.
+extern "C" fn copy_cells<T>(_: &mut Context, low: *mut T, high: *mut T, reversed: i64, to: *mut T) -> *mut T {
+    // SAFETY: native code passes the edges of a stack. `to` is below it in the same buffer, or it has
+    // checked the end of the copy against the fence.
+    unsafe {
+        let cells = slice::from_raw_parts_mut(low, high.offset_from_unsigned(low));
+        if reversed != 0 {
+            cells.reverse();
+        }
+        let count = cells.len();
+        low.copy_to(to, count);
+        to.add(count)
+    }
+}
+
+extern "C" fn print_cells<A: Arithmetic>(
+    context: &mut Context,
+    low: *const A::Cell,
+    high: *const A::Cell,
+    reversed: i64,
+) -> i64 {
+    // SAFETY: native code passes the edges of a stack, and printing leaves the stack alone.
+    let cells = unsafe { slice::from_raw_parts(low, high.offset_from_unsigned(low)) };
+    context.with_io::<A>(|machine| print(cells, top(reversed), &machine.numbers, &mut machine.io).map(|()| 0))
+}
+
+/// Writes the bytes of the op at `pc` into the slots that end at the new top, `edge`.
+extern "C" fn push_bytes<A: Arithmetic>(
+    context: &mut Context,
+    edge: *mut A::Cell,
+    pc: usize,
+    reversed: i64,
+) -> i64 {
+    context.with_machine::<A, _>(|_, machine| {
+        let bytes = machine.code.pushed_bytes(machine.code.ops[pc]);
+        let first = if reversed == 0 { edge.wrapping_sub(bytes.len()) } else { edge };
+        // SAFETY: native code has moved the edge by this many cells, and checked it against the fence.
+        fill(unsafe { slice::from_raw_parts_mut(first, bytes.len()) }, top(reversed), bytes);
+    });
+    0
+}
+
+fn top(reversed: i64) -> End {
+    if reversed == 0 { End::High } else { End::Low }
 }
 
 extern "C" fn read_byte<A: Arithmetic>(context: &mut Context) -> i64 {
-    context.with_io::<A>(|_, machine| machine.io.read().map(i64::from))
+    context.with_io::<A>(|machine| machine.io.read().map(i64::from))
 }
 
 extern "C" fn write_byte<A: Arithmetic>(context: &mut Context, cell: i64) -> i64 {
-    context.with_io::<A>(|_, machine| machine.io.write(cell as u8).map(|()| 0))
+    context.with_io::<A>(|machine| machine.io.write(cell as u8).map(|()| 0))
 }
 
 /// Returns the end of the number that starts at `at`, or null if the interpreter must read it.
 extern "C" fn scan<A: Arithmetic>(context: &mut Context, at: *const u8) -> *const u8 {
     // SAFETY: native code passes its input cursor, which never passes the end of the lent buffer.
-    let buffer = unsafe { std::slice::from_raw_parts(at, context.ports.input_end.addr() - at.addr()) };
+    let buffer = unsafe { slice::from_raw_parts(at, context.ports.input_end.addr() - at.addr()) };
     scan_number(buffer, A::WIDTH).map_or(std::ptr::null(), |(value, length)| {
         context.scanned = value;
         at.wrapping_add(length)

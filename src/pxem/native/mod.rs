@@ -4,6 +4,7 @@
 //!
 //! - cells between the edges, and up to [`ROOM`] beyond an edge that it has found inside its fence;
 //! - [`ROOM`] cells from `home`;
+//! - for a callee, whatever lies between its caller's cells and the high fence;
 //! - on a tape, its cells up to `TAPE_REACH` beyond an address that it has found inside the fences;
 //! - the I/O buffers, within their limits;
 //! - one record of the log for each native frame, of which `calls_left` bounds the number.
@@ -20,7 +21,7 @@ mod tape;
 use std::ffi::c_void;
 use std::mem::offset_of;
 
-pub use helpers::{Helpers, MAX_NUMBER_LENGTH, Status, WIDE_FAILED};
+pub use helpers::{Helpers, MAX_NUMBER_LENGTH, WIDE_FAILED};
 
 use super::cell::Arithmetic;
 use super::compiler::ir::{Field, Port, Reason};
@@ -54,8 +55,6 @@ pub struct Context {
 
     /// The `Machine`, for helpers. The layout above is then the same for both kinds of cell.
     machine: *mut c_void,
-    /// The calls that the log and the machine stack have room for.
-    max_calls: usize,
     /// The size that helpers may let the heap grow to.
     heap_limit: usize,
     /// The cells that the next turn of a tape moves.
@@ -109,7 +108,7 @@ impl Context {
         let depth_left = machine.options.max_depth.saturating_sub(machine.call_depth() as u64);
         let frames = depth_left.min((share / (ROOM + FRAME_CELLS)) as u64) / CALLS_A_FRAME as u64;
         // The root's frame counts too.
-        self.calls_left = frames.saturating_sub(1).min(self.max_calls as u64) as usize;
+        self.calls_left = frames.saturating_sub(1).min(self.calls_left as u64) as usize;
         self.heap_limit = machine.numbers.heap_size() + machine.heap_allowance().min(share * A::WIDTH.bytes);
         true
     }
@@ -179,8 +178,7 @@ impl Region {
             register: 0,
             scanned: 0,
             pinned: 0,
-            calls_left: 0,
-            max_calls: scratch.prepare(self),
+            calls_left: scratch.prepare(self),
             log: scratch.log.as_mut_ptr(),
             machine: null.cast(),
             heap_limit: 0,

@@ -71,20 +71,19 @@ pub fn restore<A: Arithmetic>(
         (saved, rest) = values.split_at(layout.values);
         layout.processes.iter().for_each(|snapshot| processes.push(Process { snapshot, saved }));
     }
-    // With no process, a helper has left the machine as it should be.
-    if let Some((innermost, callers)) = processes.split_first() {
-        if let Some(cursor) = innermost.snapshot.cursors[Port::Input] {
-            ports.input = ports.input.with_addr(innermost.address(cursor));
-        }
-        if let Some(cursor) = innermost.snapshot.cursors[Port::Output] {
-            ports.output = ports.output.with_addr(innermost.address(cursor));
-        }
-        machine.io.reclaim(&ports);
-        for caller in callers.iter().rev() {
-            caller.install(machine)?;
-            machine.suspend(machine.pc)?;
-        }
-        innermost.install(machine)?;
+    let (innermost, callers) = processes.split_first().expect("only a failed helper exits with no snapshot");
+    if let Some(cursor) = innermost.snapshot.cursors[Port::Input] {
+        ports.input = ports.input.with_addr(innermost.address(cursor));
     }
+    if let Some(cursor) = innermost.snapshot.cursors[Port::Output] {
+        ports.output = ports.output.with_addr(innermost.address(cursor));
+    }
+    machine.io.reclaim(&ports);
+    // Each caller's cells move down over a gap, so they never reach those of its callee.
+    for caller in callers.iter().rev() {
+        caller.install(machine)?;
+        machine.suspend(machine.pc)?;
+    }
+    innermost.install(machine)?;
     Ok(log[0] as usize)
 }

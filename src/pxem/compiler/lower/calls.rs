@@ -9,7 +9,7 @@ use cranelift_codegen::ir::{self as clif, InstBuilder};
 
 use super::{Lowering, clif_type};
 use crate::jit::WORD;
-use crate::pxem::compiler::ir::{Field, Inst, Value};
+use crate::pxem::compiler::ir::{Arity, Field, Inst, Value};
 use crate::pxem::native;
 
 pub const HEADER: usize = 2;
@@ -37,7 +37,7 @@ impl Lowering<'_, '_> {
         self.emit.load(WORD, context, native::offset_of(field))
     }
 
-    pub(super) fn call(&mut self, arity: usize, inst: &Inst) -> Vec<clif::Value> {
+    pub(super) fn call(&mut self, arity: Arity, inst: &Inst) -> Vec<clif::Value> {
         let (callee, params) = &self.callees[&Some(arity)];
         let left = self.get(Field::CallsLeft);
         let mut args = vec![self.context(), self.emit.offset(left, -1)];

@@ -13,7 +13,7 @@ use cranelift_frontend::Variable;
 use cranelift_module::FuncId;
 pub use exits::Exits;
 
-use super::ir::{Cmp, Field, Function, Inst, Op, Port, SnapshotId, Terminator, Type, Value, Var};
+use super::ir::{Arity, Cmp, Field, Function, Inst, Op, Port, SnapshotId, Terminator, Type, Value, Var};
 use crate::jit::{CompileError, Emitter, Host, Monitor, Unit, WORD};
 use crate::pxem::Code;
 use crate::pxem::cell::{Arithmetic, Width};
@@ -82,7 +82,7 @@ struct Lowering<'a, 'b> {
     width: Width,
     helpers: &'a Helpers,
     /// Each function and its parameter types, by arity.
-    callees: &'a HashMap<Option<usize>, (FuncId, Vec<clif::Type>)>,
+    callees: &'a HashMap<Option<Arity>, (FuncId, Vec<clif::Type>)>,
     exits: &'a mut Exits,
     context: Variable,
     /// In a called function. The root reads it from the context.
@@ -185,7 +185,7 @@ impl Lowering<'_, '_> {
                 self.emit.convert(word, ty)
             }
             Op::Helper(helper) => {
-                let args = [vec![self.context()], self.values(args, [WORD; 2])].concat();
+                let args = [vec![self.context()], self.values(args, std::iter::repeat(WORD))].concat();
                 let word = self.emit.call_helper(self.helpers.get(helper), &args);
                 self.emit.convert(word, ty)
             }

@@ -102,11 +102,7 @@ impl Translator<'_> {
         self.append(Op::Guard(cmp), &[a, b], &[], self.side_exit(reason));
     }
 
-    /// Exits unless a helper's result is as hoped. It has seen to the machine itself.
-    pub(super) fn check_helper(&mut self, cmp: Cmp, result: Value, bound: Value) {
-        self.append(Op::Guard(cmp), &[result, bound], &[], self.helper_exit());
-    }
-
+    /// For a helper that has failed, and has recorded why.
     pub(super) fn helper_exit(&self) -> Option<Exit> {
         Some(Exit { reason: Reason::Helper, pc: self.pc, snapshot: None })
     }

@@ -11,6 +11,7 @@ use crate::pxem::compiler::ir::{Cmp, Field, Helper, Op, Pointer, Port, Reason, T
 use crate::pxem::compiler::range::Range;
 use crate::pxem::native::MAX_NUMBER_LENGTH;
 use crate::pxem::profile::Seen;
+use crate::pxem::stack::End;
 use crate::runtime::OUTPUT_SLACK;
 
 impl Translator<'_> {
@@ -32,7 +33,7 @@ impl Translator<'_> {
     }
 
     /// Calls a helper that may use the buffers, and that fails with a result below `least`.
-    pub(super) fn io_helper(&mut self, helper: Helper, args: &[Value], ty: Type, least: i64) -> Value {
+    fn io_helper(&mut self, helper: Helper, args: &[Value], ty: Type, least: i64) -> Value {
         let inline: Vec<_> =
             Port::BOTH.into_iter().filter_map(|port| Some((port, self.state.cursors[port]?))).collect();
         for &(port, cursor) in &inline {
@@ -40,7 +41,7 @@ impl Translator<'_> {
             self.perform(Op::Set(Field::Cursor(port)), &[cursor]);
         }
         let result = self.compute(Op::Helper(helper), args, ty);
-        self.check_helper(Cmp::Ge, result, Value::Const(least));
+        self.append(Op::Guard(Cmp::Ge), &[result, Value::Const(least)], &[], self.helper_exit());
         for (port, _) in inline {
             self.state.cursors[port] = Some(self.get(Field::Cursor(port)).into());
         }
@@ -100,8 +101,11 @@ impl Translator<'_> {
             cells.into_iter().for_each(|cell| self.write(cell));
             return Then::Next;
         }
-        // The stack is empty afterwards, so it is back in registers.
-        self.step_by_helper().map_or(Then::Ended, |_| Then::Next)
+        let Some(stack) = self.whole_stack() else { return Then::Ended };
+        self.io_helper(Helper::PrintCells, &stack, Type::Word, 0);
+        // The stack is empty, so it is back in registers.
+        (self.state.memory, self.state.top) = (None, End::High);
+        Then::Next
     }
 
     pub(super) fn print_number(&mut self) {

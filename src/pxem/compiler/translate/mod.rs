@@ -20,7 +20,7 @@ mod tape;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
-use super::ir::{BlockId, Function, Reason, SnapshotId};
+use super::ir::{Arity, BlockId, Function, Reason, SnapshotId, Value};
 use super::{Entry, Job, MIN_TAPE};
 use crate::jit::{CompileError, Pass};
 use crate::pxem::cell::Width;
@@ -96,19 +96,17 @@ fn settle(job: Job<'_>, width: Width, entry: Entry) -> Result<Translation, Compi
 #[derive(Default)]
 struct Lessons {
     count: usize,
-    loops: HashMap<(Option<usize>, Key), LoopFacts>,
+    loops: HashMap<(Option<Arity>, Key), LoopFacts>,
     /// Labels where the depth varies too much to keep the stack in registers.
-    in_memory: HashSet<(Option<usize>, usize)>,
+    in_memory: HashSet<(Option<Arity>, usize)>,
     callees: HashMap<usize, Callee>,
-    /// Where an `.e` on a stack in memory comes back to, and whether the register is set there.
-    return_sites: BTreeSet<(usize, bool)>,
 }
 
 struct Attempt {
     /// The count of lessons when it began. One more dooms it.
     learnt: usize,
     /// The functions that something calls.
-    wanted: Vec<Option<usize>>,
+    wanted: Vec<Option<Arity>>,
     size: usize,
     steps: usize,
     /// Whether a path that may be impossible was followed, to learn more from a doomed attempt.
@@ -140,6 +138,8 @@ struct Translator<'a> {
     attempt: &'a mut Attempt,
     function: Function,
     used_snapshots: HashSet<SnapshotId>,
+    /// The caller's high edge, in a function whose stack comes in memory.
+    floor: Option<Value>,
 
     pc: usize,
     block: BlockId,
@@ -158,7 +158,7 @@ impl<'a> Translator<'a> {
     fn new(
         job: Job<'a>,
         width: Width,
-        arity: Option<usize>,
+        arity: Option<Arity>,
         lessons: &'a mut Lessons,
         attempt: &'a mut Attempt,
     ) -> Self {
@@ -171,6 +171,7 @@ impl<'a> Translator<'a> {
             block: function.new_block(),
             function,
             used_snapshots: HashSet::new(),
+            floor: None,
             pc: if arity.is_some() { job.code.contents } else { job.request.scope.main.start },
             state: State::default(),
             forks: Vec::new(),
@@ -218,8 +219,7 @@ impl<'a> Translator<'a> {
                 return self.test(test, supplied, body, Some(self.pc + 1));
             }
             _ if !supplied => {}
-            Command::Literal => return self.push_bytes(code.text(op)),
-            Command::PushContents => return self.push_bytes(code.source.contents()),
+            Command::Literal | Command::PushContents => return self.push_bytes(code.pushed_bytes(op)),
             Command::Copy => {
                 let cell = self.pop();
                 self.push(cell);

@@ -3,9 +3,9 @@
 use super::state::{Cell, Memory, State};
 use super::{Then, Translator};
 use crate::jit::Pass;
-use crate::pxem::compiler::ROOM;
-use crate::pxem::compiler::ir::{Binary, Cmp, Field, Op, Pointer, Reason, Type, Value};
+use crate::pxem::compiler::ir::{Arity, Binary, Cmp, Field, Helper, Op, Pointer, Reason, Type, Value};
 use crate::pxem::compiler::range::Range;
+use crate::pxem::compiler::{CALL_GAP, ROOM};
 use crate::pxem::profile::Seen;
 use crate::pxem::stack::End;
 
@@ -40,7 +40,7 @@ impl Translator<'_> {
     }
 
     /// Takes the stack from the context, where it has at least `count` cells.
-    pub(super) fn adopt_memory(&mut self, top: End, count: usize) {
+    fn adopt_memory(&mut self, top: End, count: usize) {
         let edges = End::BOTH.map(|end| self.get(Field::Edge(end)).into());
         self.state.memory = Some(Memory::new(edges, count));
         self.state.top = top;
@@ -90,14 +90,62 @@ impl Translator<'_> {
         Then::Next
     }
 
+    fn push_by_helper(&mut self, count: usize) -> Then {
+        if self.spill_all() == Then::Ended {
+            return Then::Ended;
+        }
+        self.checkpoint();
+        let top = self.state.top;
+        let Memory { mut edges, count: depth, .. } = *self.memory();
+        let pushed = Value::Const(i64::from(self.stride(top)) * count as i64);
+        let edge = self.address(edges[top]);
+        let edge = self.compute(Op::Binary(Binary::Add), &[edge, pushed], Type::Word);
+        self.guard_room(top, edge);
+        let (pc, reversed) = (Value::Const(self.pc as i64), Value::Const((top == End::Low).into()));
+        self.compute(Op::Helper(Helper::PushBytes), &[edge, pc, reversed], Type::Word);
+        edges[top] = edge.into();
+        (self.state.memory, self.state.checkpoint) = (Some(Memory::new(edges, depth + count)), None);
+        Then::Next
+    }
+
+    /// Puts every cell in memory, for a helper. Returns the edges, and whether the top is the low one.
+    pub(super) fn whole_stack(&mut self) -> Option<[Value; 3]> {
+        if self.spill_all() == Then::Ended {
+            return None;
+        }
+        let [low, high] = self.memory().edges.map(|edge| self.address(edge));
+        Some([low, high, Value::Const((self.state.top == End::Low).into())])
+    }
+
+    /// Where a stack that was wholly in registers is put.
+    pub(super) fn home(&mut self) -> Pointer {
+        match self.floor {
+            Some(base) => Pointer { base, offset: (CALL_GAP * self.width.bytes) as i32 },
+            None => self.get(Field::Home).into(),
+        }
+    }
+
+    /// An edge that has not passed this has [`ROOM`] beyond it.
+    pub(super) fn fence(&mut self, end: End) -> Value {
+        match self.floor.filter(|_| end == End::Low) {
+            Some(base) => self.address(Pointer { base, offset: (ROOM * self.width.bytes) as i32 }),
+            None => self.get(Field::Fence(end)),
+        }
+    }
+
+    fn guard_room(&mut self, end: End, edge: Value) {
+        let fence = self.fence(end);
+        self.guard(if end == End::High { Cmp::Le } else { Cmp::Ge }, edge, fence, Reason::Room(end));
+    }
+
     /// Even a cell that never reaches memory needs room, for that is also the memory limit.
     pub(super) fn ensure_room(&mut self, end: End, cells: usize) {
         if self.state.is_tape() {
             return;
         }
         if let Some(edge) = self.outer_edge(&self.state, end).filter(|_| self.memory().room[end] < cells) {
-            let (edge, fence) = (self.address(edge), self.get(Field::Fence(end)));
-            self.guard(if end == End::High { Cmp::Le } else { Cmp::Ge }, edge, fence, Reason::Room(end));
+            let edge = self.address(edge);
+            self.guard_room(end, edge);
             self.memory().room[end] = if self.runs(Pass::Guards) { ROOM } else { cells };
         }
     }
@@ -219,13 +267,13 @@ impl Translator<'_> {
         }
     }
 
-    /// Gives up knowing the depth exactly. That ends a called function, which has no memory.
+    /// Gives up knowing the depth exactly. That ends a function that was called in registers.
     pub(super) fn move_to_memory(&mut self) -> Then {
         if self.state.memory.is_none() {
-            if self.function.arity.is_some() {
-                return self.reject_callee();
+            if let Some(Arity::Cells(cells)) = self.function.arity {
+                return self.reject_callee(cells);
             }
-            let home = self.get(Field::Home).into();
+            let home = self.home();
             let room = [0, ROOM - self.state.cached()];
             self.state.memory = Some(Memory { room, ..Memory::new([home; 2], 0) });
         }
@@ -241,7 +289,7 @@ impl Translator<'_> {
         }
     }
 
-    pub(super) fn spill_all(&mut self) -> Then {
+    fn spill_all(&mut self) -> Then {
         if self.state.is_tape() {
             return self.reject_tape();
         }
