@@ -70,7 +70,8 @@ impl<'a> Jit<'a> {
             Ok((code, _)) => {
                 self.stats.regions += 1;
                 self.stats.code_size += code.size() as u64;
-                self.monitor.log(|| format!("compiled {title}: {} bytes in {time:.2?}", code.size()));
+                self.monitor
+                    .log(|| format!("compiled {}: {} bytes in {time:.2?}", code.title(), code.size()));
             }
             Err(CompileError::Declined(why)) => self.monitor.log(|| format!("declined {title}: {why}")),
             Err(CompileError::TooCostly(_)) => {}

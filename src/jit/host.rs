@@ -185,11 +185,13 @@ impl Unit {
         for function in &self.defined {
             monitor.symbol(module.get_finalized_function(function.id).addr(), function.size, &function.title);
         }
-        let address = module.get_finalized_function(self.entry.expect("every unit declares an entry"));
+        let id = self.entry.expect("every unit declares an entry");
+        let title = module.declarations().get_function_decl(id).linkage_name(id).into_owned();
+        let address = module.get_finalized_function(id);
         // SAFETY: `declare_entry` gave the function this signature and the C calling convention.
         let entry = unsafe { std::mem::transmute::<*const u8, Entry>(address) };
         let size = self.defined.iter().map(|function| function.size).sum();
-        Ok(NativeCode { entry, size, frame_size: self.frame_size, _memory: self.memory })
+        Ok(NativeCode { title, entry, size, frame_size: self.frame_size, _memory: self.memory })
     }
 }
 
@@ -197,6 +199,7 @@ type Entry = unsafe extern "C" fn(*mut c_void) -> i64;
 
 /// A compiled region.
 pub struct NativeCode {
+    title: String,
     entry: Entry,
     size: usize,
     frame_size: usize,
@@ -204,6 +207,10 @@ pub struct NativeCode {
 }
 
 impl NativeCode {
+    pub fn title(&self) -> &str {
+        &self.title
+    }
+
     pub fn size(&self) -> usize {
         self.size
     }

@@ -189,7 +189,7 @@ impl Versions {
                 request: &request,
                 affordable: jit.affordable(),
             };
-            let title = format!("{} ({entry})", title(code, start));
+            let title = title(code, start);
             match jit.compile(&title, |host, monitor| compiler::compile::<A>(job, &title, host, monitor)) {
                 Ok((native, Outcome { exits, entry, speed_up, full_cost })) => {
                     return Some(Version {

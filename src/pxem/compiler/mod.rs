@@ -69,6 +69,7 @@ pub fn compile<A: Arithmetic>(
     monitor: &mut Monitor<'_>,
 ) -> Result<(Unit, Outcome), CompileError> {
     let Translation { functions, size, steps, entry } = translate::translate(job, A::WIDTH)?;
+    let title = &format!("{title} ({entry})");
     let speed_up = estimate::speed_up(&functions, steps);
     let (functions, full_cost) = optimise(functions, size, job, A::WIDTH)?;
     for function in &functions {

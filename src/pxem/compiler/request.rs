@@ -126,6 +126,7 @@ impl fmt::Display for Entry {
             Some(End::High) => write!(f, "depth {} or more", self.depth)?,
             Some(End::Low) => write!(f, "depth {} or more, reversed", self.depth)?,
         }
+        f.write_str(if self.tape { ", as a tape" } else { "" })?;
         f.write_str(if self.has_register { ", register set" } else { "" })?;
         f.write_str(if self.natural { ", none negative" } else { "" })
     }
