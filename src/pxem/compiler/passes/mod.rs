@@ -1,4 +1,4 @@
-//! Passes over the finished IR. Each is one function, in a file of its own.
+//! Passes over the finished IR. Each is one function, in a module of its own.
 
 mod blocks;
 mod counted;
