@@ -87,7 +87,16 @@ impl<'a> Jit<'a> {
     #[inline]
     pub fn enter<T>(&mut self, meter: &mut Meter, native: impl FnOnce() -> T) -> T {
         self.stats.native_entries += 1;
-        if self.has_budget() { self.budget.credit_native(meter, native) } else { native() }
+        if !self.has_budget() {
+            return native();
+        }
+        let (result, saving) = meter.measure(native);
+        self.budget.credit_entry(saving);
+        result
+    }
+
+    pub fn forfeit_last_entry(&mut self) {
+        self.budget.forfeit_last_entry();
     }
 
     #[cold]

@@ -8,7 +8,7 @@ use crate::runtime::{Stop, zeroed};
 
 pub const DEFAULT_THRESHOLD: u32 = 200;
 /// The rounds that a resting place sits out.
-const REST: u32 = 128;
+const REST: u32 = 200;
 /// The steps for which the interpreter is left alone when the budget is short.
 const QUIET: u64 = 4096;
 /// The heat of a place that has native code.
@@ -45,8 +45,13 @@ impl Tiering {
         *heat == COMPILED || step >= self.quiet_until
     }
 
-    pub fn mark_compiled(&mut self, place: usize) {
-        self.heat[place] = COMPILED;
+    /// After an exit, the place's code is entered at each arrival, or after so many rounds of `rest`.
+    #[inline]
+    pub fn reopen(&mut self, place: usize, rest: Option<u32>) {
+        match rest {
+            Some(rounds) => self.cool(place, rounds),
+            None => self.heat[place] = COMPILED,
+        }
     }
 
     /// Waits for the budget to grow. The next place to be offered is then a sample of where the
@@ -60,7 +65,7 @@ impl Tiering {
         self.heat[place] = self.threshold - rounds.min(self.threshold as u32) as i32;
     }
 
-    /// Leaves `place` to the interpreter for long enough to dwarf the cost of a wasted entry.
+    /// Leaves `place` to the interpreter for long enough to dwarf the cost of a side exit.
     pub fn rest(&mut self, place: usize) {
         self.cool(place, REST);
     }

@@ -91,11 +91,7 @@ impl Regions {
         };
         let (compiled, exits) = native.as_mut().expect("it was just matched");
         let index = jit.enter(meter, || compiled.run(machine))?;
-        if meter.pays() {
-            self.tiering.mark_compiled(start)
-        } else {
-            self.tiering.rest(start)
-        }
+        self.tiering.reopen(start, meter.rest());
         let site = compiled.sites[index];
         if exits.count(index) == 1 {
             jit.log_exit(site.reason.name(), || code.describe(site.pc));

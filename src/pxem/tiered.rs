@@ -2,8 +2,8 @@
 //!
 //! The interpreter pauses at hot places. Once the budget covers one, it is profiled for a few
 //! rounds and then compiled. When a side exit keeps firing, its region is compiled again with what
-//! has been learnt since. If nothing has, or if entering costs more than it saves, the place is
-//! left to the interpreter for a while after each exit.
+//! has been learnt since. While entering costs more than it saves, the place is left to the
+//! interpreter for some rounds after each exit.
 
 use super::cell::Arithmetic;
 use super::compiler::ROOM;
@@ -117,7 +117,8 @@ impl Regions {
         if count == 1 {
             jit.log_exit(reason.name(), || machine.code.describe(site.pc));
         }
-        let mut pays = version.meter.pays();
+        self.tiering.reopen(start, version.meter.rest());
+        let was_long = version.meter.was_long();
         match reason {
             Reason::Done | Reason::Boundary | Reason::Alarm => machine.poll()?,
             Reason::Output => machine.io.make_room()?,
@@ -130,15 +131,15 @@ impl Regions {
                 // The ops after a wrong guess show what was wrong with it.
                 self.profile_until = self.profile_until.max(machine.steps + 1);
                 let patience = self.tiering.patience(versions.recompilations());
-                pays = count < patience
-                    || (count.is_multiple_of(patience)
-                        && versions.revise(index, reason, machine, &self.profile, jit));
+                let is_revised = count.is_multiple_of(patience)
+                    && versions.revise(index, reason, machine, &self.profile, jit);
+                if count < patience || is_revised || was_long {
+                    self.tiering.reopen(start, None);
+                } else {
+                    jit.forfeit_last_entry();
+                    self.tiering.rest(start);
+                }
             }
-        }
-        if pays {
-            self.tiering.mark_compiled(start)
-        } else {
-            self.tiering.rest(start)
         }
         Ok(Some(reason))
     }

@@ -95,7 +95,8 @@ impl Versions {
         else {
             return self.add(machine, profile, jit);
         };
-        if self.versions[index].full_cost.is_some_and(|cost| cost <= jit.affordable()) {
+        let Version { full_cost, meter, .. } = &self.versions[index];
+        if full_cost.is_some_and(|cost| meter.is_proven() && cost <= jit.affordable()) {
             self.replace(index, machine, profile, jit);
         }
         Some(index)
