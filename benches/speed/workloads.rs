@@ -43,7 +43,7 @@ pub const WORKLOADS: &[Workload] = &[
     once("pascal.txt", "16000\n", "400\n"),
     once("bubble.txt", "12000\n", "400\n"),
     once("tape.txt", "20 2000001\n", "20 101\n"),
-    Workload { alias: Some("long-tape"), ..once("tape.txt", "1000 50001\n", "150 3\n") },
+    Workload { alias: Some("long-tape"), ..once("tape.txt", "1000 50001\n", "120 1\n") },
     once("fizzbuzz.txt", "20000000\n", "300000\n"),
     text("upcase.txt"),
     text("words.txt"),
