@@ -51,6 +51,12 @@ pub fn against_the_interpreter(lab: &Lab) -> String {
             &["--bad-number=zero"],
         ),
         ("ends just as it is compiled.txt", repeat("", "1.+"), "350000", &[]),
+        (
+            "returns a growing result through 100 calls.txt",
+            repeat("", &format!("{}d.e.p", "deep".repeat(50))) + "\n__EOF__\n.v.v.c.w01.-.-.e.d.a",
+            "5000",
+            &[],
+        ),
         ("stays near the memory limit.txt", repeat(&"deep".repeat(200), "1.+"), rounds, &["--max-memory=4K"]),
         (
             "recurses near the depth limit.txt",

@@ -9,6 +9,7 @@ use crate::runtime::{Stop, zeroed};
 pub const DEFAULT_THRESHOLD: u32 = 200;
 /// The rounds that a resting place sits out.
 const REST: u32 = 200;
+const DEFERRED: i32 = 1 << 16;
 /// The steps for which the interpreter is left alone when the budget is short.
 const QUIET: u64 = 4096;
 /// The heat of a place that has native code.
@@ -68,6 +69,11 @@ impl Tiering {
     /// Leaves `place` to the interpreter for long enough to dwarf the cost of a side exit.
     pub fn rest(&mut self, place: usize) {
         self.cool(place, REST);
+    }
+
+    /// Leaves a loop for the region around it to hold, unless it turns out to be very hot.
+    pub fn defer(&mut self, place: usize) {
+        self.heat[place] = -DEFERRED;
     }
 
     pub fn give_up(&mut self, place: usize) {

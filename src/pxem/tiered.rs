@@ -99,6 +99,10 @@ impl Regions {
             return Ok(None);
         }
         let versions = self.places.get(start).expect("the place has been looked at");
+        if versions.is_sparse(machine.steps) {
+            self.tiering.defer(start);
+            return Ok(None);
+        }
         let Some(index) = versions.choose(machine, &self.profile, jit) else {
             match (versions.has_code(), versions.is_hopeless()) {
                 (true, _) => self.tiering.rest(start),
@@ -118,7 +122,8 @@ impl Regions {
             jit.log_exit(reason.name(), || machine.code.describe(site.pc));
         }
         self.tiering.reopen(start, version.meter.rest());
-        let was_long = version.meter.was_long();
+        // Moving a large result is time spent, and no work done.
+        let was_long = version.meter.was_long() && reason != Reason::LargeResult;
         match reason {
             Reason::Done | Reason::Boundary | Reason::Alarm => machine.poll()?,
             Reason::Output => machine.io.make_room()?,
@@ -151,7 +156,7 @@ impl Regions {
             self.tiering.keep_quiet(machine.steps);
             return false;
         }
-        let versions = Versions::new(machine.code, machine.pc, jit.has_budget());
+        let versions = Versions::new(machine, jit.has_budget());
         if jit.has_budget() {
             jit.charge_look(versions.size());
             let steps = PROFILED_STEPS + PROFILED_STEPS_AN_OP * versions.size() as u64;

@@ -18,10 +18,15 @@ const ASSUMED_DEPTH: usize = 64;
 const MIN_SPAN: usize = 16;
 /// Code shorter than this, with no loop or call, does less work than it takes to enter it.
 const TRIFLE: usize = 32;
+/// A short loop that takes this many steps over its profiled rounds runs only a few at a time.
+const SPARSE: u64 = 16_000;
 
 pub struct Versions {
     scope: Scope,
+    /// The most ops in a stretch. It shrinks when the compiler declines, and is zero for a trifle.
     span: usize,
+    /// For a short loop that is being profiled, the step at which that began.
+    hot_since: Option<u64>,
     /// What it is thought to cost to compile, in ops.
     cost: usize,
     caution: Caution,
@@ -42,14 +47,15 @@ pub struct Version {
 
 impl Versions {
     /// With `thrift`, a trifle is left for its caller's region to hold.
-    pub fn new(code: &Code, start: usize, thrift: bool) -> Self {
-        let scope = Scope::new(code, start, MAX_SPAN);
-        let is_trifle =
-            scope.size() < TRIFLE && scope.contents.is_empty() && !scope.ops().any(|pc| may_repeat(code, pc));
+    pub fn new<A: Arithmetic>(machine: &Machine<'_, A>, thrift: bool) -> Self {
+        let (code, scope) = (machine.code, Scope::new(machine.code, machine.pc, MAX_SPAN));
+        let is_short = thrift && scope.size() < TRIFLE && scope.contents.is_empty();
+        let is_trifle = is_short && !scope.ops().any(|pc| may_repeat(code, pc));
         Self {
             cost: scope.size(),
             scope,
-            span: if is_trifle && thrift { 0 } else { MAX_SPAN },
+            span: if is_trifle { 0 } else { MAX_SPAN },
+            hot_since: is_short.then_some(machine.steps),
             caution: Caution::default(),
             versions: Vec::new(),
             recompilations: 0,
@@ -59,6 +65,13 @@ impl Versions {
     /// The ops that its regions cover.
     pub fn size(&self) -> usize {
         self.scope.size()
+    }
+
+    /// Whether it would use up budget that the loop around it needs, and then not pay. This holds
+    /// at most once, when the profiling ends.
+    #[inline]
+    pub fn is_sparse(&mut self, step: u64) -> bool {
+        self.hot_since.take().is_some_and(|since| step > since + SPARSE)
     }
 
     pub fn has_code(&self) -> bool {
@@ -206,6 +219,7 @@ impl Versions {
                 Err(CompileError::Declined(_)) => {
                     self.span = self.span.min(self.scope.main.len().max(self.scope.contents.len())) / 2;
                     self.scope = Scope::new(code, start, self.span.max(MIN_SPAN));
+                    self.cost = self.scope.size();
                 }
                 Err(CompileError::Unavailable(_)) => break,
             }

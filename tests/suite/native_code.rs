@@ -147,6 +147,25 @@ fn a_counting_loop_is_exact_for_cells_outside_its_modulus() {
 }
 
 #[test]
+fn a_counting_loop_keeps_what_its_back_edge_stores() {
+    // The bottom cell counts, and a copy of it from before the last round is put back afterwards.
+    let contents = b"a.t\x01.wa.t.v.c.t\x65.+d.%.v\xc7.+d.%.c.a.v.s.m.v";
+    let program = Program::pxem("._.c.w.tabcdefghijklmnopq5.e.p.m01.-.-.c.a", contents).unwrap();
+    stays_native(&program, "3000", Cells::Int32);
+}
+
+#[test]
+fn a_large_result_is_not_moved_by_every_caller() {
+    for (turn, moves) in [("", false), (".v.v", true)] {
+        let contents = format!("{turn}.c.w01.-.-.e.d.a{}", "a".repeat(2000));
+        let program = Program::pxem("._.c.w.td.e.p.m01.-.-.c.a", contents).unwrap();
+        let (output, stats) = run(&program, "50", |_| {});
+        assert!(output == run(&program, "50", |options| options.engine = Engine::Interp).0);
+        assert_eq!(stats.exits.contains_key("large-result"), moves, "{stats:?}");
+    }
+}
+
+#[test]
 fn a_guess_that_stops_holding_is_compiled_away() {
     // Counts down past 20,000, where the order of the operands of `.-` changes.
     let program = Program::pxem("._.c.t.w.mdd.!02.-.!.-.n.m01.-.-.c.t.a", "").unwrap();

@@ -32,7 +32,7 @@ pub fn speed_up(functions: &[Function], steps: usize) -> u32 {
     (STEP * steps / time).clamp(1, MAX_SPEED_UP) as u32
 }
 
-/// `None` if it does just what the interpreter would, for any length of time.
+/// `None` if it may take any length of time, and no less than in the interpreter.
 fn run_time(inst: &Inst) -> Option<usize> {
     Some(match (inst.op, &inst.args[..]) {
         (Op::Helper(Helper::CopyCells | Helper::PrintCells | Helper::PushBytes) | Op::Wide(_), _) => {

@@ -186,6 +186,8 @@ pub enum Reason {
     CallDepth,
     /// There is no room for a callee's copy of the stack.
     CallRoom,
+    /// A callee has too many cells to move down over its gap.
+    LargeResult,
     /// A callee exited.
     Unwind,
     Underflow,
@@ -209,6 +211,7 @@ impl Reason {
             Self::Heap => "heap",
             Self::Helper => "helper",
             Self::CallDepth => "call-depth",
+            Self::LargeResult => "large-result",
             Self::Unwind => "unwind",
             Self::Underflow => "underflow",
             Self::Order => "operand-order",

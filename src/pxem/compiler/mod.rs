@@ -30,7 +30,7 @@ pub const MAX_EXACT: usize = 16;
 pub const CALLS_A_FRAME: usize = 3;
 /// The cells that native code may push at an end after one check for room.
 pub const ROOM: usize = 128;
-/// The cells between a caller's stack in memory and its callee's.
+/// The cells between a caller's stack in memory and its callee's, if that may use its low end.
 pub const CALL_GAP: usize = 3 * ROOM;
 /// The least depth at which the stack may become a tape.
 pub const MIN_TAPE: usize = 1024;

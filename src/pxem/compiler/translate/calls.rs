@@ -9,6 +9,7 @@
 //! ```
 //!
 //! The gap is the callee's room at its low end. It returns by moving its cells down to `floor`.
+//! Contents with no `.v` need no gap, and so move nothing.
 
 use super::state::Memory;
 use super::{Then, Translator};
@@ -20,6 +21,9 @@ use crate::pxem::compiler::{CALL_GAP, MAX_EXACT, ROOM};
 use crate::pxem::stack::End;
 
 const MAX_ARITY: usize = 12;
+/// A result would be moved again by each caller that passes it on. The interpreter's frames have no
+/// gaps, so it returns any that is larger than this.
+const MAX_MOVED: usize = 256;
 
 /// What is known of the contents, when called with some number of cells.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -38,7 +42,8 @@ impl Translator<'_> {
         } else {
             let [floor, high] = [(); 2].map(|()| self.function.new_param(self.block, Type::Word));
             self.floor = Some(floor);
-            let room = [if self.runs(Pass::Guards) { ROOM } else { 0 }; 2];
+            let most = if self.runs(Pass::Guards) { ROOM } else { 0 };
+            let room = [if self.has_gap { most } else { 0 }, most];
             self.state.memory = Some(Memory { room, ..Memory::new([self.home(), high.into()], 0) });
         }
         for port in self.inline_ports() {
@@ -97,7 +102,7 @@ impl Translator<'_> {
         self.checkpoint();
         self.guard_call_depth();
         let span = self.compute(Op::Binary(Binary::Sub), &[high, low], Type::Word);
-        let start = self.address(Pointer { base: high, offset: (CALL_GAP * self.width.bytes) as i32 });
+        let start = self.address(self.callee_start(high));
         let end = self.compute(Op::Binary(Binary::Add), &[start, span], Type::Word);
         let fence = self.fence(End::High);
         self.guard(Cmp::Le, end, fence, Reason::CallRoom);
@@ -108,6 +113,11 @@ impl Translator<'_> {
         let Memory { edges, count, .. } = *self.memory();
         self.state.memory = Some(Memory::new([edges[End::Low], results[0].into()], count));
         Then::Next
+    }
+
+    /// The low edge of a callee's stack.
+    pub(super) fn callee_start(&self, floor: Value) -> Pointer {
+        Pointer { base: floor, offset: if self.has_gap { (CALL_GAP * self.width.bytes) as i32 } else { 0 } }
     }
 
     /// One counter stands for the depth limit, the memory limit and the machine's own stack.
@@ -164,7 +174,15 @@ impl Translator<'_> {
             self.address(edge)
         } else {
             let Some([low, high, reversed]) = self.whole_stack() else { return Then::Ended };
-            self.compute(Op::Helper(Helper::CopyCells), &[low, high, reversed, floor], Type::Word)
+            if self.has_gap {
+                self.checkpoint();
+                let span = self.compute(Op::Binary(Binary::Sub), &[high, low], Type::Word);
+                let most = Value::Const((MAX_MOVED * self.width.bytes) as i64);
+                self.guard(Cmp::Le, span, most, Reason::LargeResult);
+                self.compute(Op::Helper(Helper::CopyCells), &[low, high, reversed, floor], Type::Word)
+            } else {
+                high
+            }
         };
         let values = self.with_cursors(vec![high]);
         self.finish(Terminator::Return(values))

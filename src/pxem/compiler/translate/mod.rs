@@ -46,14 +46,17 @@ pub struct Translation {
 
 pub fn translate(job: Job<'_>, width: Width) -> Result<Translation, CompileError> {
     let entry = job.request.entry;
-    let reverses = job.request.scope.ops().any(|pc| job.code.ops[pc].command == Command::Reverse);
     if entry.tape
-        && reverses
+        && reverses(job, job.request.scope.ops())
         && let Ok(translation) = settle(job, width, Entry { depth: MIN_TAPE, ..entry })
     {
         return Ok(translation);
     }
     settle(job, width, Entry { tape: false, ..entry })
+}
+
+fn reverses(job: Job<'_>, mut ops: impl Iterator<Item = usize>) -> bool {
+    ops.any(|pc| job.code.ops[pc].command == Command::Reverse)
 }
 
 fn settle(job: Job<'_>, width: Width, entry: Entry) -> Result<Translation, CompileError> {
@@ -140,6 +143,8 @@ struct Translator<'a> {
     used_snapshots: HashSet<SnapshotId>,
     /// The caller's high edge, in a function whose stack comes in memory.
     floor: Option<Value>,
+    /// Whether such a function may use the low end of its stack.
+    has_gap: bool,
 
     pc: usize,
     block: BlockId,
@@ -172,6 +177,7 @@ impl<'a> Translator<'a> {
             function,
             used_snapshots: HashSet::new(),
             floor: None,
+            has_gap: reverses(job, job.request.scope.contents.clone()),
             pc: if arity.is_some() { job.code.contents } else { job.request.scope.main.start },
             state: State::default(),
             forks: Vec::new(),

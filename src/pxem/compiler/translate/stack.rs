@@ -3,9 +3,9 @@
 use super::state::{Cell, Memory, State};
 use super::{Then, Translator};
 use crate::jit::Pass;
+use crate::pxem::compiler::ROOM;
 use crate::pxem::compiler::ir::{Arity, Binary, Cmp, Field, Helper, Op, Pointer, Reason, Type, Value};
 use crate::pxem::compiler::range::Range;
-use crate::pxem::compiler::{CALL_GAP, ROOM};
 use crate::pxem::profile::Seen;
 use crate::pxem::stack::End;
 
@@ -120,7 +120,7 @@ impl Translator<'_> {
     /// Where a stack that was wholly in registers is put.
     pub(super) fn home(&mut self) -> Pointer {
         match self.floor {
-            Some(base) => Pointer { base, offset: (CALL_GAP * self.width.bytes) as i32 },
+            Some(floor) => self.callee_start(floor),
             None => self.get(Field::Home).into(),
         }
     }

@@ -35,8 +35,8 @@ pub fn collapse(function: &mut Function, header: BlockId, counted: &CountedLoop)
     let CountedLoop { ref round, ref steps, tested, start, after, pc } = *counted;
     let modulus = Value::Const(round.modulus);
     // Each counter's old name will stand for its value before the last round.
-    let initial: HashMap<Var, Var> = steps.keys().map(|&var| (var, function.new_var(Type::Cell))).collect();
-    let rename = |var: &mut Var| *var = initial.get(var).copied().unwrap_or(*var);
+    let renamed: HashMap<Var, Var> = steps.keys().map(|&var| (var, function.new_var(Type::Cell))).collect();
+    let rename = |var: &mut Var| *var = renamed.get(var).copied().unwrap_or(*var);
     function.blocks[header].params.iter_mut().for_each(rename);
     for value in function.snapshots[start].values_mut() {
         if let Value::Var(var) = value {
@@ -56,7 +56,7 @@ pub fn collapse(function: &mut Function, header: BlockId, counted: &CountedLoop)
         inst.exit.iter_mut().for_each(|exit| exit.snapshot = Some(start));
         writer.push(inst);
     }
-    let initial = |counter: Var| Value::Var(initial[&counter]);
+    let initial = |counter: Var| Value::Var(renamed[&counter]);
     for &counter in steps.keys() {
         let exit = Some(Exit { reason: Reason::Hoisted, pc, snapshot: Some(start) });
         writer.push(Inst {
@@ -84,6 +84,7 @@ pub fn collapse(function: &mut Function, header: BlockId, counted: &CountedLoop)
     for inst in last_round {
         match (inst.op, &inst.results[..]) {
             (Op::Guard(_), _) => {}
+            // The loop has ended, so this is zero. The IR has no move.
             (_, &[result]) if result == tested => {
                 writer.define(result, Op::Binary(Binary::Add), &[Value::Const(0); 2])
             }

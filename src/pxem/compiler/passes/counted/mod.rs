@@ -82,6 +82,10 @@ fn analyse(function: &Function, header: BlockId, users: &Users) -> Option<Counte
     };
     let latch = &function.blocks[latch];
     let Terminator::Jump(target, args) = &latch.end else { return None };
+    // The back edge goes, and the code after the loop may count on what it would have stored.
+    if latch.insts.iter().any(Inst::has_effect) {
+        return None;
+    }
     let modulus = block.insts.iter().find_map(|inst| match (inst.op, &inst.args[..]) {
         (Op::Binary(Binary::URem), &[_, Value::Const(modulus @ 2..=MAX_MODULUS)]) if *target == header => {
             Some(modulus)
@@ -96,13 +100,6 @@ fn analyse(function: &Function, header: BlockId, users: &Users) -> Option<Counte
         }
     }
     block.insts.iter().chain(&latch.insts).try_for_each(|inst| round.follow(inst))?;
-    // The code after the loop may count on a slot that only the back edge writes to still hold a
-    // value that it has a copy of.
-    let is_loaded =
-        |arg: &Value| matches!(arg, Value::Var(var) if matches!(round.homes.get(var), Some(Home::Slot(..))));
-    if !latch.insts.is_empty() && args.iter().any(is_loaded) {
-        return None;
-    }
 
     let (mut steps, mut is_tested) = (BTreeMap::new(), false);
     for (&source, &home) in &round.homes {
