@@ -105,9 +105,14 @@ fn engines(lab: &Lab) -> String {
         let mut commands = vec![lab.twin(workload.stem())];
         commands
             .extend(["jit", "baseline", "interp"].map(|engine| lab.pxem(&program, &["--engine", engine])));
-        commands.extend(lab.peer(&program).filter(|_| workload.is_pxem()));
+        let input = lab.input(&workload.small_input);
+        let mut times = lab.race(&commands, &input, 11);
+        // The peer is too slow for as many turns, and leaves the caches cold for whatever follows it.
+        if let Some(peer) = lab.peer(&program).filter(|_| workload.is_pxem()) {
+            times.push(lab.race(&[commands.remove(0), peer], &input, 3)[1]);
+        }
         let mut row = vec![workload.name().to_owned()];
-        row.extend(lab.race(&commands, &lab.input(&workload.small_input), 3).into_iter().map(milliseconds));
+        row.extend(times.into_iter().map(milliseconds));
         row.resize(6, "-".to_owned());
         row
     };
