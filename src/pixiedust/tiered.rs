@@ -79,17 +79,17 @@ impl Regions {
         if self.places.get(start).is_none() {
             self.look(machine, jit);
         }
-        let mut place = self.places.get(start);
-        if let Some(Place { region, native: native @ None, .. }) = &mut place
-            && weight(&region.stretch) <= jit.affordable()
-        {
-            *native = compile(region, machine, jit);
-        }
-        let Some(Place { region, native: native @ Some(_), meter, misses }) = place else {
+        let Some(Place { region, native, meter, misses }) = self.places.get(start) else {
             self.tiering.keep_quiet(machine.steps);
             return Ok(None);
         };
-        let (compiled, exits) = native.as_mut().expect("it was just matched");
+        if native.is_none() && weight(&region.stretch) <= jit.affordable() {
+            *native = compile(region, machine, jit);
+        }
+        let Some((compiled, exits)) = native else {
+            self.tiering.keep_quiet(machine.steps);
+            return Ok(None);
+        };
         let index = jit.enter(meter, || compiled.run(machine))?;
         self.tiering.reopen(start, meter.rest());
         let site = compiled.sites[index];

@@ -227,13 +227,13 @@ impl Lowering<'_, '_> {
             let holds = self.compare(cmp, &inst.args);
             return self.exit_unless(holds, true, inst);
         }
+        if inst.op == Op::GuardBelow {
+            let (value, bound) = (self.value(inst.args[0], cell), self.value(inst.args[1], cell));
+            let holds = self.emit.ins().icmp(IntCC::UnsignedLessThan, value, bound);
+            return self.exit_unless(holds, true, inst);
+        }
         let context = self.context();
-        let first = if inst.op == Op::GuardBelow { cell } else { WORD };
-        match (inst.op, &self.values(&inst.args, [first, cell])[..]) {
-            (Op::GuardBelow, &[value, bound]) => {
-                let holds = self.emit.ins().icmp(IntCC::UnsignedLessThan, value, bound);
-                self.exit_unless(holds, true, inst);
-            }
+        match (inst.op, &self.values(&inst.args, [WORD, cell])[..]) {
             (Op::Store(offset), &[base, value]) => self.emit.store(value, base, offset),
             (Op::StoreByte(offset), &[base, value]) => {
                 self.emit.ins().istore8(MemFlagsData::new().with_notrap(), value, base, offset);

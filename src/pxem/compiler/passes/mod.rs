@@ -23,7 +23,6 @@ pub fn run(functions: &mut Vec<Function>, job: Job<'_>, width: Width, may_inline
         blocks::tidy(function);
         if runs(Pass::Counted) && hoist_guards {
             counted::run(function);
-            blocks::tidy(function);
         }
         if runs(Pass::Vectors) {
             vectors::run(function, width);

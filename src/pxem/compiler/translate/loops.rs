@@ -36,10 +36,10 @@ impl Translator<'_> {
     pub(super) fn enter_loop(&mut self, key: Key) -> Option<Label> {
         let facts = self.lessons.loops.get(&(self.function.arity, key))?.clone();
         if self.state.is_tape() {
-            for end in
-                End::BOTH.into_iter().filter(|&end| self.hoists_check(&facts.ends[end])).collect::<Vec<_>>()
-            {
-                self.ensure_reach(end, TAPE_REACH);
+            for end in End::BOTH {
+                if self.hoists_check(&facts.ends[end]) {
+                    self.ensure_reach(end, TAPE_REACH);
+                }
             }
         } else if self.state.memory.is_some() {
             self.prepare_memory(&facts);

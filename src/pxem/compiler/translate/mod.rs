@@ -83,7 +83,7 @@ fn settle(job: Job<'_>, width: Width, entry: Entry) -> Result<Translation, Compi
             (true, true) => {
                 return Ok(Translation {
                     functions,
-                    size: attempt.size - attempt.tape.turned.min(attempt.size),
+                    size: attempt.size.saturating_sub(attempt.tape.turned),
                     steps: attempt.steps,
                     entry,
                 });

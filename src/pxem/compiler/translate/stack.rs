@@ -101,7 +101,7 @@ impl Translator<'_> {
         let edge = self.address(edges[top]);
         let edge = self.compute(Op::Binary(Binary::Add), &[edge, pushed], Type::Word);
         self.guard_room(top, edge);
-        let (pc, reversed) = (Value::Const(self.pc as i64), Value::Const((top == End::Low).into()));
+        let (pc, reversed) = (Value::Const(self.pc as i64), self.reversed());
         self.compute(Op::Helper(Helper::PushBytes), &[edge, pc, reversed], Type::Word);
         edges[top] = edge.into();
         (self.state.memory, self.state.checkpoint) = (Some(Memory::new(edges, depth + count)), None);
@@ -114,7 +114,12 @@ impl Translator<'_> {
             return None;
         }
         let [low, high] = self.memory().edges.map(|edge| self.address(edge));
-        Some([low, high, Value::Const((self.state.top == End::Low).into())])
+        Some([low, high, self.reversed()])
+    }
+
+    /// Which end is the top, as helpers are told it.
+    fn reversed(&self) -> Value {
+        Value::Const((self.state.top == End::Low).into())
     }
 
     /// Where a stack that was wholly in registers is put.

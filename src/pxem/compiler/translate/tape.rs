@@ -60,7 +60,7 @@ pub struct Account {
 impl Account {
     /// Where most cells change anyway, a straight stack does as well and never has to slide.
     pub fn pays(&self) -> bool {
-        !self.failed && 2 * self.turned > self.stored
+        2 * self.turned > self.stored
     }
 }
 
@@ -165,9 +165,10 @@ impl Translator<'_> {
     fn remember(&mut self, slot: Pointer, cell: Cell, end: End) {
         let known = &mut self.tape().known;
         known.insert(slot.offset, (cell, end));
-        if known.len() > MAX_KNOWN {
-            let furthest = known.keys().copied().max_by_key(|offset| offset.abs_diff(slot.offset));
-            furthest.and_then(|offset| known.remove(&offset));
+        if known.len() > MAX_KNOWN
+            && let Some(&furthest) = known.keys().max_by_key(|offset| offset.abs_diff(slot.offset))
+        {
+            known.remove(&furthest);
         }
     }
 }

@@ -8,6 +8,7 @@ mod collapse;
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use super::blocks;
 use crate::pxem::compiler::ir::{
     Binary, BlockId, Cmp, Function, Inst, Op, SnapshotId, Terminator, Value, Var,
 };
@@ -18,10 +19,15 @@ const MAX_COUNTER: i64 = 1 << 29;
 
 pub fn run(function: &mut Function) {
     let users = users(function);
+    let mut changed = false;
     for header in 0..function.blocks.len() {
         if let Some(counted) = analyse(function, header, &users) {
             collapse::collapse(function, header, &counted);
+            changed = true;
         }
+    }
+    if changed {
+        blocks::tidy(function);
     }
 }
 
