@@ -295,3 +295,14 @@ fn a_loop_of_many_calls_is_one_region() {
     let stats = stays_native(&Program::pxem(name, ".s".repeat(13)).unwrap(), "500 ", Cells::Int32);
     assert!(stats.regions <= 3, "{stats:?}");
 }
+
+#[test]
+fn a_reverse_late_in_long_contents_is_not_lost() {
+    let contents = ".c.s".repeat(4000) + ".c0.x01.-.-.e00.a.v";
+    let program = Program::pxem("0D.-.c.t.w1abcdefghijklmnopq.e.pak.-.o.m01.-.-.c.t.a", contents).unwrap();
+    let line = "qponmlkjihgfedcba00abcdefghijklmnopq1abcdefghijklmnopq\n";
+    for threshold in [0, 1, 3, 10] {
+        let (output, stats) = run(&program, "", |options| options.hot_threshold = Some(threshold));
+        assert!(output == line.repeat(20).as_bytes() && stats.regions > 0, "at {threshold}");
+    }
+}

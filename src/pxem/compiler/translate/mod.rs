@@ -177,7 +177,7 @@ impl<'a> Translator<'a> {
             function,
             used_snapshots: HashSet::new(),
             floor: None,
-            has_gap: reverses(job, job.request.scope.contents.clone()),
+            has_gap: reverses(job, job.request.scope.ops()),
             pc: if arity.is_some() { job.code.contents } else { job.request.scope.main.start },
             state: State::default(),
             forks: Vec::new(),
