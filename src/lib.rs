@@ -22,13 +22,15 @@
 // The command line is the only user of the parts that explain and watch a program.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
+mod backend;
 #[cfg(feature = "cli")]
 mod cli;
-mod jit;
+mod engine;
+mod ir;
+mod lang;
 mod options;
-mod pixiedust;
+mod passes;
 mod program;
-mod pxem;
 mod runner;
 mod runtime;
 
@@ -36,8 +38,10 @@ mod runtime;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::main as __main;
-pub use jit::{Pass, Stats};
-pub use options::{BadNumber, Cells, Engine, Options};
-pub use program::{Language, Program};
+pub use engine::Stats;
+pub use lang::Language;
+pub use options::{BadNumber, Cells, Compile, Engine, Options};
+pub use passes::Pass;
+pub use program::Program;
 pub use runner::Runner;
 pub use runtime::{Error, ErrorKind, Place};

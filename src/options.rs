@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::jit::Pass;
+use crate::passes::Pass;
 
 /// How a program is executed. Every engine gives the same output and the same errors.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -16,6 +16,18 @@ pub enum Engine {
     Baseline,
     /// Only interprets
     Interp,
+}
+
+/// Where the `jit` engine compiles.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
+pub enum Compile {
+    /// On another thread while the program goes on, where there is a core for it
+    #[default]
+    Background,
+    /// On the program's thread, once it has run for about as long as compiling will take
+    Foreground,
 }
 
 /// What a Pxem cell holds.
@@ -73,9 +85,14 @@ pub struct Options {
     /// Flushes output about 20 times a second, as a terminal needs. Output is always flushed
     /// before waiting for input and at the end.
     pub flush_promptly: bool,
-    /// Compiles code after this many rounds or calls, whatever it costs. `None` lets the engine
-    /// weigh the cost of compiling against the time spent so far.
+    /// Where to compile. A thread that is started for that ends when the [`Runner`](crate::Runner) is dropped.
+    pub compile: Compile,
+    /// Compiles code after this many rounds or calls, in the foreground and whatever it costs, which
+    /// makes a run repeatable.
     pub hot_threshold: Option<u32>,
+    /// The most ops in one region, if that is fewer than the engine's own limit. A low one makes even
+    /// short programs cross between regions, which is useful in tests.
+    pub region_limit: Option<u32>,
     /// Optimisations to leave out.
     pub disabled: Vec<Pass>,
     /// Stops after about this many interpreted steps, with [`ErrorKind::Timeout`]. Native code is
@@ -96,7 +113,9 @@ impl Default for Options {
             max_memory: 1 << 30,
             max_depth: 1_000_000,
             flush_promptly: false,
+            compile: Compile::default(),
             hot_threshold: None,
+            region_limit: None,
             disabled: Vec::new(),
             fuel: None,
         }

@@ -1,12 +1,11 @@
 //! Running a program, and keeping its native code for the next run.
 
 use std::io::{self, Read, Write};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use crate::jit::{Budget, Jit, Monitor};
-use crate::program::Code;
+use crate::engine::{Cache, Monitor, Run};
 use crate::runtime::{Error, Io, Streams};
-use crate::{Options, Program, Stats, pixiedust, pxem};
+use crate::{Options, Program, Stats};
 
 /// A program with its options, and the native code that its runs have compiled.
 ///
@@ -28,13 +27,6 @@ pub struct Runner {
     program: Program,
     options: Options,
     idle: Mutex<Vec<Cache>>,
-}
-
-#[derive(Default)]
-struct Cache {
-    budget: Budget,
-    pxem: pxem::Cache,
-    pixiedust: pixiedust::Cache,
 }
 
 impl Runner {
@@ -63,25 +55,27 @@ impl Runner {
         mut stderr: impl Write,
     ) -> Result<Stats, Error> {
         let streams = Streams { input: &mut input, output: &mut output, errors: &mut stderr };
-        let (stats, outcome) = self.watch(streams, Monitor::default());
+        let (stats, outcome) = self.watch(streams, &mut Monitor::default());
         outcome.map(|()| stats)
     }
 
     pub(crate) fn watch<'a>(
         &'a self,
         streams: Streams<'a>,
-        monitor: Monitor<'a>,
+        monitor: &mut Monitor<'a>,
     ) -> (Stats, Result<(), Error>) {
-        let options = &self.options;
-        let mut cache = self.idle().pop().unwrap_or_default();
-        let mut jit = Jit::new(options, monitor, cache.budget);
-        let outcome = Io::new(streams, options).and_then(|io| match &*self.program.code {
-            Code::Pxem(code) => pxem::run(code, options, &mut cache.pxem, io, &mut jit),
-            Code::Pixiedust(code) => pixiedust::run(code, options, &mut cache.pixiedust, io, &mut jit),
-        });
-        let (stats, budget) = jit.finish();
-        self.idle().push(Cache { budget, ..cache });
-        (Stats { parse_time: self.program.parse_time, ..stats }, outcome)
+        let (options, mut cache) = (&self.options, self.idle().pop().flatten());
+        let mut stats = Stats { parse_time: self.program.parse_time, ..Stats::default() };
+        let run = Run {
+            code: Arc::clone(&self.program.code) as _,
+            options,
+            cache: &mut cache,
+            monitor,
+            stats: &mut stats,
+        };
+        let outcome = Io::new(streams, options).and_then(|io| self.program.code.run(io, run));
+        self.idle().push(cache);
+        (stats, outcome)
     }
 
     fn idle(&self) -> MutexGuard<'_, Vec<Cache>> {

@@ -27,20 +27,33 @@ fn compare(generate: fn(&mut Unstructured<'_>) -> arbitrary::Result<Case>, expec
 
 #[test]
 fn on_pxem() {
-    let exits =
-        ["underflow", "operand-order", "big-value", "hoisted-guard", "stack-room", "call-depth", "heap"];
+    let exits = [
+        "underflow",
+        "operand-order",
+        "big-value",
+        "hoisted-guard",
+        "stack-room",
+        "call-depth",
+        "heap",
+        "region-boundary",
+        "large-result",
+        "cold-code",
+    ];
     compare(differential::pxem::case, &exits);
 }
 
 #[test]
 fn on_pixiedust() {
-    compare(differential::pixiedust::case, &["input-empty", "output-full", "beyond-array", "new-memory"]);
+    compare(
+        differential::pixiedust::case,
+        &["input-empty", "output-full", "beyond-array", "new-memory", "region-boundary", "negative-value"],
+    );
 }
 
-/// Without a threshold, when to profile, compile and rest depends on the clock. A runner saves up
+/// Without a threshold, code arrives from the compiler's thread at any moment. A runner keeps its heat
 /// from run to run, so each of these programs gets there in the end.
 #[test]
-fn within_the_budget() {
+fn in_the_background() {
     let mut compiled = 0;
     for seed in 0..40 {
         for generate in [differential::pxem::case, differential::pixiedust::case] {

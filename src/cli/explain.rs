@@ -4,9 +4,9 @@ use std::process::ExitCode;
 
 use super::program::ProgramArgs;
 use super::terminal;
-use crate::program::Code;
+use crate::lang::Answer;
 use crate::runtime::probe;
-use crate::{Error, ErrorKind, pixiedust, pxem};
+use crate::{Error, ErrorKind};
 
 #[derive(clap::Args)]
 #[command(after_help = "For Pxem the result is a listing: run with --escapes, it is the same program.")]
@@ -20,23 +20,19 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<ExitCode, Error> {
     let program = args.program.load()?;
-    let (steps, bytes) = match &*program.code {
-        Code::Pxem(code) => (code.ops.len(), code.source.bytes().len()),
-        Code::Pixiedust(code) => (code.instructions.len(), code.text().len()),
-    };
+    let (steps, bytes) = program.code.extent();
     // The text is built whole, with a line for each step, and copied as it grows.
     probe(200 * steps + 32 * bytes).map_err(|_| {
         Error::new(ErrorKind::Memory, "the system refused the memory for so long an explanation")
     })?;
-    terminal::print([match (&*program.code, args.markdown) {
-        (Code::Pxem(code), false) => pxem::tools::explain(code),
-        (Code::Pxem(code), true) => markdown(pxem::tools::golf_answer(code)),
-        (Code::Pixiedust(code), false) => pixiedust::tools::explain(code),
-        (Code::Pixiedust(code), true) => markdown(pixiedust::tools::golf_answer(code)),
+    terminal::print([if args.markdown {
+        markdown(program.code.golf_answer())
+    } else {
+        program.code.explain()
     }])
 }
 
-fn markdown((heading, sections): (String, Vec<(&str, String)>)) -> String {
+fn markdown((heading, sections): Answer) -> String {
     let section = |(title, text): (&str, String)| {
         // The fence must be longer than any run of backticks in the code.
         let longest = text.split(|character| character != '`').map(str::len).max().unwrap_or(0);

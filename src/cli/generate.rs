@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use super::terminal;
 use crate::runtime::text::MAX_SOURCE;
-use crate::{Error, ErrorKind, Language, pixiedust, pxem};
+use crate::{Error, ErrorKind, Language};
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  echo 'Hello, world!' | pxem generate > hello.txt")]
@@ -23,14 +23,6 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
     {
         return Err(too_large());
     }
-    let program = if args.lang == Language::Pixiedust {
-        let text = str::from_utf8(&wanted).map_err(|error| {
-            let byte = error.valid_up_to() + 1;
-            Error::load(format!("Pixiedust prints only UTF-8, and the input is not, at byte {byte}"))
-        })?;
-        pixiedust::tools::generate(text).into_bytes()
-    } else {
-        pxem::tools::generate(&wanted)
-    };
+    let program = (args.lang.format().generate)(&wanted)?;
     if program.len() > MAX_SOURCE { Err(too_large()) } else { terminal::print([program]) }
 }

@@ -30,15 +30,13 @@ pub struct BehaviourArgs {
 
 impl BehaviourArgs {
     pub fn options(&self, language: Language) -> Result<Options, Error> {
-        if language == Language::Pixiedust {
-            let pxem_only = [
-                ("--seed", self.seed.is_some()),
-                ("--cells", self.cells.is_some()),
-                ("--bad-number", self.bad_number.is_some()),
-                ("--max-depth", self.max_depth.is_some()),
-            ];
-            refuse("Pixiedust", pxem_only)?;
-        }
+        let given = [
+            ("--seed", self.seed.is_some()),
+            ("--cells", self.cells.is_some()),
+            ("--bad-number", self.bad_number.is_some()),
+            ("--max-depth", self.max_depth.is_some()),
+        ];
+        refuse(language, given)?;
         let default = Options::default();
         Ok(Options {
             seed: self.seed,

@@ -7,8 +7,8 @@ use std::process::ExitCode;
 
 use super::program::ProgramArgs;
 use super::terminal::{self, Severity};
-use crate::program::Code;
-use crate::pxem::tools::{self, Packed, Packing};
+use crate::lang::pxem;
+use crate::lang::pxem::tools::{self, Packed, Packing};
 use crate::runtime::text;
 use crate::{Error, ErrorKind, Language};
 
@@ -32,8 +32,11 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<ExitCode, Error> {
     let program = args.program.load()?;
-    let Code::Pxem(code) = &*program.code else {
-        return Err(Error::load("`pack` is for Pxem, and this is Pixiedust"));
+    let Some(code) = program.code.of::<pxem::Code>() else {
+        return Err(Error::load(format!(
+            "`pack` is for Pxem, and this is {}",
+            args.program.language().format().name
+        )));
     };
     let packed = tools::pack(code, Packing { bare: args.bare, in_contents: args.in_contents })?;
     let path = save(&packed, &args.out, args.force)?;

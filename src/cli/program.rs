@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use super::options::flag;
-use crate::pxem::escapes::unescape;
+use crate::lang::pxem::escapes::unescape;
 use crate::runtime::text;
 use crate::{Error, Language, Program};
 
@@ -55,21 +55,18 @@ impl ProgramArgs {
     }
 
     fn load_as(&self, language: Language) -> Result<Program, Error> {
-        let contents =
-            [("--contents", self.contents.is_some()), ("--contents-file", self.contents_file.is_some())];
-        match language {
-            Language::Pixiedust => {
-                refuse("Pixiedust", contents.into_iter().chain([("--escapes", self.escapes)]))?
-            }
-            Language::Listing => refuse("a listing, which holds its own contents", contents)?,
-            Language::Pxem => {}
-        }
+        let given = [
+            ("--contents", self.contents.is_some()),
+            ("--contents-file", self.contents_file.is_some()),
+            ("--escapes", self.escapes),
+        ];
+        refuse(language, given)?;
         if let Some(file) = &self.file {
             return Program::open_with(file, language, self.escapes);
         }
         let bytes = |text: &Option<OsString>| text.clone().unwrap_or_default().into_encoded_bytes();
         if language != Language::Pxem {
-            return Program::from_text(bytes(&self.code), None, language, self.escapes);
+            return Program::from_text(bytes(&self.code), language, self.escapes);
         }
         let decode = |text, part| if self.escapes { unescape(&bytes(text), part) } else { Ok(bytes(text)) };
         let name = decode(&self.code, "the name")?;
@@ -103,10 +100,11 @@ impl ProgramArgs {
     }
 }
 
-/// Fails on the first of these flags that was given.
-pub fn refuse<'a>(subject: &str, flags: impl IntoIterator<Item = (&'a str, bool)>) -> Result<(), Error> {
-    match flags.into_iter().find(|(_, given)| *given) {
-        Some((flag, _)) => Err(Error::load(format!("{flag} has no meaning for {subject}"))),
+/// Fails on the first of these flags that was given, and that the language does not take.
+pub fn refuse<'a>(language: Language, flags: impl IntoIterator<Item = (&'a str, bool)>) -> Result<(), Error> {
+    let format = language.format();
+    match flags.into_iter().find(|(flag, given)| *given && !format.flags.contains(flag)) {
+        Some((flag, _)) => Err(Error::load(format!("{flag} has no meaning for {}", format.name))),
         None => Ok(()),
     }
 }

@@ -10,9 +10,10 @@ use super::options::{BehaviourArgs, seconds};
 use super::program::{ProgramArgs, refuse};
 use super::watchdog::{self, Watched};
 use super::{stats, terminal};
-use crate::jit::{DEFAULT_THRESHOLD, Dump, Monitor};
+use crate::engine::{DEFAULT_THRESHOLD, Monitor};
+use crate::ir::dump::Dump;
 use crate::runtime::Streams;
-use crate::{Engine, Error, Language, Options, Pass};
+use crate::{Compile, Engine, Error, Language, Options, Pass};
 
 const EXAMPLES: &str = "Examples:
   pxem run -c '._.c.!.n' --cells big
@@ -33,7 +34,10 @@ pub struct Args {
     /// How to execute the program
     #[arg(long, value_enum, default_value_t, help_heading = "Engine")]
     engine: Engine,
-    /// Compile code after N rounds or calls, whatever it costs. 0 compiles at the first chance
+    /// Where `jit` compiles
+    #[arg(long, value_enum, default_value_t, value_name = "WHERE", help_heading = "Engine")]
+    compile: Compile,
+    /// Compile code after N rounds or calls, in the foreground and whatever it costs. 0 compiles at the first chance
     #[arg(long, value_name = "N", help_heading = "Engine")]
     hot_threshold: Option<u32>,
     /// Turn optimisations off
@@ -64,18 +68,22 @@ impl Args {
     }
 
     fn options(&self) -> Result<Options, Error> {
-        let is_pixiedust = self.program.language() == Language::Pixiedust;
-        if let Some(pass) = self.disable.iter().find(|pass| is_pixiedust && !pass.serves_pixiedust()) {
-            refuse("Pixiedust", [(&format!("--disable {}", pass.name())[..], true)])?;
+        let language = self.program.language();
+        // Pxem lets the passes of other front ends be named, to no effect.
+        let is_pxem = matches!(language, Language::Pxem | Language::Listing);
+        if let Some(pass) = self.disable.iter().find(|&&pass| !is_pxem && !language.has_pass(pass)) {
+            refuse(language, [(&format!("--disable {}", pass.name())[..], true)])?;
         }
         Ok(Options {
             engine: self.engine,
+            compile: self.compile,
             timeout: self.timeout,
             // What a dump shows should not depend on the clock.
             hot_threshold: self.hot_threshold.or((!self.dump.is_empty()).then_some(DEFAULT_THRESHOLD)),
             disabled: self.disable.clone(),
-            flush_promptly: io::stdout().is_terminal() || (is_pixiedust && io::stderr().is_terminal()),
-            ..self.behaviour.options(self.program.language())?
+            flush_promptly: io::stdout().is_terminal()
+                || (language == Language::Pixiedust && io::stderr().is_terminal()),
+            ..self.behaviour.options(language)?
         })
     }
 }
@@ -84,7 +92,7 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
     let options = args.options()?;
     let runner = args.program.load()?.prepare(&options);
     let mut perf_map = args.perf_map.then(create_perf_map).transpose()?;
-    let monitor = Monitor {
+    let mut monitor = Monitor {
         sink: Some(&mut Watched(io::stderr())),
         dumps: &args.dump,
         log: args.log_jit,
@@ -95,7 +103,7 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
     watchdog::start(&options);
     let (stats, outcome) = runner.watch(
         Streams { input: &mut input, output: &mut output, errors: &mut Watched(io::stderr()) },
-        monitor,
+        &mut monitor,
     );
     let status = outcome.map_or_else(|error| super::fail(&error), |()| 0);
     if !args.dump.is_empty() && stats.regions == 0 && args.engine == Engine::Jit && !args.trace {
@@ -106,6 +114,8 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
     if let Some(format) = args.stats {
         terminal::note(&stats::render(&stats, format));
     }
+    // Dropping it would wait for the compiler, whose work nobody needs now.
+    std::mem::forget(runner);
     Ok(status.into())
 }
 

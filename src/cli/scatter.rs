@@ -4,9 +4,9 @@ use std::process::ExitCode;
 
 use super::program::ProgramArgs;
 use super::terminal;
-use crate::program::Code;
+use crate::Error;
+use crate::lang::pixiedust;
 use crate::runtime::fresh_seed;
-use crate::{Error, pixiedust};
 
 #[derive(clap::Args)]
 #[command(mut_arg("file", |file| file.help("A Pixiedust program")))]
@@ -24,8 +24,11 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<ExitCode, Error> {
     let program = args.program.load_as_pixiedust()?;
-    let Code::Pixiedust(code) = &*program.code else {
-        return Err(Error::load("`scatter` is for Pixiedust, and this is Pxem"));
+    let Some(code) = program.code.of::<pixiedust::Code>() else {
+        return Err(Error::load(format!(
+            "`scatter` is for Pixiedust, and this is {}",
+            args.program.language().format().name
+        )));
     };
     terminal::print(pixiedust::tools::scatter(code, args.seed.unwrap_or_else(fresh_seed), args.width.into()))
 }

@@ -34,6 +34,7 @@ pub struct Ports {
     pub output: *mut u8,
     pub output_limit: *const u8,
     pub alarm: *const AtomicBool,
+    pub input_ended: bool,
 }
 
 enum Failure {
@@ -120,6 +121,18 @@ impl<'a> Io<'a> {
         Ok(byte.map_or(-1, i32::from))
     }
 
+    /// The next byte, if it needs no waiting for.
+    #[inline]
+    pub fn buffered(&self) -> Option<u8> {
+        self.input.get(..self.input_end)?.get(self.input_at).copied()
+    }
+
+    /// Must follow a call of [`Self::buffered`] that gave a byte.
+    #[inline]
+    pub fn skip_buffered(&mut self) {
+        self.input_at += 1;
+    }
+
     pub fn input_ended(&self) -> bool {
         self.input_ended
     }
@@ -152,6 +165,15 @@ impl<'a> Io<'a> {
         self.output[self.output_at] = byte;
         self.output_at += 1;
         Ok(())
+    }
+
+    /// Writes a byte if the buffer has room for it, and says whether it did.
+    #[inline]
+    pub fn try_write(&mut self, byte: u8) -> bool {
+        self.output
+            .get_mut(self.output_at)
+            .map(|slot| (*slot, self.output_at) = (byte, self.output_at + 1))
+            .is_some()
     }
 
     /// The next bytes of output, for the caller to fill: at least one, and at most `count`.
@@ -215,10 +237,10 @@ impl<'a> Io<'a> {
 
     /// Flushes, and settles how the run ended. A failed stream outranks the program's own error,
     /// so the verdict does not depend on when an engine happened to flush.
-    pub fn finish(mut self, outcome: Result<(), Error>) -> Result<(), Error> {
+    pub fn finish(&mut self, outcome: Result<(), Error>) -> Result<(), Error> {
         let _ = self.flush();
         let timed_out = outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Timeout);
-        match self.failure {
+        match self.failure.take() {
             Some(Failure::Panic(payload)) => panic::resume_unwind(payload),
             Some(Failure::Error(error)) if !timed_out => Err(error),
             _ => outcome,
@@ -235,6 +257,7 @@ impl<'a> Io<'a> {
             output: output.wrapping_add(self.output_at),
             output_limit: output.wrapping_add(self.output.len() - OUTPUT_SLACK),
             alarm: self.alarm.flag(),
+            input_ended: self.input_ended,
         }
     }
 

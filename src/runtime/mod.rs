@@ -1,13 +1,16 @@
-//! What both languages need at run time: buffered I/O, limits, errors and text files.
+//! What every language needs at run time: buffered I/O, limits, errors and text files.
 
 mod alarm;
 mod error;
+pub mod header;
+pub mod integers;
 mod io;
 mod place;
 mod stop;
 pub mod text;
 
 pub use error::{Error, ErrorKind, Finding};
+pub use header::{CALLS_A_FRAME, Header};
 pub use io::{Io, OUTPUT_SLACK, Ports, Streams};
 pub use place::{Place, characters, printable};
 pub use stop::{Stop, probe, try_push, zeroed};

@@ -16,6 +16,9 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, RngExt, SeedableRng};
 
 const FUEL: u64 = 60_000;
+/// The most that a region may cost for each byte of the source. Only the fuzzers look at the time.
+const BYTES_A_BYTE: u64 = 400;
+const TIME_A_BYTE: Duration = Duration::from_millis(1);
 
 pub struct Case {
     /// The source, for reports.
@@ -33,7 +36,10 @@ impl Case {
     /// Adds the input and the options that both languages have.
     fn new(text: String, program: Program, choices: &mut Unstructured<'_>) -> Result<Self> {
         let mut options = Options::default();
-        options.hot_threshold = Some(*choices.choose(&[3, 0, 1, 2, 8, 20])?);
+        // Without a threshold, code arrives from the compiler's thread at any moment.
+        options.hot_threshold =
+            *choices.choose(&[Some(3), Some(0), Some(1), Some(2), Some(8), Some(20), Some(3), None])?;
+        let runs = if options.hot_threshold.is_some() { 2 } else { 40 };
         options.max_memory = *choices.choose(&[256 << 10, 256 << 10, 32 << 10, 9 << 10])?;
         // It is not meant to be reached. It puts the polls into the code.
         options.timeout = choices.ratio(1, 4)?.then_some(Duration::from_secs(600));
@@ -41,10 +47,9 @@ impl Case {
         for &pass in Pass::ALL {
             options.disabled.extend((odds > 0 && choices.ratio(odds, 8)?).then_some(pass));
         }
-        // Unrolling hides a small loop from the passes that look for a plain one.
-        options.disabled.extend(choices.ratio(1, 3)?.then_some(Pass::Unroll));
+        options.region_limit = *choices.choose(&[None, None, Some(9), Some(25), Some(70)])?;
         let input = input(choices.arbitrary()?, *choices.choose(&[300, 60, 1500])?);
-        Ok(Self { text, program, options, input, read_size: *choices.choose(&[usize::MAX, 50, 1])?, runs: 2 })
+        Ok(Self { text, program, options, input, read_size: *choices.choose(&[usize::MAX, 50, 1])?, runs })
     }
 
     fn run(&self, runner: &Runner) -> (Outcome, Option<Stats>) {
@@ -52,6 +57,21 @@ impl Case {
         let result = runner.run_with_stderr(Trickle(&self.input, self.read_size), &mut output, &mut errors);
         let error = result.as_ref().err().map(|error| (error.kind(), format!("{error:#}")));
         (Outcome { error, output, errors }, result.ok())
+    }
+
+    /// Compiling must take time, and make code, in step with the source. These bounds are far above
+    /// what any program should need, so only faster than linear growth passes them.
+    fn check_effort(&self, stats: &Stats) {
+        let allowance = stats.regions * (self.text.len() as u64 + 200);
+        assert!(
+            stats.code_size <= BYTES_A_BYTE * allowance,
+            "{}\nthe code is out of step: {stats:?}",
+            self.text
+        );
+        if cfg!(fuzzing) {
+            let limit = Duration::from_millis(500) + TIME_A_BYTE * allowance as u32;
+            assert!(stats.compile_time <= limit, "{}\nthe compile time is out of step: {stats:?}", self.text);
+        }
     }
 
     /// Panics unless every engine agrees with the interpreter.
@@ -71,6 +91,7 @@ impl Case {
         };
         let jit = self.program.prepare(&self.options);
         let stats: Vec<_> = (0..self.runs).map(|_| compare(&jit)).collect();
+        stats.iter().flatten().for_each(|stats| self.check_effort(stats));
         // With a threshold, the first run meets the surprises. Without, only late ones are native.
         tally.add(stats[if self.options.hot_threshold.is_some() { 0 } else { self.runs - 1 }].clone());
         if self.input.len().is_multiple_of(4) {

@@ -12,7 +12,8 @@ const COUNTDOWN: &str = ".+";
 
 pub fn case(choices: &mut Unstructured<'_>) -> Result<Case> {
     let mut shell = Case::new(String::new(), Program::pixiedust("").expect("it is empty"), choices)?;
-    shell.options.max_memory *= 4;
+    // Under the larger limit, a far write reserves all that lies below it.
+    shell.options.max_memory *= *choices.choose(&[4, 4, 64])?;
     let text = source(choices)?;
     Ok(Case { program: Program::pixiedust(text.clone()).expect("the syntax is valid"), text, ..shell })
 }
@@ -27,7 +28,7 @@ fn label(index: usize) -> String {
 
 pub fn source(choices: &mut Unstructured<'_>) -> Result<String> {
     let labels = choices.int_in_range(1..=6)?;
-    let start = *choices.choose(&[2000, 0, 4090, 70_000, i32::MAX - 3000])?;
+    let start = *choices.choose(&[2000, 0, 4090, 70_000, 1 << 30, i32::MAX - 3000, i32::MAX - 9000])?;
     let mut lines = vec![
         format!("*. {COUNTDOWN} {}", literal(choices.int_in_range(20..=600)?)),
         format!("*. ** {}", literal(start)),
@@ -96,9 +97,15 @@ fn instruction(choices: &mut Unstructured<'_>, latest: usize, labels: usize) -> 
             };
             format!("*{} {target} {x} {divisor}", choices.choose(&["*.", "*+"])?)
         }
+        4 if choices.ratio(1, 3)? => {
+            format!("*++ ** {x} {}\n**+ ** ** {}\n*++ *. *. {y}", literal(70_000), literal(1 << 16))
+        }
         4 => format!("*. {target} {x}"),
         5 => format!("++ {x}"),
-        6 => format!("*++ ** ** {}\n*++ *. *. {x}", literal(*choices.choose(&[1, 1, 2, 63, 300, 5000])?)),
+        6 => format!(
+            "*++ ** ** {}\n*++ *. *. {x}",
+            literal(*choices.choose(&[1, 1, 2, 63, 300, 5000, -1, -70])?)
+        ),
         7 => format!("*+. ** ** .*+*\n*. +* *.\n*++ ** ** .*+*\n*. *. {x}"),
         8 => format!("*{} ** ** .*+*", choices.choose(&["++", "+."])?),
         9 => format!(". {} {x} {y}", choices.choose(&["*", "+", "."])?),

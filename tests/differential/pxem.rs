@@ -33,6 +33,9 @@ pub fn source(choices: &mut Unstructured<'_>) -> Result<(String, String)> {
     if writer.choices.ratio(1, 4)? {
         return Ok((writer.tape_program()?, String::new()));
     }
+    if writer.choices.ratio(1, 6)? {
+        return writer.recursion();
+    }
     let contents = writer.contents()?;
     writer.calls = writer.choices.ratio(1, 2)?;
     let start = match writer.choices.int_in_range(u8::from(writer.steady)..=4)? {
@@ -112,6 +115,7 @@ impl Writer<'_, '_> {
             12 | 13 => {
                 self.pick(&[".c.c.z\u{7}\u{9}00.a", ".c.c.z\u{7}00.a.s", ".v.c.t.v.m", ".v.s.v", ".v.m.v"])?
             }
+            14 if depth > 0 && self.choices.ratio(1, 2)? => self.late(depth - 1)?,
             14 => self.counted_loop()?,
             15 if self.choices.ratio(1, 6)? => {
                 self.pick(&[".$", ".%", ".r", ".f", ".d", ".a", ".w", ".x", &"long".repeat(20)])?
@@ -157,6 +161,22 @@ impl Writer<'_, '_> {
         };
         let body = if self.choices.ratio(1, 2)? { self.statement(0)? } else { self.block(depth)? };
         Ok(format!("{operands}{opener}{body}{closer}"))
+    }
+
+    /// Code that runs only now and then, so that it is often first met after its loop has been compiled.
+    fn late(&mut self, depth: u32) -> Result<String> {
+        Ok(format!("{}.r\u{1}.y{}00.a", number(self.choices.int_in_range(8..=60)?), self.block(depth)?))
+    }
+
+    /// Contents that call themselves on a stack in memory, with results of any size. What they do
+    /// after the call may lie beyond the region that they start in.
+    fn recursion(&mut self) -> Result<(String, String)> {
+        let padding = ".c.s".repeat(*self.choices.choose(&[0, 3, 12, 40])?);
+        let (steps, result) = (self.statement(1)?, "r".repeat(*self.choices.choose(&[0, 1, 20, 300])?));
+        let ending = self.pick(&[".v", ".v.v", "", ".v.s.v", ".t.v.m", ".c.n"])?;
+        let name =
+            format!("\u{c}.c.t.w{}\u{4}.r.e.p.m\u{1}.-.c.t.a", self.pick(&["abcdefghijklmnopq", "ab"])?);
+        Ok((name, format!("{padding}.c\0.x\u{1}.-.e{result}00.a{steps}{ending}")))
     }
 
     fn repetition(&mut self, depth: u32) -> Result<String> {
@@ -210,6 +230,13 @@ impl Writer<'_, '_> {
         let other = match self.choices.int_in_range(0..=5)? {
             0 => self.statement(0)?,
             _ if distance == 0 => String::new(),
+            1 => {
+                // A loop inside, which moves or clears this cell.
+                let inner =
+                    format!("{there}{}{back}", add_modulo(self.choices.int_in_range(0..=3)?, modulus));
+                let refill = add_modulo(self.choices.int_in_range(0..=4)?, modulus);
+                format!("{refill}.c.w{}{inner}.c.a", add_modulo(modulus - 1, modulus))
+            }
             _ => add_modulo(self.choices.int_in_range(0..=9)?, modulus),
         };
         Ok(format!(

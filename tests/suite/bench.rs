@@ -26,7 +26,7 @@ fn it_times_each_engine_on_the_same_input_and_seed() {
 #[test]
 fn it_ablates_the_passes_of_the_language() {
     let table = pxem(&["bench", "examples/stars.dust", "--ablate", "--runs=1", "--format=markdown"], "").ok();
-    assert!(table.contains("| jit without fuse |") && !table.contains("fold"), "{table}");
+    assert!(table.contains("| jit without fuse |") && !table.contains("tape"), "{table}");
 }
 
 #[test]

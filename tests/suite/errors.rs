@@ -142,7 +142,7 @@ fn bad_arguments_cannot_start() {
         (&["-c", "", "--timeout=nan"], "positive number"),
         (&["-c", "", "--max-memory=12Q"], "expected a size"),
         (&["-c", "", "--max-memory=99999999999T"], "expected a size"),
-        (&["-c", "", "--disable=nothing"], "possible values: fold"),
+        (&["-c", "", "--disable=nothing"], "possible values: registers"),
         (&["examples/hello.txt", "--contents=x"], "cannot be used with"),
         (&["explian"], "similar subcommand"),
     ] {
@@ -153,7 +153,7 @@ fn bad_arguments_cannot_start() {
 #[test]
 fn pixiedust_refuses_flags_that_mean_nothing_to_it() {
     for flag in
-        ["--seed=1", "--cells=32", "--bad-number=zero", "--max-depth=3", "--escapes", "--disable=fold"]
+        ["--seed=1", "--cells=32", "--bad-number=zero", "--max-depth=3", "--escapes", "--disable=tape"]
     {
         pxem(&["examples/stars.dust", flag], "").ends(2, "has no meaning for Pixiedust");
     }

@@ -14,5 +14,6 @@ mod manual;
 mod native_code;
 #[cfg(target_os = "linux")]
 mod system;
+mod tiering;
 mod tools;
 mod watching;

@@ -2,7 +2,7 @@
 
 use pxem::{Cells, Engine, Language, Options, Pass, Program, Stats};
 
-fn run(program: &Program, input: &str, adjust: impl Fn(&mut Options)) -> (Vec<u8>, Stats) {
+pub fn run(program: &Program, input: &str, adjust: impl Fn(&mut Options)) -> (Vec<u8>, Stats) {
     let (mut options, mut output) = (Options::default(), Vec::new());
     (options.hot_threshold, options.seed) = (Some(10), Some(1));
     adjust(&mut options);
@@ -12,7 +12,7 @@ fn run(program: &Program, input: &str, adjust: impl Fn(&mut Options)) -> (Vec<u8
 
 /// Checks the output, and that the interpreter was left with under a twentieth of the work.
 #[track_caller]
-fn stays_native(program: &Program, input: &str, cells: Cells) -> Stats {
+pub fn stays_native(program: &Program, input: &str, cells: Cells) -> Stats {
     let (expected, all) =
         run(program, input, |options| (options.engine, options.cells) = (Engine::Interp, cells));
     let (output, stats) = run(program, input, |options| options.cells = cells);
@@ -67,7 +67,9 @@ fn the_workloads_stay_native() {
 #[test]
 fn each_pass_changes_the_code_and_not_the_result() {
     let mut idle = Pass::ALL.to_vec();
-    for (program, input) in workloads() {
+    // In this loop the divisor never changes, so its check can be hoisted.
+    let digits = (Program::pxem("._.t._.c.m.x.m.$.c.o.c.m.a", "").unwrap(), "2 2000000000".to_owned());
+    for (program, input) in workloads().into_iter().chain([digits]) {
         let (expected, usual) = run(&program, &input, |_| {});
         for &pass in Pass::ALL {
             let (output, stats) = run(&program, &input, |options| options.disabled = vec![pass]);
@@ -179,37 +181,6 @@ fn a_loop_is_native_through_big_values_and_after_them() {
     let name = "._.t01.-.m.w.m.!.c~~.!.c.!.c.!.c.!.x.s01.-00.a.m01.-.-.c.t.a.n";
     let stats = stays_native(&Program::pxem(name, "").unwrap(), "60000", Cells::Big);
     assert!(stats.exits.contains_key("heap"), "{stats:?}");
-}
-
-#[test]
-fn the_default_engine_compiles_without_being_told_to() {
-    let (program, _) = &workloads()[0];
-    let (output, stats) = run(program, "20000000", |options| options.hot_threshold = None);
-    assert!(!output.is_empty() && stats.regions == 1 && stats.exits["done"] == 1, "{stats:?}");
-}
-
-#[test]
-fn recursion_gets_plain_code_first_and_inlined_code_once_that_has_paid() {
-    let (program, _) = &workloads()[4];
-    let (output, stats) = run(program, "38", |options| options.hot_threshold = None);
-    let inlined = run(program, "20", |_| {}).1.code_size;
-    assert!(output == b"39088169" && stats.code_size >= inlined, "{stats:?}");
-}
-
-#[test]
-fn cold_code_is_not_compiled() {
-    let program = Program::pxem("ab.+.c.w.s00.-.a".repeat(1000), "").unwrap();
-    assert_eq!(run(&program, "", |_| {}).1.regions, 0);
-}
-
-#[test]
-fn baseline_compiles_the_name_and_interprets_the_contents() {
-    let baseline = |name, contents| {
-        run(&Program::pxem(name, contents).unwrap(), "", |options| options.engine = Engine::Baseline).1
-    };
-    let (in_name, in_contents) = (baseline("d.c.w01.-.-.c.a", ""), baseline(".e", "d.c.w01.-.-.c.a"));
-    assert_eq!((in_name.regions, in_name.interpreted_steps), (1, 0));
-    assert_eq!((in_contents.regions, in_contents.interpreted_steps), (1, 504));
 }
 
 #[test]

@@ -77,7 +77,7 @@ fn the_log_names_each_region_and_each_new_exit_once() {
     let lines: Vec<&str> =
         log.lines().map(|line| line.split_once("): ").map_or(line, |(start, _)| start)).collect();
     expect![[r#"
-        [jit] compiled loop `.w` at the name, byte 11 (depth 1, none negative
+        [jit] compiled loop `.w` at the name, byte 11 (depth 1
         [jit] exit output-full: `.o` at the name, byte 13
         [jit] exit input-empty: `.i` at the name, byte 15"#]]
     .assert_eq(&lines.join("\n"));

@@ -14,8 +14,8 @@ use clap::ValueEnum;
 use super::options::{BehaviourArgs, flag, seconds, spelling};
 use super::program::ProgramArgs;
 use super::{pack, terminal};
-use crate::program::Code;
-use crate::pxem::tools::{self, Packed, Packing};
+use crate::lang::pxem::tools::{self, Packed, Packing};
+use crate::lang::{pixiedust, pxem};
 use crate::runtime::{printable, text};
 use crate::{Engine, Error, ErrorKind, Language, Pass, Program};
 use process::{Answer, Ending};
@@ -139,7 +139,7 @@ fn replayable(input: &Path, scratch: &Path) -> Result<PathBuf, Error> {
 }
 
 fn contenders(args: &Args, program: &Program, scratch: &Path) -> Result<Vec<Contender>, Error> {
-    let is_pixiedust = args.program.language() == Language::Pixiedust;
+    let language = args.program.language();
     let own_path = std::env::current_exe()
         .map_err(|cause| Error::load("cannot find the pxem binary").caused_by(cause))?;
     let contender =
@@ -147,7 +147,10 @@ fn contenders(args: &Args, program: &Program, scratch: &Path) -> Result<Vec<Cont
     let ours = |name: String, choice: OsString| {
         let mut command = vec![own_path.clone().into(), "run".into(), choice];
         // Without one seed, the outputs could not agree.
-        command.extend((!is_pixiedust && args.behaviour.seed.is_none()).then(|| "--seed=0".into()));
+        command.extend(
+            (language.format().flags.contains(&"--seed") && args.behaviour.seed.is_none())
+                .then(|| "--seed=0".into()),
+        );
         contender(name, [command, args.behaviour.forward(), args.program.forward()].concat())
     };
     let engines = Engine::value_variants()
@@ -155,8 +158,7 @@ fn contenders(args: &Args, program: &Program, scratch: &Path) -> Result<Vec<Cont
         .filter(|&engine| args.engine.contains(engine) || (args.ablate && *engine == Engine::Jit));
     let mut contenders: Vec<Contender> =
         engines.map(|&engine| ours(spelling(engine), flag("--engine", engine))).collect();
-    let serves = if is_pixiedust { Pass::serves_pixiedust } else { Pass::serves_pxem };
-    let passes = Pass::ALL.iter().filter(|&&pass| args.ablate && serves(pass));
+    let passes = Pass::ALL.iter().filter(|&&pass| args.ablate && language.has_pass(pass));
     contenders
         .extend(passes.map(|&pass| ours(format!("jit without {}", pass.name()), flag("--disable", pass))));
     if !args.peer.is_empty() {
@@ -174,12 +176,10 @@ fn real_file(args: &ProgramArgs, program: &Program, folder: &Path) -> Result<Pat
         return std::path::absolute(file)
             .map_err(|cause| Error::load("cannot find the program's path").caused_by(cause));
     }
-    let code = match &*program.code {
-        Code::Pxem(code) => code,
-        Code::Pixiedust(code) => {
-            return pack::save(&Packed { name: "program.dust".into(), contents: code.text() }, folder, false);
-        }
-    };
+    if let Some(code) = program.code.of::<pixiedust::Code>() {
+        return pack::save(&Packed { name: "program.dust".into(), contents: code.text() }, folder, false);
+    }
+    let code = program.code.of::<pxem::Code>().expect("no other language is left");
     let in_contents = Packing { in_contents: true, ..Packing::default() };
     let packed = tools::pack(code, Packing::default())
         .or_else(|error| tools::pack(code, in_contents).or(Err(error)))?;

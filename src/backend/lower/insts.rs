@@ -1,0 +1,161 @@
+//! Instructions.
+
+use std::mem::offset_of;
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::{self as clif, InstBuilder, MemFlagsData, types};
+
+use super::{Lowering, clif_type};
+use crate::backend::emit::WORD;
+use crate::ir::{Binary, Cmp, Field, Inst, Op, Type, Value};
+use crate::runtime::Header;
+
+impl<'a> Lowering<'a, '_> {
+    pub(super) fn compare(&mut self, cmp: Cmp, ty: Type, args: &[Value]) -> clif::Value {
+        // The machine takes a constant only on the right.
+        if let [first @ Value::Const(_), second @ Value::Var(_), ..] = *args {
+            return self.compare(cmp.mirrored(), ty, &[second, first]);
+        }
+        let (a, b) = (self.value(args[0], ty), self.value(args[1], ty));
+        let condition = match cmp {
+            Cmp::Eq => IntCC::Equal,
+            Cmp::Ne => IntCC::NotEqual,
+            Cmp::Lt => IntCC::SignedLessThan,
+            Cmp::Le => IntCC::SignedLessThanOrEqual,
+            Cmp::Gt => IntCC::SignedGreaterThan,
+            Cmp::Ge => IntCC::SignedGreaterThanOrEqual,
+        };
+        self.emit.ins().icmp(condition, a, b)
+    }
+
+    /// Truncates, or extends with zeros.
+    fn resize(&mut self, value: clif::Value, to: clif::Type) -> clif::Value {
+        if self.emit.type_of(value).bits() < to.bits() {
+            self.emit.ins().uextend(to, value)
+        } else {
+            self.emit.convert(value, to)
+        }
+    }
+
+    fn address(&mut self, inst: &Inst) -> clif::Value {
+        let (base, index) = inst.address();
+        let base = self.value(base, Type::I64);
+        let Some(index) = index else { return base };
+        let index = self.value(index, Type::I64);
+        let mut bytes = self.resize(index, WORD);
+        if inst.ty != Type::I8 {
+            let shift = self.emit.constant(types::I32, inst.ty.bytes().ilog2().into());
+            bytes = self.emit.ins().ishl(bytes, shift);
+        }
+        self.emit.ins().iadd(base, bytes)
+    }
+
+    /// Returns the result, if there is one.
+    pub(super) fn inst(&mut self, inst: &'a Inst) -> Option<clif::Value> {
+        let (ty, args) = (inst.ty, &inst.args[..]);
+        let gives = inst.result.map_or(ty, |result| self.function.types[result]);
+        Some(match inst.op {
+            Op::Binary(binary) => self.binary(binary, ty, args),
+            Op::Checked(binary) => {
+                let (a, b) = (self.value(args[0], ty), self.value(args[1], ty));
+                let (result, overflowed) = match binary {
+                    Binary::Add => self.emit.ins().sadd_overflow(a, b),
+                    Binary::Sub => self.emit.ins().ssub_overflow(a, b),
+                    _ => self.emit.ins().smul_overflow(a, b),
+                };
+                self.exit_if(overflowed, inst);
+                result
+            }
+            Op::Abs => {
+                let value = self.value(args[0], ty);
+                self.emit.ins().iabs(value)
+            }
+            Op::Convert => {
+                let value = self.value(args[0], ty);
+                self.resize(value, clif_type(gives))
+            }
+            Op::Select(cmp) if args[2..] == [1.into(), 0.into()] => {
+                let holds = self.compare(cmp, ty, args);
+                self.resize(holds, clif_type(gives))
+            }
+            Op::Select(cmp) => {
+                let (holds, then, otherwise) =
+                    (self.compare(cmp, ty, args), self.value(args[2], gives), self.value(args[3], gives));
+                self.emit.ins().select(holds, then, otherwise)
+            }
+            Op::Load(access) => {
+                let address = self.address(inst);
+                self.emit.load(clif_type(ty), address, access.offset)
+            }
+            Op::Get(field) if field == Field::CALLS_LEFT => self.calls_left(),
+            Op::Get(field) => {
+                let context = self.context();
+                self.emit.load(clif_type(ty), context, field.offset)
+            }
+            Op::Helper(helper) => {
+                let args = [vec![self.context()], self.values(args, std::iter::repeat(Type::I64))].concat();
+                let word = self.emit.call_helper(helper.name, &args);
+                self.emit.convert(word, clif_type(ty))
+            }
+            Op::Result(index) => self.results[index],
+            _ => {
+                self.statement(inst);
+                return None;
+            }
+        })
+    }
+
+    /// The instructions that give no machine value.
+    fn statement(&mut self, inst: &'a Inst) {
+        let (ty, args) = (inst.ty, &inst.args[..]);
+        let fails = match inst.op {
+            Op::Guard(cmp) => self.compare(cmp.negated(), ty, args),
+            Op::Bounds => {
+                let (index, length) = (self.value(args[0], ty), self.value(args[1], ty));
+                self.emit.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, index, length)
+            }
+            Op::Fits => {
+                let word = self.value(args[0], ty);
+                let narrow = self.emit.convert(word, types::I32);
+                let extended = self.emit.convert(narrow, WORD);
+                self.emit.ins().icmp(IntCC::NotEqual, word, extended)
+            }
+            // The load is atomic, or the optimiser would lift it out of the loop that it is meant to end.
+            Op::Poll => {
+                let context = self.context();
+                let flag = self.emit.load(WORD, context, offset_of!(Header, ports.alarm) as i32);
+                self.emit.ins().atomic_load(types::I8, MemFlagsData::trusted(), flag)
+            }
+            Op::Call(callee) => self.call(callee, args),
+            Op::Store(access) => {
+                let (value, address) = (self.value(args[0], ty), self.address(inst));
+                return self.emit.store(value, address, access.offset);
+            }
+            Op::Set(field) => {
+                let (value, context) = (self.value(args[0], ty), self.context());
+                return self.emit.store(value, context, field.offset);
+            }
+            _ => return inst.result.into_iter().for_each(|snapshot| self.snapshots[snapshot] = Some(inst)),
+        };
+        self.exit_if(fails, inst);
+    }
+
+    fn binary(&mut self, binary: Binary, ty: Type, args: &[Value]) -> clif::Value {
+        let (a, b) = (self.value(args[0], ty), self.value(args[1], ty));
+        let ins = self.emit.ins();
+        match binary {
+            Binary::Add => ins.iadd(a, b),
+            Binary::Sub => ins.isub(a, b),
+            Binary::Mul => ins.imul(a, b),
+            Binary::Div => ins.sdiv(a, b),
+            Binary::Rem => ins.srem(a, b),
+            Binary::UDiv => ins.udiv(a, b),
+            Binary::URem => ins.urem(a, b),
+            Binary::Min => ins.smin(a, b),
+            Binary::Max => ins.smax(a, b),
+            Binary::And => ins.band(a, b),
+            Binary::Shift => ins.ushr(a, b),
+            Binary::MulHigh => ins.umulhi(a, b),
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! The cold code of side exits and links.
+//!
+//! Each exit passes its number to a *stub*, which writes the values and returns. In a small function
+//! each snapshot has its own, so that no exit has a say in where values live. In a large one that
+//! would be most of the code, so exits that write alike share a stub and pass it their values too.
+
+use std::mem::offset_of;
+
+use cranelift_codegen::ir as clif;
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::{Lowering, clif_type};
+use crate::backend::emit::WORD;
+use crate::backend::exits::Layout;
+use crate::backend::{Resume, Saved, Site};
+use crate::ir::{Exit, Function, Inst, Link, Op, Type, Value, Var};
+use crate::runtime::Header;
+
+/// A function with more blocks and instructions than this shares its stubs…
+const SHARING_FROM: usize = 400;
+/// …among exits that write no more values than this.
+const MAX_PASSED: usize = 8;
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Stub {
+    /// The offsets in the context to write to. Without them, it appends to the log.
+    fields: Option<SmallVec<[i32; MAX_PASSED]>>,
+    types: SmallVec<[Type; MAX_PASSED]>,
+    /// The values, unless they are passed.
+    values: Option<Vec<Value>>,
+}
+
+pub struct Stubs {
+    shares: bool,
+    blocks: FxHashMap<Stub, clif::Block>,
+    /// The same, in an order that does not depend on hashing.
+    pending: Vec<(Stub, clif::Block)>,
+    /// For each snapshot, the index of its layout and the values to save.
+    records: FxHashMap<Option<Var>, (usize, Vec<Value>)>,
+}
+
+impl Stubs {
+    pub fn new(function: &Function) -> Self {
+        let (blocks, records) = Default::default();
+        Self { shares: function.size() > SHARING_FROM, blocks, pending: Vec::new(), records }
+    }
+}
+
+impl Lowering<'_, '_> {
+    /// The exit's number is made in a cold block, or it would take a register on the hot path.
+    pub(super) fn exit_if(&mut self, condition: clif::Value, inst: &Inst) {
+        let detour = self.emit.cold_block();
+        self.emit.require(condition, false, detour, &[]);
+        let next = self.emit.current_block().expect("`require` starts a block");
+        self.emit.seal_block(detour);
+        self.emit.switch_to_block(detour);
+        self.exit(inst.exit.expect("this kind of instruction has an exit"), inst.pc);
+        self.emit.switch_to_block(next);
+    }
+
+    pub(super) fn exit(&mut self, exit: Exit, pc: u32) {
+        if !self.stubs.records.contains_key(&exit.snapshot) {
+            let record = self.lay_out(exit.snapshot);
+            self.stubs.records.insert(exit.snapshot, record);
+        }
+        let (layout, values) = self.stubs.records[&exit.snapshot].clone();
+        let types =
+            values.iter().filter_map(|value| value.var()).map(|var| self.function.types[var]).collect();
+        let site = Site { reason: exit.reason, pc: pc as usize, resume: Resume::Log(layout) };
+        self.leave(site, Stub { fields: None, types, values: Some(values) });
+    }
+
+    pub(super) fn link(&mut self, link: &Link, pc: u32) {
+        let (fields, types) = link.fields.iter().map(|&(field, ty)| (field.offset, ty)).unzip();
+        let site = Site { reason: link.reason, pc: pc as usize, resume: Resume::Link(link.target) };
+        self.leave(site, Stub { fields: Some(fields), types, values: Some(link.args.clone()) });
+    }
+
+    /// Describes the record of a snapshot and its inlined callers.
+    fn lay_out(&mut self, mut snapshot: Option<Var>) -> (usize, Vec<Value>) {
+        let (mut layout, mut saved) = (Layout::default(), Vec::new());
+        while let Some(&Inst { op: Op::Snapshot(frame), ref args, .. }) =
+            snapshot.and_then(|var| self.snapshots[var])
+        {
+            let frame = self.function.frames[frame].clone();
+            let (values, caller) = args.split_at(frame.offsets.len());
+            let locate = |&value: &Value| match value {
+                Value::Const(constant) => Saved::Constant(constant),
+                _ => Saved::Word(saved.iter().position(|&other| other == value).unwrap_or_else(|| {
+                    saved.push(value);
+                    saved.len() - 1
+                })),
+            };
+            layout.frames.push((frame, values.iter().map(locate).collect()));
+            snapshot = caller.first().and_then(|caller| caller.var());
+        }
+        self.exits.layouts.push(Layout { words: saved.len(), ..layout });
+        (self.exits.layouts.len() - 1, saved)
+    }
+
+    fn leave(&mut self, site: Site, mut stub: Stub) {
+        let passed =
+            stub.values.take_if(|values| self.stubs.shares && values.len() <= MAX_PASSED).unwrap_or_default();
+        let mut args = vec![self.emit.constant(WORD, self.exits.sites.len() as i64)];
+        args.extend(self.values(&passed, stub.types.iter().copied()));
+        self.exits.sites.push(site);
+        let block = *self.stubs.blocks.entry(stub).or_insert_with_key(|stub| {
+            let block = self.emit.cold_block();
+            let types = stub.types[..passed.len()].iter().map(|&ty| clif_type(ty));
+            [WORD].into_iter().chain(types).for_each(|ty| _ = self.emit.append_block_param(block, ty));
+            self.stubs.pending.push((stub.clone(), block));
+            block
+        });
+        self.emit.jump(block, &args);
+    }
+
+    pub(super) fn emit_stubs(&mut self) {
+        const LOG: i32 = offset_of!(Header, log) as i32;
+        self.emit.set_srcloc(Default::default());
+        for (Stub { fields, types, values }, block) in std::mem::take(&mut self.stubs.pending) {
+            self.emit.switch_to_block(block);
+            // Asking for the context may add a parameter.
+            let (mut record, context) = (self.emit.block_params(block).to_vec(), self.context());
+            record.extend(self.values(&values.unwrap_or_default(), types));
+            if let Some(fields) = fields {
+                record[1..]
+                    .iter()
+                    .zip(fields)
+                    .for_each(|(&value, offset)| self.emit.store(value, context, offset));
+            } else {
+                let log = self.emit.load(WORD, context, LOG);
+                for (&value, offset) in record.iter().zip((0..).step_by(8)) {
+                    let word = self.emit.convert(value, WORD);
+                    self.emit.store(word, log, offset);
+                }
+                let end = self.emit.offset(log, 8 * record.len() as i64);
+                self.emit.store(end, context, LOG);
+            }
+            self.return_by_exit(record[0]);
+        }
+    }
+}

@@ -1,0 +1,14 @@
+//! From our IR to machine code. This is the only part that names Cranelift.
+
+pub mod baseline;
+mod code;
+mod dump;
+mod emit;
+mod exits;
+mod host;
+mod lower;
+
+pub use code::NativeCode;
+pub use exits::{Exits, Resume, Saved, Site};
+pub use host::{Effort, Host, Unavailable};
+pub use lower::compile;

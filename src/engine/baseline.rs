@@ -1,0 +1,139 @@
+//! The `baseline` engine: choosing the chunks to compile, and going between them and the interpreter.
+//!
+//! The first chunk is compiled at once. Each other is interpreted until that has taken about as long
+//! as compiling it will, so that a huge program that runs once is not compiled at all.
+
+use std::time::Instant;
+
+use super::compiler::{COMPILER_STACK, Refusal, with_room};
+use super::{Frontend, Observer, Run, Translate};
+use crate::backend::Host;
+use crate::backend::baseline::{Chunk, Context, Subject, Target};
+use crate::ir::dump::Dumps;
+use crate::runtime::{Stop, zeroed};
+
+const CHUNK: usize = 512;
+/// The steps that a chunk is interpreted for.
+const STEPS_A_CHUNK: u64 = 1_000_000;
+
+struct Chunks {
+    chunks: Vec<Option<Chunk>>,
+    /// The steps that the interpreter has taken in each.
+    heat: Vec<u64>,
+    /// The ops that a jump or the interpreter may lead to.
+    is_label: Vec<bool>,
+    host: Host,
+}
+
+/// Pauses the interpreter where native code can take over.
+struct Heat<'a> {
+    heat: &'a mut [u64],
+    last_step: u64,
+}
+
+impl Observer for Heat<'_> {
+    #[inline(always)]
+    fn arrive(&mut self, pc: usize, _: bool, step: u64) -> bool {
+        let heat = &mut self.heat[pc / CHUNK];
+        *heat += step - std::mem::replace(&mut self.last_step, step);
+        *heat >= STEPS_A_CHUNK
+    }
+}
+
+impl Chunks {
+    fn new(machine: &impl Subject, length: usize) -> Option<Box<Self>> {
+        let (mut is_label, mut heat) = (zeroed(length + 1).ok()?, vec![0; length.div_ceil(CHUNK)]);
+        for pc in 0..length {
+            is_label[pc] |= pc % CHUNK == 0;
+            match machine.step(pc).target {
+                Target::None => {}
+                Target::Op(target) => (is_label[target], is_label[pc + 1]) = (true, true),
+                Target::Computed => is_label[pc + 1] = true,
+            }
+        }
+        heat[0] = STEPS_A_CHUNK;
+        Some(Box::new(Self {
+            chunks: heat.iter().map(|_| None).collect(),
+            heat,
+            is_label,
+            host: Host::default(),
+        }))
+    }
+
+    fn alternate<'io, F: Frontend<'io>>(
+        &mut self,
+        code: &F::Code,
+        context: &mut Context<F>,
+        run: &mut Run<'_, '_>,
+    ) -> Result<(), Stop> {
+        loop {
+            let (pc, steps) = (context.machine.pc(), context.machine.steps());
+            let index = pc / CHUNK;
+            if self.chunks[index].is_none() && self.heat[index] >= STEPS_A_CHUNK {
+                context.machine.io().check_deadline()?;
+                self.chunks[index] = self.compile(code, &context.machine, index, run);
+                if self.chunks[index].is_none() {
+                    return context.machine.interpret(&mut ()).map(drop);
+                }
+            }
+            if let Some(chunk) = &self.chunks[index] {
+                run.stats.native_entries += 1;
+                let next = chunk.run(context, pc);
+                context.outcome?;
+                context.machine.jump(next);
+                if next / CHUNK != index {
+                    context.machine.io().poll(steps)?;
+                    continue;
+                }
+            }
+            if context.machine.interpret(&mut Heat { heat: &mut self.heat, last_step: steps })? {
+                return Ok(());
+            }
+        }
+    }
+
+    #[cold]
+    fn compile<'io, F: Frontend<'io>>(
+        &mut self,
+        code: &F::Code,
+        machine: &F,
+        index: usize,
+        run: &mut Run<'_, '_>,
+    ) -> Option<Chunk> {
+        let (started, mut dumps) = (Instant::now(), Dumps::new(run.monitor.dumps));
+        let ops = index * CHUNK..code.length().min((index + 1) * CHUNK);
+        let compile = || {
+            Chunk::compile((machine, code), ops, &self.is_label, &mut self.host, &mut dumps)
+                .map_err(Refusal::Unavailable)
+        };
+        let outcome = with_room(CHUNK, || stacker::maybe_grow(COMPILER_STACK / 2, COMPILER_STACK, compile));
+        run.record(
+            code,
+            index * CHUNK,
+            outcome.as_ref().map(|chunk| &chunk.code),
+            &dumps,
+            (started.elapsed(), true),
+        );
+        outcome.ok()
+    }
+}
+
+/// The context holds the machine itself, which saves each helper a load.
+pub fn run<'io, F: Frontend<'io>>(
+    code: &F::Code,
+    machine: F,
+    run: &mut Run<'_, '_>,
+) -> (F, Result<(), Stop>) {
+    let kept = run.cache.take().and_then(|cache| cache.downcast::<Chunks>().ok());
+    let (chunks, mut context) =
+        (kept.or_else(|| Chunks::new(&machine, code.length())), Context::new(machine));
+    let outcome = match chunks {
+        Some(mut chunks) => {
+            let outcome = chunks.alternate(code, &mut context, run);
+            *run.cache = Some(chunks);
+            outcome
+        }
+        None => context.machine.interpret(&mut ()).map(drop),
+    };
+    (context.machine, outcome)
+}

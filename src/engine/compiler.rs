@@ -1,0 +1,92 @@
+//! One compilation, from a plan to machine code.
+
+use std::time::{Duration, Instant};
+
+use super::{Job, Translate};
+use crate::Options;
+use crate::backend::{self, Effort, Exits, Host, NativeCode, Unavailable};
+use crate::ir::dump::{Dump, Dumps, Page};
+use crate::ir::{Function, Unit, print};
+use crate::passes::{self, Failures, Pass, Policy};
+use crate::runtime::probe;
+
+/// Cranelift recurses, and its frames are huge in a debug build.
+pub const COMPILER_STACK: usize = 2 << 20;
+/// Cranelift aborts if an allocation fails, so it runs only with this much address space to spare:
+/// so much to begin with, and more for each block or instruction.
+const MEMORY: usize = 16 << 20;
+const MEMORY_A_UNIT: usize = 2 << 10;
+/// Cranelift's optimiser takes more than linear time, and gains little outside small loops.
+const MAX_FOR_OPTIMISER: usize = 400;
+
+pub struct Request<C: Translate> {
+    pub plan: C::Plan,
+    /// The hot op that it was made for.
+    pub start: usize,
+    pub failures: Failures,
+    /// The regions that it is to replace, and how often those had been replaced.
+    pub replaces: Vec<usize>,
+    pub revisions: u32,
+    pub dumps: Dumps,
+}
+
+pub struct Compiled<C: Translate> {
+    pub code: NativeCode,
+    pub exits: Exits,
+    pub entries: Vec<(usize, C::Entry)>,
+}
+
+pub enum Refusal {
+    /// This region cannot be compiled. Others may be.
+    Hopeless,
+    MemoryIsShort,
+    Unavailable(Unavailable),
+}
+
+pub struct Response<C: Translate> {
+    pub request: Request<C>,
+    pub outcome: Result<Compiled<C>, Refusal>,
+    pub time: Duration,
+}
+
+/// Runs `work` with the stack and the address space that Cranelift needs for code of this size.
+pub fn with_room<T>(size: usize, work: impl FnOnce() -> Result<T, Refusal>) -> Result<T, Refusal> {
+    probe(MEMORY + MEMORY_A_UNIT * size).map_err(|_| Refusal::MemoryIsShort)?;
+    work()
+}
+
+pub fn compile<C: Translate>(
+    code: &C,
+    mut request: Request<C>,
+    options: &Options,
+    host: &mut Host,
+) -> Response<C> {
+    let (started, Request { plan, failures, dumps, .. }) = (Instant::now(), &mut request);
+    let job =
+        Job { policy: Policy { disabled: &options.disabled, failures }, polls: options.interruptible() };
+    let outcome = with_room(0, || {
+        let mut translation = code.translate(plan, &job).ok_or(Refusal::Hopeless)?;
+        let (unit, region) = (&mut translation.unit, &translation.title);
+        let title = |function: &Function| match &function.name[..] {
+            "" => region.clone(),
+            name => format!("{name}, called from {region}"),
+        };
+        passes::optimise(unit, &job.policy, &mut |pass, unit: &Unit| {
+            for function in unit.functions.iter().filter(|_| dumps.wants(Dump::Passes)).collect::<Vec<_>>() {
+                let (pass, lines) = (pass.map(Pass::name), print::lines(function, code));
+                dumps.pages.push(Page { dump: Dump::Passes, title: title(function), pass, lines });
+            }
+        });
+        for function in unit.reachable().into_iter().map(|id| &unit.functions[id]) {
+            dumps.add(Dump::Ir, &title(function), || print::lines(function, code));
+            dumps.add(Dump::Cfg, &title(function), || print::graph(function, code, &title(function)));
+        }
+        let is_small = unit.functions.iter().all(|function| function.size() <= MAX_FOR_OPTIMISER);
+        let effort = if is_small && job.runs(Pass::Cranelift) { Effort::Full } else { Effort::Plain };
+        let (code, exits) = with_room(unit.size(), || {
+            backend::compile(unit, &title, effort, host, dumps).map_err(Refusal::Unavailable)
+        })?;
+        Ok(Compiled { code, exits, entries: translation.entries })
+    });
+    Response { request, outcome, time: started.elapsed() }
+}

@@ -1,0 +1,117 @@
+//! What a language supplies: its code's translation to IR, and its machine.
+
+use std::fmt::Debug;
+use std::ops::Range;
+
+use super::{Observer, Profile};
+use crate::backend::baseline::Subject;
+use crate::ir::print::Source;
+use crate::ir::{Builder, Frame, Reason, Settings, Unit};
+use crate::passes::{Pass, Policy};
+use crate::runtime::{Io, Place, Stop};
+
+/// A parsed program. This is all that the compiler's thread sees of a language.
+pub trait Translate: Source + Send + Sync + 'static {
+    /// What to compile, with a copy of all that may be assumed. Equal plans give equal code.
+    type Plan: Clone + PartialEq + Send + 'static;
+    /// The states in which one way into a region may be taken.
+    type Entry: Copy + Debug + PartialEq + Send + 'static;
+
+    /// Which to take, where two entries at one op admit the same state.
+    const PREFERS_LATEST: bool = true;
+
+    /// The number of ops. A `pc` is the index of one.
+    fn length(&self) -> usize;
+    fn place(&self, pc: usize) -> Place;
+    /// The ops that a plan holds.
+    fn covers(plan: &Self::Plan) -> impl Iterator<Item = Range<usize>>;
+    /// `None` if it cannot be compiled.
+    fn translate(&self, plan: &Self::Plan, job: &Job<'_>) -> Option<Translation<Self::Entry>>;
+
+    fn size(plan: &Self::Plan) -> usize {
+        Self::covers(plan).map(|ops| ops.len()).sum()
+    }
+}
+
+pub struct Job<'a> {
+    pub policy: Policy<'a>,
+    pub(super) polls: bool,
+}
+
+impl Job<'_> {
+    /// When a builder has this much, the rest of the plan should be left to other regions. That bounds
+    /// the time and the memory that one compilation takes, whatever the shape of the code.
+    pub const MAX_SIZE: usize = 16_000;
+
+    pub fn runs(&self, pass: Pass) -> bool {
+        self.policy.runs(pass)
+    }
+
+    pub fn builder(&self, pc: usize) -> Builder {
+        let [fold, ranges, inline_io] =
+            [Pass::Fold, Pass::Ranges, Pass::InlineIo].map(|pass| self.runs(pass));
+        Builder::new(Settings { fold, ranges, inline_io, polls: self.polls }, pc)
+    }
+}
+
+pub struct Translation<Entry> {
+    pub title: String,
+    pub unit: Unit,
+    /// The ops at which it can be entered. The root finds the index of one in the context.
+    pub entries: Vec<(usize, Entry)>,
+}
+
+/// What to do about an op that is hot.
+pub enum Planned<Plan> {
+    Here(Plan),
+    /// A region that starts at this other op would hold it, and more.
+    At(usize),
+}
+
+pub type Plan<Code> = <Code as Translate>::Plan;
+pub type Entry<Code> = <Code as Translate>::Entry;
+
+/// A running program.
+///
+/// Native code trusts what it is lent. It must touch no memory but what [`Self::lend`] describes, and
+/// its entry must hold all else that it takes for granted.
+pub trait Frontend<'io>: Subject {
+    type Code: Translate;
+    /// The language's part of the context. It is `repr(C)`, and aligned to no more than a word.
+    type State;
+    /// The most ops in a region.
+    const REGION_LIMIT: usize;
+
+    fn pc(&self) -> usize;
+    fn jump(&mut self, pc: usize);
+    fn steps(&self) -> u64;
+    fn io(&mut self) -> &mut Io<'io>;
+
+    /// Runs until the observer asks for a pause, and says whether the program has ended instead.
+    /// After an error, `pc` is the op to blame.
+    fn interpret(&mut self, observer: &mut impl Observer) -> Result<bool, Stop>;
+    /// Runs to the end, with a line for each step.
+    fn trace(&mut self) -> Result<(), Stop>;
+
+    /// Chooses a region for the current op and state, which none of the `existing` entries admits.
+    fn plan(&self, profile: &Profile, existing: &[Entry<Self::Code>]) -> Planned<Plan<Self::Code>>;
+    /// The same region, with what has been learnt since.
+    fn replan(&self, plan: &Plan<Self::Code>, profile: &Profile) -> Plan<Self::Code>;
+    /// One region in place of several that keep passing control to each other.
+    fn merge(&self, _plans: &[&Plan<Self::Code>], _profile: &Profile) -> Option<Plan<Self::Code>> {
+        None
+    }
+
+    fn admits(&self, entry: &Entry<Self::Code>) -> bool;
+    /// Describes the machine to native code, and lowers `calls_left` to what its limits allow. `None` if
+    /// it is too near one of them.
+    fn lend(&mut self, entry: &Entry<Self::Code>, calls_left: &mut usize) -> Option<Self::State>;
+    /// Whether an entry admits the state that a link has left.
+    fn continues(entry: &Entry<Self::Code>, state: &Self::State) -> bool;
+    /// Takes over the state that a link has left.
+    fn reclaim(&mut self, state: &Self::State) -> Result<(), Stop>;
+    /// Takes over the values of a snapshot. Any callers that wait come first.
+    fn restore(&mut self, frame: &Frame, values: &[i64]) -> Result<(), Stop>;
+    /// Sees to what an exit of the language's own has asked for, such as room.
+    fn service(&mut self, _reason: &Reason) {}
+}

@@ -1,0 +1,166 @@
+//! The border between Rust and the `jit` engine's native code: entering it, going from region to
+//! region, and deoptimising.
+//!
+//! Native code touches only what the [`Context`] lends it:
+//!
+//! - the I/O buffers, within their limits;
+//! - one record of the log for each native frame, of which `calls_left` bounds the number;
+//! - what its language's state describes, by a contract that the language gives.
+
+#![allow(unsafe_code)]
+
+use smallvec::SmallVec;
+
+use super::frontend::Entry;
+use super::regions::{Region, Regions, Version};
+use super::{Frontend, Translate};
+use crate::backend::{Resume, Saved};
+use crate::ir::Frame;
+use crate::runtime::{Header, Stop};
+
+/// The most native frames. Deeper recursion goes on in the interpreter's frames.
+const MAX_CALLS: usize = 8192;
+/// Machine stack that is kept back for helpers, and for the caller's streams that they use.
+const HELPER_STACK: usize = 48 << 10;
+/// After this many links the engine gets a turn, to install code and to look at the traffic.
+const LINKS_A_TURN: u32 = 4096;
+/// Below every result of a helper that can fail.
+const FAILED: i64 = -2;
+
+#[repr(C)]
+pub struct Context<'m, 'io, F: Frontend<'io>> {
+    pub header: Header,
+    pub state: F::State,
+    pub machine: &'m mut F,
+    stop: Option<Stop>,
+}
+
+impl<'io, F: Frontend<'io>> Context<'_, 'io, F> {
+    /// Gives the I/O buffers back to the machine for the length of `work`, whose failure ends the run.
+    #[inline(always)]
+    pub fn with_io(&mut self, work: impl FnOnce(&mut F, &mut F::State) -> Result<i64, Stop>) -> i64 {
+        self.machine.io().reclaim(&self.header.ports);
+        let result = work(self.machine, &mut self.state);
+        (self.header.ports, self.stop) = (self.machine.io().lend(), result.err());
+        result.unwrap_or(FAILED)
+    }
+}
+
+/// How native code was left.
+pub struct Departure {
+    pub region: usize,
+    pub site: usize,
+    pub links: u32,
+    /// The words that deoptimising had to read.
+    pub logged: usize,
+}
+
+/// What all entries in one run share.
+#[derive(Default)]
+pub struct Gate {
+    log: Vec<i64>,
+    /// Finding this out is slow, so it is done once, and only for regions that call.
+    machine_stack: Option<usize>,
+}
+
+impl Gate {
+    /// Makes the log long enough for a region, and returns the calls that it may nest.
+    #[inline]
+    fn prepare(&mut self, region: &Region<impl Translate>) -> usize {
+        let mut calls = 0;
+        if region.makes_calls {
+            let stack = *self.machine_stack.get_or_insert_with(|| stacker::remaining_stack().unwrap_or(0));
+            // Half of it is ours, so that a stream which needs a lot still finds it.
+            calls = (stack.saturating_sub(HELPER_STACK) / 2 / region.code.frame_size).min(MAX_CALLS);
+        }
+        let words = (calls + 1) * region.record_size;
+        if self.log.len() < words {
+            self.log = vec![0; words];
+        }
+        calls
+    }
+
+    /// Runs native code for as long as it goes on, and brings the machine up to date. `None` if the
+    /// machine is too near a limit to enter. This is on-stack replacement: the loop may be half done.
+    #[inline]
+    pub fn run<'io, F: Frontend<'io>>(
+        &mut self,
+        machine: &mut F,
+        regions: &mut Regions<F::Code>,
+        mut version: Version<Entry<F::Code>>,
+    ) -> Result<Option<Departure>, Stop> {
+        const { assert!(align_of::<F::State>() <= align_of::<Header>()) };
+        assert!(machine.admits(&version.entry));
+        let mut most_calls = MAX_CALLS;
+        let Some(state) = machine.lend(&version.entry, &mut most_calls) else { return Ok(None) };
+        let header =
+            Header { ports: machine.io().lend(), log: std::ptr::null_mut(), calls_left: 0, entry: 0 };
+        let (mut context, mut links) = (Context { header, state, machine, stop: None }, 0);
+        loop {
+            let region = regions.get_mut(version.region);
+            context.header.calls_left = self.prepare(region).min(most_calls);
+            (context.header.log, context.header.entry) = (self.log.as_mut_ptr(), version.number);
+            // SAFETY: the code was compiled for this kind of machine, its entry admits the state, and the
+            // context lends what the module's comment promises. Only helpers use the machine meanwhile.
+            let site = unsafe { region.code.call(&raw mut context) } as usize;
+            if let Some(stop) = context.stop {
+                return Err(stop);
+            }
+            let Resume::Link(target) = region.exits.sites[site].resume else {
+                let logged = (context.header.log.addr() - self.log.as_ptr().addr()) / size_of::<i64>();
+                deoptimise(&mut context, region, &self.log[..logged])?;
+                let site = self.log[0] as usize;
+                region.counts[site] += 1;
+                return Ok(Some(Departure { region: version.region, site, links, logged }));
+            };
+            region.counts[site] += 1;
+            let next = regions.versions(target).iter().find(|next| F::continues(&next.entry, &context.state));
+            match next.filter(|_| links < LINKS_A_TURN && !context.machine.io().alarm_rings()) {
+                Some(&next) => (version, links) = (next, links + 1),
+                None => {
+                    context.machine.io().reclaim(&context.header.ports);
+                    context.machine.jump(target);
+                    context.machine.reclaim(&context.state)?;
+                    return Ok(Some(Departure { region: version.region, site, links, logged: 0 }));
+                }
+            }
+        }
+    }
+}
+
+/// Rebuilds the interpreter's state from the log. Native frames become the interpreter's frames.
+#[inline]
+fn deoptimise<'io, F: Frontend<'io>>(
+    context: &mut Context<'_, 'io, F>,
+    region: &Region<F::Code>,
+    mut log: &[i64],
+) -> Result<(), Stop> {
+    let mut frames = SmallVec::<[(&Frame, &[Saved], &[i64]); 4]>::new();
+    while let [site, rest @ ..] = log
+        && let Resume::Log(layout) = region.exits.sites[*site as usize].resume
+    {
+        let (layout, words) = (&region.exits.layouts[layout], rest);
+        frames.extend(layout.frames.iter().map(|(frame, saved)| (frame, &saved[..], words)));
+        log = &rest[layout.words..];
+    }
+    let read = |&(frame, saved, words): &(&Frame, &[Saved], &[i64]), values: &mut SmallVec<[i64; 24]>| {
+        values.clear();
+        values.extend(saved.iter().zip(&frame.offsets).map(|(saved, &offset)| match *saved {
+            Saved::Constant(constant) => constant + i64::from(offset),
+            Saved::Word(position) => words[position] + i64::from(offset),
+        }));
+    };
+    // The cursors come first, so that no output is lost if the rest runs out of memory.
+    let (mut values, innermost, ports) = (SmallVec::new(), frames[0].0, &mut context.header.ports);
+    read(&frames[0], &mut values);
+    let mut cursors = values[innermost.values()..].iter().map(|&address| address as usize);
+    let [input, output] = innermost.cursors.map(|is_held| is_held.then(|| cursors.next()).flatten());
+    ports.input = input.map_or(ports.input, |address| ports.input.with_addr(address));
+    ports.output = output.map_or(ports.output, |address| ports.output.with_addr(address));
+    context.machine.io().reclaim(ports);
+    frames.iter().rev().try_for_each(|record @ (frame, ..)| {
+        read(record, &mut values);
+        context.machine.jump(frame.pc);
+        context.machine.restore(frame, &values[..frame.values()])
+    })
+}

@@ -1,0 +1,156 @@
+//! What the interpreter has seen: how hot each op is, and what it has done.
+
+use std::ops::Range;
+
+use crate::Options;
+use crate::runtime::{Stop, zeroed};
+
+pub const DEFAULT_THRESHOLD: u32 = 200;
+
+/// Flags above the count in an op's heat. It starts a region, or should do so at the first chance.
+const NATIVE: u32 = 1 << 31;
+const NOMINATED: u32 = 1 << 30;
+const COUNT: u32 = NOMINATED - 1;
+/// Marks above the language's own bits.
+const REPEATED: u8 = 1 << 7;
+const HOPELESS: u8 = 1 << 6;
+const DEFERRED: u8 = 1 << 5;
+
+/// Watches an interpreter. `()` watches nothing, and costs nothing.
+pub trait Observer {
+    /// A jump or a test has led to `pc`. It is a `repeat` if it shows that code runs again and again.
+    /// Returns whether to pause there.
+    #[inline(always)]
+    fn arrive(&mut self, _pc: usize, _repeat: bool, _step: u64) -> bool {
+        false
+    }
+
+    /// The op at `pc` has done something that compiled code should allow for. Each of the low five bits
+    /// means what its language likes.
+    #[inline(always)]
+    fn note(&mut self, _pc: usize, _bits: u8) {}
+}
+
+impl Observer for () {}
+
+pub struct Profile {
+    heat: Vec<u32>,
+    seen: Vec<u8>,
+    threshold: u32,
+    /// The most ops in a region.
+    pub region_limit: usize,
+    /// The interpreter does not pause for hot code before this step, or for native code before this one.
+    pub(super) ask_from: u64,
+    pub(super) enter_from: u64,
+}
+
+impl Observer for Profile {
+    #[inline(always)]
+    fn arrive(&mut self, pc: usize, repeat: bool, step: u64) -> bool {
+        let heat = self.heat[pc];
+        // A count that overflows into a flag only causes a pause for nothing.
+        self.heat[pc] = heat.wrapping_add(1);
+        if repeat {
+            self.note(pc, REPEATED);
+        }
+        heat >= self.threshold
+            && if heat > COUNT { step >= self.enter_from } else { repeat && step >= self.ask_from }
+    }
+
+    #[inline(always)]
+    fn note(&mut self, pc: usize, bits: u8) {
+        if self.seen[pc] & bits != bits {
+            self.seen[pc] |= bits;
+        }
+    }
+}
+
+impl Profile {
+    pub fn new(ops: usize, region_limit: usize, options: &Options) -> Result<Self, Stop> {
+        let threshold = options.hot_threshold.unwrap_or(DEFAULT_THRESHOLD).min(COUNT);
+        let region_limit =
+            options.region_limit.map_or(region_limit, |limit| region_limit.min(limit.max(1) as usize));
+        Ok(Self {
+            heat: zeroed(ops)?,
+            seen: zeroed(ops)?,
+            threshold,
+            region_limit,
+            ask_from: 0,
+            enter_from: 0,
+        })
+    }
+
+    pub fn threshold(&self) -> u32 {
+        self.threshold
+    }
+
+    /// The arrivals at an op since code that holds it was last compiled. It stays above zero.
+    pub fn heat(&self, pc: usize) -> u32 {
+        self.heat[pc] & COUNT
+    }
+
+    /// With a threshold of zero, code is compiled before there is any profile, so all of it counts.
+    pub fn has_run(&self, pc: usize) -> bool {
+        self.heat[pc] != 0 || self.threshold == 0
+    }
+
+    pub fn has_repeated(&self, pc: usize) -> bool {
+        self.seen[pc] & REPEATED != 0
+    }
+
+    /// Whether the hot op at `pc` may leave it to a region from `start` to hold it. It waits only once
+    /// for one that has been nominated and has not come.
+    pub fn may_defer(&self, pc: usize, start: usize) -> bool {
+        let has_waited = self.heat[start] & NOMINATED != 0 && self.seen[pc] & DEFERRED != 0;
+        self.heat[start] & NATIVE == 0 && !self.is_hopeless(start) && !has_waited
+    }
+
+    pub fn excerpt(&self, ops: Range<usize>) -> Excerpt {
+        Excerpt { start: ops.start, seen: self.seen[ops].iter().map(|seen| seen & (DEFERRED - 1)).collect() }
+    }
+
+    pub(super) fn set_native(&mut self, pc: usize, is_native: bool) {
+        self.heat[pc] = self.heat(pc) | if is_native { NATIVE } else { 0 };
+    }
+
+    pub(super) fn defer(&mut self, pc: usize, start: usize) {
+        self.cool(pc..pc + 1);
+        self.note(pc, DEFERRED);
+        self.heat[start] |= NOMINATED;
+    }
+
+    /// Says whether the op was nominated, which it then no longer is.
+    pub(super) fn take_nomination(&mut self, pc: usize) -> bool {
+        let heat = self.heat[pc];
+        self.heat[pc] &= !NOMINATED;
+        heat & NOMINATED != 0
+    }
+
+    /// These ops must get hot again before they are compiled again.
+    pub(super) fn cool(&mut self, ops: Range<usize>) {
+        for heat in self.heat[ops].iter_mut().filter(|heat| **heat > 1) {
+            *heat = *heat & NATIVE | 1;
+        }
+    }
+
+    pub(super) fn give_up(&mut self, pc: usize) {
+        self.note(pc, HOPELESS);
+    }
+
+    pub(super) fn is_hopeless(&self, pc: usize) -> bool {
+        self.seen[pc] & HOPELESS != 0
+    }
+}
+
+/// A copy of what a stretch of ops has done, for the compiler's thread.
+#[derive(Clone, Default, PartialEq, Eq)]
+pub struct Excerpt {
+    start: usize,
+    seen: Vec<u8>,
+}
+
+impl Excerpt {
+    pub fn has(&self, pc: usize, bits: u8) -> bool {
+        self.seen.get(pc.wrapping_sub(self.start)).is_some_and(|seen| seen & bits != 0)
+    }
+}

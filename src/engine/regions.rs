@@ -1,0 +1,150 @@
+//! The compiled regions of one program, and the table of their entries.
+
+use smallvec::SmallVec;
+
+use super::compiler::{Compiled, Request};
+use super::{Profile, Stats, Translate};
+use crate::backend::{Exits, NativeCode, Resume};
+use crate::ir::Reason;
+use crate::passes::Failures;
+use crate::runtime::{Stop, zeroed};
+
+pub struct Region<C: Translate> {
+    pub code: NativeCode,
+    pub exits: Exits,
+    /// How often each exit has been taken, and how much of that has gone into statistics.
+    pub counts: Vec<u64>,
+    reported: Vec<u64>,
+    /// The most words that one of its frames logs, and whether there can be more than one frame.
+    pub record_size: usize,
+    pub makes_calls: bool,
+
+    pub plan: C::Plan,
+    pub start: usize,
+    pub failures: Failures,
+    pub revisions: u32,
+    /// Exits for a wrong guess, and the count at which to consider compiling again.
+    pub misses: u64,
+    pub review_at: u64,
+    /// Whether the last review found nothing to change.
+    pub is_stuck: bool,
+    /// Whether something has been asked for to take its place.
+    pub is_superseded: bool,
+    entries: Vec<usize>,
+}
+
+/// One way into a region. An op has several if it is reached in states that need different code.
+#[derive(Clone, Copy)]
+pub struct Version<Entry> {
+    pub entry: Entry,
+    pub region: usize,
+    /// Its index among the region's entries.
+    pub number: u32,
+}
+
+pub struct Regions<C: Translate> {
+    /// One that has been replaced leaves a gap, so that no index is used twice.
+    regions: Vec<Option<Region<C>>>,
+    /// For each op, an index into `versions`, whose first list is empty. This saves hashing.
+    slots: Vec<u32>,
+    versions: Vec<SmallVec<[Version<C::Entry>; 1]>>,
+}
+
+impl<C: Translate> Regions<C> {
+    pub fn new(ops: usize) -> Result<Self, Stop> {
+        Ok(Self { regions: Vec::new(), slots: zeroed(ops)?, versions: vec![SmallVec::new()] })
+    }
+
+    #[inline]
+    pub fn versions(&self, pc: usize) -> &[Version<C::Entry>] {
+        &self.versions[self.slots[pc] as usize]
+    }
+
+    #[inline]
+    pub fn get(&self, index: usize) -> &Region<C> {
+        self.regions[index].as_ref().expect("no version leads to a region that has gone")
+    }
+
+    #[inline]
+    pub fn get_mut(&mut self, index: usize) -> &mut Region<C> {
+        self.regions[index].as_mut().expect("no version leads to a region that has gone")
+    }
+
+    pub fn install(
+        &mut self,
+        request: Request<C>,
+        compiled: Compiled<C>,
+        profile: &mut Profile,
+        stats: &mut Stats,
+    ) {
+        request.replaces.iter().for_each(|&index| self.remove(index, profile, stats));
+        C::covers(&request.plan).for_each(|ops| profile.cool(ops));
+        let Compiled { code, exits, entries } = compiled;
+        for (&(pc, entry), number) in entries.iter().zip(0..) {
+            if self.slots[pc] == 0 {
+                self.slots[pc] = self.versions.len() as u32;
+                self.versions.push(SmallVec::new());
+            }
+            let (versions, version) = (
+                &mut self.versions[self.slots[pc] as usize],
+                Version { entry, region: self.regions.len(), number },
+            );
+            versions.retain(|older| older.entry != entry);
+            versions.insert(if C::PREFERS_LATEST { 0 } else { versions.len() }, version);
+            profile.set_native(pc, true);
+        }
+        let Request { plan, start, failures, revisions, .. } = request;
+        self.regions.push(Some(Region {
+            counts: vec![0; exits.sites.len()],
+            reported: vec![0; exits.sites.len()],
+            record_size: exits.record_size(),
+            makes_calls: exits.sites.iter().any(|site| site.reason == Reason::CALL_DEPTH),
+            review_at: u64::from(profile.threshold().clamp(1, 32)) << revisions.min(32),
+            entries: entries.into_iter().map(|(pc, _)| pc).collect(),
+            code,
+            exits,
+            plan,
+            start,
+            failures,
+            revisions,
+            misses: 0,
+            is_stuck: false,
+            is_superseded: false,
+        }));
+    }
+
+    fn remove(&mut self, index: usize, profile: &mut Profile, stats: &mut Stats) {
+        let Some(mut region) = self.regions[index].take() else { return };
+        region.report(stats);
+        for pc in region.entries {
+            let versions = &mut self.versions[self.slots[pc] as usize];
+            versions.retain(|version| version.region != index);
+            profile.set_native(pc, !versions.is_empty());
+        }
+    }
+
+    /// The regions that this one has linked to, and how often. A region may come more than once.
+    pub fn traffic(&self, index: usize) -> impl Iterator<Item = (usize, u64)> {
+        let region = self.get(index);
+        region.exits.sites.iter().zip(&region.counts).filter_map(|(site, &count)| match site.resume {
+            Resume::Link(target) if count > 0 => Some((self.versions(target).first()?.region, count)),
+            _ => None,
+        })
+    }
+
+    /// Adds the exits since the last report to the statistics.
+    pub fn report(&mut self, stats: &mut Stats) {
+        self.regions.iter_mut().flatten().for_each(|region| region.report(stats));
+    }
+}
+
+impl<C: Translate> Region<C> {
+    fn report(&mut self, stats: &mut Stats) {
+        for ((site, &count), reported) in self.exits.sites.iter().zip(&self.counts).zip(&mut self.reported) {
+            if count > *reported {
+                *stats.exits.entry(site.reason.name).or_default() +=
+                    count - std::mem::replace(reported, count);
+            }
+        }
+    }
+}

@@ -1,0 +1,313 @@
+//! The `jit` engine's policy: what to compile, when, and what to do about an exit.
+//!
+//! - The interpreter pauses at a hot op. If the compiler is free, it is given a region for that op.
+//! - When a region's guesses keep failing, it is compiled again with what has been learnt.
+//! - When regions keep passing control to each other, they are merged.
+//! - After an exit that compiling cannot cure, the interpreter goes on alone for a while.
+//!
+//! None of this reads the clock.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::compiler::{Refusal, Request, Response};
+use super::frontend::Plan;
+use super::native::{Departure, Gate};
+use super::queue::Queue;
+use super::regions::Regions;
+use super::{Frontend, Observer, Planned, Profile, Run, Translate};
+use crate::backend::Resume;
+use crate::ir::dump::Dumps;
+use crate::ir::print::Source;
+use crate::ir::{Cause, Reason};
+use crate::passes::Failures;
+use crate::runtime::Stop;
+
+/// A program that ends within this many steps is not worth starting the compiler for.
+const WARM_UP: u64 = 8000;
+/// The steps between two looks at a compiler that is busy.
+const PATIENCE: u64 = 1000;
+/// The steps that the interpreter takes alone after an exit that will keep happening, and the most
+/// that are added for a long log.
+const REST: u64 = 300;
+const MAX_EXTRA_REST: u64 = 4000;
+
+/// In the foreground, the program first has to do as much work as compiling will be. Work is counted
+/// in steps: so many for an op to be compiled, for a region besides, and for each way out of native code.
+const WORK_AN_OP: u64 = 500;
+const WORK_A_REGION: u64 = 200_000;
+const WORK_AN_EXIT: u64 = 8;
+/// Regions are merged when they have linked this often for each of their ops.
+const LINKS_AN_OP: u64 = 64;
+
+struct Tiering<C: Translate> {
+    profile: Profile,
+    regions: Regions<C>,
+    queue: Queue<C>,
+    /// The work of earlier runs and of exits, and how much work has been set against compiling.
+    work: u64,
+    spent: u64,
+    /// The links so far, and the count at which to look for regions to merge.
+    links: u64,
+    merge_at: u64,
+}
+
+pub fn run<'io, F: Frontend<'io>>(
+    code: &F::Code,
+    machine: &mut F,
+    run: &mut Run<'_, '_>,
+) -> Result<(), Stop> {
+    let fresh = || {
+        let (profile, regions) = (
+            Profile::new(code.length(), F::REGION_LIMIT, run.options).ok()?,
+            Regions::new(code.length()).ok()?,
+        );
+        Some(Box::new(Tiering {
+            profile,
+            regions,
+            queue: Queue::new(Arc::clone(&run.code).downcast().ok()?),
+            work: 0,
+            spent: 0,
+            links: 0,
+            merge_at: 0,
+        }))
+    };
+    let kept = run.cache.take().and_then(|cache| cache.downcast::<Tiering<F::Code>>().ok());
+    let Some(mut tiering) = kept.or_else(fresh) else { return machine.interpret(&mut ()).map(drop) };
+    let outcome = Driver { code, tiering: &mut tiering, machine, run, gate: Gate::default() }.alternate();
+    tiering.work += machine.steps();
+    tiering.regions.report(run.stats);
+    *run.cache = Some(tiering);
+    outcome
+}
+
+struct Driver<'d, 'a, 'b, 'io, F: Frontend<'io>> {
+    code: &'d F::Code,
+    tiering: &'d mut Tiering<F::Code>,
+    machine: &'d mut F,
+    run: &'d mut Run<'a, 'b>,
+    gate: Gate,
+}
+
+impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
+    fn alternate(&mut self) -> Result<(), Stop> {
+        let Tiering { profile, work, .. } = self.tiering;
+        let warm_up = if self.run.options.hot_threshold.is_some() { 0 } else { WARM_UP };
+        (profile.ask_from, profile.enter_from) = (warm_up.saturating_sub(*work), 0);
+        let mut is_paused = profile.arrive(0, profile.threshold() == 0, 0);
+        loop {
+            while is_paused {
+                is_paused = self.visit()?;
+            }
+            is_paused = !self.machine.interpret(&mut self.tiering.profile)?;
+            if !is_paused {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Runs native code from the current op, if there is any. Returns whether to pause where it ends.
+    #[inline]
+    fn visit(&mut self) -> Result<bool, Stop> {
+        self.install()?;
+        let find = |this: &Self| {
+            let versions = this.tiering.regions.versions(this.machine.pc());
+            versions.iter().find(|version| this.machine.admits(&version.entry)).copied()
+        };
+        let mut found = find(self);
+        if found.is_none() {
+            self.request_region()?;
+            found = find(self);
+        }
+        let Some(version) = found else { return Ok(false) };
+        let Some(departure) = self.gate.run(self.machine, &mut self.tiering.regions, version)? else {
+            self.rest(0);
+            return Ok(false);
+        };
+        self.run.stats.native_entries += 1;
+        self.tiering.work += WORK_AN_EXIT * (1 + u64::from(departure.links));
+        self.depart(&departure)
+    }
+
+    fn rest(&mut self, extra: u64) {
+        self.tiering.profile.enter_from = self.machine.steps() + REST + extra.min(MAX_EXTRA_REST);
+    }
+
+    #[inline]
+    fn depart(&mut self, departure: &Departure) -> Result<bool, Stop> {
+        let (steps, region) = (self.machine.steps(), self.tiering.regions.get_mut(departure.region));
+        let site = &region.exits.sites[departure.site];
+        let (reason, resume) = (site.reason, site.resume);
+        if region.counts[departure.site] == 1 {
+            self.run.monitor.log(|| format!("exit {}: {}", reason.name, self.code.describe(site.pc)));
+        }
+        self.machine.io().poll(steps)?;
+        // At the end of input the buffer stays empty, so its guard would fail for ever.
+        match if reason == Reason::INPUT && self.machine.io().input_ended() {
+            Cause::Profile
+        } else {
+            reason.cause
+        } {
+            Cause::Flow => {}
+            Cause::Service if reason == Reason::OUTPUT => self.machine.io().make_room()?,
+            Cause::Service => self.machine.service(reason),
+            Cause::Unsupported => self.rest(4 * departure.logged as u64),
+            Cause::Profile | Cause::Assumption => {
+                region.misses += 1;
+                // This is how cold code becomes known to have run.
+                self.tiering.profile.arrive(self.machine.pc(), false, steps);
+                let (is_stuck, is_due) =
+                    (region.is_stuck, region.misses >= region.review_at && !region.is_superseded);
+                if is_stuck {
+                    self.rest(4 * departure.logged as u64);
+                }
+                if is_due {
+                    return self.review(departure.region).map(|()| false);
+                }
+            }
+        }
+        self.tiering.links += u64::from(departure.links);
+        if departure.links > 0 && self.tiering.links >= self.tiering.merge_at {
+            self.consider_merging(departure.region)?;
+        }
+        Ok(matches!(resume, Resume::Link(target) if self.tiering.profile.arrive(target, true, steps)))
+    }
+
+    /// Asks for a region that starts at the current op, or holds it.
+    #[cold]
+    fn request_region(&mut self) -> Result<(), Stop> {
+        let (pc, steps, Tiering { profile, regions, queue, .. }) =
+            (self.machine.pc(), self.machine.steps(), &mut *self.tiering);
+        // A nominated loop may not come round again soon, so it may wait in line behind one other.
+        let is_nominated = profile.take_nomination(pc);
+        if steps < profile.ask_from && !is_nominated {
+            return Ok(());
+        } else if queue.outstanding > usize::from(is_nominated) || profile.is_hopeless(pc) {
+            // The next op to pause is a sample of where the time goes, if the wait keeps in step with no loop.
+            profile.ask_from = profile.ask_from.max(steps + PATIENCE / 2 + steps % 1021);
+            return Ok(());
+        }
+        let existing: Vec<_> = regions.versions(pc).iter().map(|version| version.entry).collect();
+        match self.machine.plan(profile, &existing) {
+            Planned::Here(plan) => self.submit(plan, pc, Failures::default(), Vec::new()),
+            Planned::At(start) => {
+                profile.defer(pc, start);
+                Ok(())
+            }
+        }
+    }
+
+    /// Compiles a region again, if there is reason to think that it will then exit less.
+    #[cold]
+    fn review(&mut self, index: usize) -> Result<(), Stop> {
+        if self.tiering.queue.outstanding > 0 {
+            return Ok(());
+        }
+        let region = self.tiering.regions.get_mut(index);
+        let (plan, mut failures) =
+            (self.machine.replan(&region.plan, &self.tiering.profile), region.failures.clone());
+        let mut has_news = plan != region.plan;
+        for (site, &count) in region.exits.sites.iter().zip(&region.counts) {
+            if site.reason.cause == Cause::Assumption && 16 * count >= region.misses {
+                has_news |= failures.add(site.reason, site.pc);
+            }
+        }
+        // The first exit is only now being interpreted, so the profile may not know of it yet.
+        (region.is_stuck, region.review_at) = (!has_news && region.misses > 1, 2 * region.misses);
+        let start = region.start;
+        if has_news { self.submit(plan, start, failures, vec![index]) } else { Ok(()) }
+    }
+
+    /// Gathers the regions that this one trades most with, as far as the traffic pays for compiling them.
+    #[cold]
+    fn consider_merging(&mut self, index: usize) -> Result<(), Stop> {
+        let Tiering { regions, profile, queue, links, merge_at, .. } = &mut *self.tiering;
+        *merge_at = *links + *links / 8;
+        if queue.outstanding > 0 {
+            return Ok(());
+        }
+        let size = |index: usize| F::Code::size(&regions.get(index).plan);
+        let (mut group, mut total, mut paying) = (vec![index], size(index), 0);
+        // How often the group has linked to each region.
+        let mut traffic = BTreeMap::<usize, u64>::new();
+        loop {
+            regions
+                .traffic(group[group.len() - 1])
+                .for_each(|(target, count)| *traffic.entry(target).or_default() += count);
+            if group.len() > 1
+                && group.iter().filter_map(|member| traffic.get(member)).sum::<u64>()
+                    >= LINKS_AN_OP * total as u64
+            {
+                paying = group.len();
+            }
+            let fits = |&(&other, _): &(&usize, &u64)| {
+                !group.contains(&other) && total + size(other) <= profile.region_limit
+            };
+            let Some((&next, _)) = traffic.iter().filter(fits).max_by_key(|&(_, count)| count) else { break };
+            group.push(next);
+            total += size(next);
+        }
+        group.truncate(paying);
+        let plans: Vec<&Plan<F::Code>> = group.iter().map(|&index| &regions.get(index).plan).collect();
+        let Some(plan) = (paying > 0).then(|| self.machine.merge(&plans, profile)).flatten() else {
+            return Ok(());
+        };
+        let (start, failures) = (regions.get(index).start, regions.get(index).failures.clone());
+        self.submit(plan, start, failures, group)
+    }
+
+    fn submit(
+        &mut self,
+        plan: Plan<F::Code>,
+        start: usize,
+        failures: Failures,
+        replaces: Vec<usize>,
+    ) -> Result<(), Stop> {
+        let (tiering, options, steps) = (&mut *self.tiering, self.run.options, self.machine.steps());
+        if self.run.stats.fallback.is_some() {
+            tiering.profile.ask_from = u64::MAX;
+            return Ok(());
+        }
+        if options.hot_threshold.is_none() && tiering.queue.is_foreground(options) {
+            let due = tiering.spent + WORK_A_REGION + WORK_AN_OP * F::Code::size(&plan) as u64;
+            if tiering.work + steps < due {
+                tiering.profile.ask_from = due - tiering.work;
+                return Ok(());
+            }
+            tiering.spent = due;
+        }
+        replaces.iter().for_each(|&index| tiering.regions.get_mut(index).is_superseded = true);
+        let revisions = replaces.first().map_or(0, |&index| tiering.regions.get(index).revisions + 1);
+        let dumps = Dumps::new(self.run.monitor.dumps);
+        tiering.queue.submit(Request { plan, start, failures, replaces, revisions, dumps }, options);
+        self.install()
+    }
+
+    /// Takes in whatever the compiler has finished.
+    #[inline]
+    fn install(&mut self) -> Result<(), Stop> {
+        while let Some(response) = self.tiering.queue.receive() {
+            self.accept(response);
+            self.machine.io().check_deadline()?;
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn accept(&mut self, Response { request, outcome, time }: Response<F::Code>) {
+        let Tiering { profile, regions, queue, .. } = &mut *self.tiering;
+        let is_pause = queue.is_foreground(self.run.options);
+        let code = outcome.as_ref().map(|compiled| &compiled.code);
+        self.run.record(self.code, request.start, code, &request.dumps, (time, is_pause));
+        match outcome {
+            Ok(compiled) => regions.install(request, compiled, profile, self.run.stats),
+            Err(refusal) => {
+                request.replaces.iter().for_each(|&index| regions.get_mut(index).is_stuck = true);
+                match refusal {
+                    Refusal::Hopeless => profile.give_up(request.start),
+                    _ => profile.ask_from = 2 * self.machine.steps() + WORK_A_REGION,
+                }
+            }
+        }
+    }
+}

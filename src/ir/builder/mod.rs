@@ -1,0 +1,221 @@
+//! What front ends write IR with.
+//!
+//! The builder folds each instruction as it comes, so that a front end can tell which way a branch
+//! goes. It also keeps the *checkpoint*: the snapshot that guards exit to. That may lie many ops
+//! back, since the interpreter can simply run them again. Any effect drops it, and a guard without
+//! one is a panic, so no front end can resume from before an effect by mistake.
+
+mod flow;
+mod io;
+
+pub use flow::{Label, Path};
+
+use super::{
+    Access, Binary, Cmp, Exit, Facts, Field, Frame, Function, Helper, Inst, Op, Pointer, Range, Reason,
+    Simplified, Space, Terminator, Type, Value, Var,
+};
+
+#[derive(Clone, Copy)]
+pub struct Settings {
+    pub fold: bool,
+    pub ranges: bool,
+    pub inline_io: bool,
+    /// Whether anything can interrupt a run, so that loops must look out for it.
+    pub polls: bool,
+}
+
+pub struct Builder {
+    /// The op of the source that instructions are now attributed to.
+    pub pc: usize,
+    function: Function,
+    settings: Settings,
+    facts: Facts,
+    path: Path,
+    size: usize,
+}
+
+impl Builder {
+    pub fn new(settings: Settings, pc: usize) -> Self {
+        let mut function = Function::default();
+        let (path, facts) =
+            (Path::at(function.new_block()), Facts::new(&function, settings.fold, settings.ranges));
+        Self { pc, function, settings, facts, path, size: 0 }
+    }
+
+    pub fn finish(self) -> Function {
+        self.function
+    }
+
+    /// The instructions, blocks and saved values so far. Compiling takes time in step with this.
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    pub fn range(&self, value: Value) -> Range {
+        self.facts.range(value)
+    }
+
+    pub fn decide(&self, cmp: Cmp, a: Value, b: Value) -> Option<bool> {
+        self.facts.decide(cmp, a, b)
+    }
+
+    /// Tells the builder something that follows from the language.
+    pub fn narrow(&mut self, value: Value, range: Range) {
+        self.facts.narrow(value, range);
+    }
+
+    fn new_var(&mut self, ty: Type) -> Var {
+        self.facts.declare(ty);
+        self.function.types.add(ty)
+    }
+
+    /// Adds a parameter to the function. That must come before anything else.
+    pub fn param(&mut self, ty: Type) -> Value {
+        let var = self.new_var(ty);
+        self.function.blocks[self.path.block].params.push(var);
+        var.into()
+    }
+
+    /// Returns the result, which may be a value that already exists.
+    fn emit(&mut self, op: Op, ty: Type, args: &[Value], result: Option<Type>, exit: Option<Exit>) -> Value {
+        let result = result.map(|ty| self.new_var(ty));
+        let mut inst = Inst { exit, ..Inst::new(op, ty, args, result, self.pc as u32) };
+        match self.facts.simplify(&mut inst) {
+            Simplified::Replaced(value) => return value,
+            Simplified::Removed => {}
+            Simplified::Kept => {
+                self.path.checkpoint.take_if(|_| inst.has_effect());
+                self.size +=
+                    if ty == Type::Snapshot { args.len() / 4 } else { 1 + usize::from(exit.is_some()) };
+                self.function.blocks[self.path.block].insts.push(inst);
+            }
+        }
+        result.map_or(Value::Const(0), Value::Var)
+    }
+
+    fn end_block(&mut self, end: Terminator) {
+        let block = &mut self.function.blocks[self.path.block];
+        self.size += 1 + end.args().len() / 4;
+        (block.end, block.pc) = (end, self.pc as u32);
+    }
+
+    pub fn binary(&mut self, binary: Binary, ty: Type, a: Value, b: Value) -> Value {
+        self.emit(Op::Binary(binary), ty, &[a, b], Some(ty), None)
+    }
+
+    /// Exits on overflow.
+    pub fn checked(
+        &mut self,
+        binary: Binary,
+        ty: Type,
+        a: Value,
+        b: Value,
+        reason: &'static Reason,
+    ) -> Value {
+        self.emit(Op::Checked(binary), ty, &[a, b], Some(ty), Some(self.side_exit(reason)))
+    }
+
+    pub fn abs(&mut self, ty: Type, value: Value) -> Value {
+        self.emit(Op::Abs, ty, &[value], Some(ty), None)
+    }
+
+    /// Truncates, or extends with zeros.
+    pub fn convert(&mut self, from: Type, to: Type, value: Value) -> Value {
+        if from == to { value } else { self.emit(Op::Convert, from, &[value], Some(to), None) }
+    }
+
+    /// 1 if the comparison holds, and else 0.
+    pub fn compare(&mut self, cmp: Cmp, ty: Type, a: Value, b: Value) -> Value {
+        self.emit(Op::Select(cmp), ty, &[a, b, 1.into(), 0.into()], Some(ty), None)
+    }
+
+    /// A pointer as one value.
+    pub fn address(&mut self, pointer: Pointer) -> Value {
+        match pointer.offset {
+            0 => self.facts.operand(pointer.base),
+            offset => self.binary(Binary::Add, Type::I64, pointer.base, i64::from(offset).into()),
+        }
+    }
+
+    /// `index` counts in cells of this type.
+    pub fn load(&mut self, ty: Type, from: Pointer, index: Option<Value>) -> Value {
+        let (op, args) = (
+            Op::Load(Access { space: Space::Cells, offset: from.offset }),
+            [from.base, index.unwrap_or(from.base)],
+        );
+        self.emit(op, ty, &args[..1 + index.iter().len()], Some(ty), None)
+    }
+
+    pub fn store(&mut self, ty: Type, to: Pointer, index: Option<Value>, value: Value) {
+        let (op, args) = (
+            Op::Store(Access { space: Space::Cells, offset: to.offset }),
+            [value, to.base, index.unwrap_or(value)],
+        );
+        self.emit(op, ty, &args[..2 + index.iter().len()], None, None);
+    }
+
+    pub fn get(&mut self, field: &'static Field, ty: Type) -> Value {
+        self.emit(Op::Get(field), ty, &[], Some(ty), None)
+    }
+
+    pub fn set(&mut self, field: &'static Field, ty: Type, value: Value) {
+        self.emit(Op::Set(field), ty, &[value], None, None);
+    }
+
+    /// Arguments are sign-extended to words, and the result is truncated to `ty`.
+    pub fn helper(&mut self, helper: &'static Helper, args: &[Value], ty: Type) -> Value {
+        self.emit(Op::Helper(helper), ty, args, Some(ty), None)
+    }
+
+    fn snapshot(&mut self, pc: usize, layout: u64, values: &[Pointer], is_waiting: bool) -> Var {
+        let cursors = if is_waiting { [None; 2] } else { self.path.cursors };
+        let pointers =
+            values.iter().chain(cursors.iter().flatten()).map(|&pointer| self.facts.rebase(pointer));
+        let (args, offsets): (Vec<_>, _) = pointers.map(|pointer| (pointer.base, pointer.offset)).unzip();
+        let frame =
+            Frame { pc, layout, offsets, cursors: cursors.map(|cursor| cursor.is_some()), is_waiting };
+        let op = Op::Snapshot(self.function.frames.add(frame));
+        self.emit(op, Type::Snapshot, &args, Some(Type::Snapshot), None).var().expect("it is never folded")
+    }
+
+    pub fn has_checkpoint(&self) -> bool {
+        self.path.checkpoint.is_some()
+    }
+
+    /// Gives guards somewhere to exit to: the state before the current op.
+    pub fn checkpoint(&mut self, layout: u64, values: &[Pointer]) {
+        self.path.checkpoint = Some(self.snapshot(self.pc, layout, values, false));
+    }
+
+    pub fn drop_checkpoint(&mut self) {
+        self.path.checkpoint = None;
+    }
+
+    fn side_exit(&self, reason: &'static Reason) -> Exit {
+        Exit::to(self.path.checkpoint.expect("no op guards after its own effects"), reason)
+    }
+
+    /// Makes a comparison hold from here on, with a guard unless it is known to.
+    pub fn guard(&mut self, cmp: Cmp, ty: Type, a: Value, b: Value, reason: &'static Reason) {
+        if self.decide(cmp, a, b) != Some(true) {
+            self.emit(Op::Guard(cmp), ty, &[a, b], None, Some(self.side_exit(reason)));
+        }
+    }
+
+    pub fn guard_bounds(&mut self, ty: Type, index: Value, length: Value, reason: &'static Reason) {
+        self.emit(Op::Bounds, ty, &[index, length], None, Some(self.side_exit(reason)));
+    }
+
+    /// Ends the run unless a helper's result is at least this. The helper has recorded why.
+    pub fn require_success(&mut self, ty: Type, result: Value, least: i64) {
+        let exit = Exit { reason: Reason::HELPER, snapshot: None };
+        self.emit(Op::Guard(Cmp::Ge), ty, &[result, least.into()], None, Some(exit));
+    }
+
+    /// Every cycle needs one, for `--timeout` to hold.
+    pub fn poll(&mut self) {
+        if self.settings.polls {
+            self.emit(Op::Poll, Type::I8, &[], None, Some(self.side_exit(Reason::ALARM)));
+        }
+    }
+}

@@ -1,0 +1,169 @@
+//! The state of a running program, and the interpreter that defines what each instruction does.
+
+use super::code::{Code, Instruction, Operand, Operation, Register, Target, When};
+use super::memory::{Memory, Side};
+use crate::Options;
+use crate::engine::Observer;
+use crate::ir::print::Source;
+use crate::runtime::{Io, Stop};
+
+pub struct Machine<'a> {
+    pub code: &'a Code,
+    pub pc: usize,
+    pub registers: [i32; 6],
+    pub memory: Memory,
+    pub io: Io<'a>,
+    pub steps: u64,
+}
+
+/// What an instruction has been seen to do, as bits of the profile. Compiled code assumes that the rest
+/// will not happen.
+pub mod seen {
+    /// It used a cell of the array at the top of memory, or one that is in neither array.
+    pub const HIGH: u8 = 1;
+    pub const TREE: u8 = 2;
+    /// It divided with a negative operand.
+    pub const NEGATIVE: u8 = 4;
+    pub const END_OF_INPUT: u8 = 8;
+}
+
+/// How control moved.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Flow {
+    Next,
+    /// A jump has been taken, or passed.
+    Tested,
+    Finished,
+}
+
+pub fn character(value: i32) -> char {
+    char::from_u32(value as u32).unwrap_or(char::REPLACEMENT_CHARACTER)
+}
+
+impl<'a> Machine<'a> {
+    pub fn new(code: &'a Code, options: &Options, io: Io<'a>) -> Self {
+        Self { code, pc: 0, registers: [0; 6], memory: Memory::new(options.memory_limit()), io, steps: 0 }
+    }
+
+    /// See [`Frontend::interpret`](crate::engine::Frontend::interpret).
+    #[inline(never)]
+    pub fn run(&mut self, observer: &mut impl Observer) -> Result<bool, Stop> {
+        let instructions = &self.code.instructions[..];
+        loop {
+            let pc = self.pc;
+            self.steps += 1;
+            match self.execute(instructions[pc], observer)? {
+                Flow::Next => {}
+                Flow::Finished => return Ok(true),
+                Flow::Tested if observer.arrive(self.pc, self.pc <= pc, self.steps) => return Ok(false),
+                Flow::Tested => {}
+            }
+        }
+    }
+
+    /// Runs to the end, with a line for each step and the registers that it leaves.
+    pub fn run_with_trace(&mut self) -> Result<(), Stop> {
+        while self.code.instructions[self.pc] != Instruction::End {
+            let step = self.code.describe(self.pc);
+            self.steps += 1;
+            self.execute(self.code.instructions[self.pc], &mut ())?;
+            let registers =
+                Register::ALL.map(|register| format!("{register}={}", self.registers[register as usize]));
+            self.io.trace(&format!("{step:48}  {}", registers.join(" ")))?;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub fn execute(&mut self, instruction: Instruction, observer: &mut impl Observer) -> Result<Flow, Stop> {
+        match instruction {
+            Instruction::Copy(target, x) => {
+                let value = self.read(x, observer)?;
+                self.write(target, value, observer)?;
+            }
+            Instruction::Compute(target, operation, x, y) => {
+                let (x, y) = (self.read(x, observer)?, self.read(y, observer)?);
+                if x | y < 0 && matches!(operation, Operation::Divide | Operation::Remainder) {
+                    observer.note(self.pc, seen::NEGATIVE);
+                }
+                self.write(target, apply(operation, x, y)?, observer)?;
+            }
+            Instruction::Jump(when, target) => {
+                if self.jumps(when) {
+                    self.io.poll(self.steps)?;
+                    self.pc = target as usize;
+                } else {
+                    self.pc += 1;
+                }
+                return Ok(Flow::Tested);
+            }
+            Instruction::End => return Ok(Flow::Finished),
+        }
+        self.pc += 1;
+        Ok(Flow::Next)
+    }
+
+    #[inline(always)]
+    pub fn jumps(&self, when: When) -> bool {
+        when == When::Always || (when == When::Set) == (self.registers[Register::Test as usize] != 0)
+    }
+
+    #[inline(always)]
+    pub fn pointer(&self) -> i32 {
+        self.registers[Register::Pointer as usize]
+    }
+
+    #[inline(always)]
+    fn read(&mut self, operand: Operand, observer: &mut impl Observer) -> Result<i32, Stop> {
+        match operand {
+            Operand::Register(register) => Ok(self.registers[register as usize]),
+            Operand::Cell => match self.memory.low_cell(self.pointer()) {
+                Some(cell) => Ok(*cell),
+                None => self.memory.load(self.pointer()).inspect(|_| self.note_address(observer)),
+            },
+            Operand::Input => self
+                .io
+                .read()
+                .inspect(|&byte| observer.note(self.pc, if byte < 0 { seen::END_OF_INPUT } else { 0 })),
+            Operand::Literal(value) => Ok(value),
+        }
+    }
+
+    #[inline(always)]
+    fn write(&mut self, target: Target, value: i32, observer: &mut impl Observer) -> Result<(), Stop> {
+        match target {
+            Target::Register(register) => self.registers[register as usize] = value,
+            Target::Cell => match self.memory.low_cell(self.pointer()) {
+                Some(cell) => *cell = value,
+                None => self.memory.store(self.pointer(), value).map(|()| self.note_address(observer))?,
+            },
+            Target::Output => self.io.write_all(character(value).encode_utf8(&mut [0; 4]).as_bytes())?,
+            Target::Errors => self.io.write_error(character(value).encode_utf8(&mut [0; 4]).as_bytes())?,
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn note_address(&self, observer: &mut impl Observer) {
+        match self.memory.side_of(self.pointer() as usize) {
+            Some(Side::Low) => {}
+            Some(Side::High) => observer.note(self.pc, seen::HIGH),
+            None => observer.note(self.pc, seen::TREE),
+        }
+    }
+}
+
+#[inline(always)]
+pub fn apply(operation: Operation, x: i32, y: i32) -> Result<i32, Stop> {
+    Ok(match operation {
+        Operation::Add => x.wrapping_add(y),
+        Operation::Subtract => x.wrapping_sub(y),
+        Operation::Multiply => x.wrapping_mul(y),
+        Operation::Divide | Operation::Remainder if y == 0 => return Err(Stop::DIVISION_BY_ZERO),
+        Operation::Divide => x.wrapping_div(y),
+        Operation::Remainder => x.wrapping_rem(y),
+        Operation::Equal => (x == y).into(),
+        Operation::Less => (x < y).into(),
+        Operation::Greater => (x > y).into(),
+    })
+}

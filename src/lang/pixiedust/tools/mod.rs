@@ -1,0 +1,97 @@
+//! Tools for authors: `check`, `explain`, `generate` and `scatter`.
+
+mod check;
+
+use std::collections::HashMap;
+use std::fmt::Write;
+
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+
+use super::Code;
+use crate::lang::Answer;
+use crate::runtime::{Error, text};
+pub use check::check;
+
+/// The assembly lines up in a column, unless a line of symbols is longer than this.
+const MAX_COLUMN: usize = 48;
+
+fn symbols(line: &[u8]) -> impl Iterator<Item = char> {
+    line.iter().filter(|byte| b"*+.".contains(byte)).map(|&byte| char::from(byte))
+}
+
+/// Each line with its number, and beside it the assembly.
+pub fn explain(code: &Code) -> String {
+    // Scattered lines are closed up, so that the explanation stays in view.
+    let tidy = |line: &[u8]| String::from_utf8_lossy(line).split_whitespace().collect::<Vec<_>>().join(" ");
+    let lines = || text::lines(&code.text).map(tidy).zip(1u32..).filter(|(line, _)| !line.is_empty());
+    let width = lines().map(|(line, _)| line.len()).max().unwrap_or(0).min(MAX_COLUMN);
+    let (mut text, mut pc) = (String::new(), 0);
+    for (line, number) in lines() {
+        let is_instruction = code.lines.get(pc) == Some(&number);
+        let assembly = if is_instruction {
+            format!("    {}", code.assembly(pc))
+        } else {
+            format!("label {}:", symbols(line.as_bytes()).skip(2).collect::<String>())
+        };
+        pc += usize::from(is_instruction);
+        let _ = writeln!(text, "{number:>4}  {line:width$}  {assembly}");
+    }
+    text
+}
+
+pub fn golf_answer(code: &Code) -> Answer {
+    let source =
+        text::lines(code.text.trim_ascii_end()).map(|line| String::from_utf8_lossy(line) + "\n").collect();
+    (format!("Pixiedust, {} bytes", code.text.len()), vec![("Code", source), ("Explanation", explain(code))])
+}
+
+/// A program that prints `output`. The characters that gain most by it are kept in registers.
+pub fn generate(output: &[u8]) -> Result<Vec<u8>, Error> {
+    let output = str::from_utf8(output).map_err(|error| {
+        let byte = error.valid_up_to() + 1;
+        Error::load(format!("Pixiedust prints only UTF-8, and the input is not, at byte {byte}"))
+    })?;
+    const REGISTERS: [&str; 6] = ["++", "+.", "+*", ".+", "..", "**"];
+    let literal = |character: char| {
+        let bits = format!("{:b}", u32::from(character));
+        format!(".*{}", bits.trim_start_matches('0').replace('0', ".").replace('1', "+"))
+    };
+    let mut counts: HashMap<char, usize> = HashMap::new();
+    output.chars().for_each(|character| *counts.entry(character).or_default() += 1);
+    let gain = |(character, count): (char, usize)| {
+        let length = literal(character).len();
+        Some(((count * (length - 2)).checked_sub(length + 6)?, character))
+    };
+    let mut gains: Vec<(usize, char)> = counts.into_iter().filter_map(gain).collect();
+    gains.sort_unstable_by(|a, b| b.cmp(a));
+
+    let kept: Vec<(char, &str)> = gains.into_iter().map(|(_, character)| character).zip(REGISTERS).collect();
+    let setup = kept.iter().map(|&(character, register)| format!("*.{register}{}\n", literal(character)));
+    let print = |character| match kept.iter().find(|(kept, _)| *kept == character) {
+        Some((_, register)) => format!("++{register}\n"),
+        None => format!("++{}\n", literal(character)),
+    };
+    Ok(setup.chain(output.chars().map(print)).collect::<String>().into_bytes())
+}
+
+/// The program's lines, with their symbols strewn over `width` columns. A line cannot be broken, so
+/// one with more symbols than that stays as it is, without spaces.
+pub fn scatter(code: &Code, seed: u64, width: usize) -> impl Iterator<Item = String> {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+    text::lines(&code.text).filter(|line| symbols(line).next().is_some()).map(move |line| {
+        let mut left = symbols(line).count();
+        let mut spaces = width.saturating_sub(left);
+        let mut text = String::new();
+        for symbol in symbols(line) {
+            // This makes every choice of columns equally likely.
+            while random.random_range(0..left + spaces) >= left {
+                text.push(' ');
+                spaces -= 1;
+            }
+            text.push(symbol);
+            left -= 1;
+        }
+        text + "\n"
+    })
+}

@@ -1,0 +1,170 @@
+//! The Rust functions that optimised code calls. Each takes the context, then words.
+
+#![allow(unsafe_code)]
+
+use std::slice;
+
+use super::cell::{Arith, Arithmetic, Width, random_below};
+use super::input::scan_number;
+use super::interpreter::print;
+use super::machine::Machine;
+use super::stack::{End, fill};
+use crate::engine;
+use crate::ir::Helper;
+
+/// A sign and 19 digits.
+pub const MAX_NUMBER_LENGTH: usize = 20;
+/// The last handle, which no heap grows large enough to hand out.
+pub const BIG_FAILED: i64 = Width::BIG.min_small - 1;
+
+type Context<'m, 'io, A> = engine::Context<'m, 'io, Machine<'io, A>>;
+
+/// The helpers for one kind of cell.
+pub struct Helpers {
+    pub copy_cells: Helper,
+    pub print_cells: Helper,
+    pub push_bytes: Helper,
+    pub scan_number: Helper,
+    pub format_number: Helper,
+    pub random: Helper,
+    pub slide: Helper,
+    /// In the order of [`Arith::ALL`].
+    pub big: [Helper; 5],
+    pub big_compare: Helper,
+    pub low_byte: Helper,
+}
+
+impl Helpers {
+    pub fn of<A: Arithmetic>() -> &'static Self {
+        const {
+            &Self {
+                copy_cells: Helper::new("copy_cells", copy_cells::<A> as _),
+                print_cells: Helper::new("print_cells", print_cells::<A> as _),
+                push_bytes: Helper::new("push_bytes", push_bytes::<A> as _),
+                scan_number: Helper::repeatable("scan_number", scan::<A> as _),
+                format_number: Helper::repeatable("format_number", format_number::<A> as _),
+                random: Helper::new("random", random::<A> as _),
+                slide: Helper::new("slide", slide::<A> as _),
+                big: [
+                    Helper::repeatable("big_add", big::<A, 0> as _),
+                    Helper::repeatable("big_distance", big::<A, 1> as _),
+                    Helper::repeatable("big_multiply", big::<A, 2> as _),
+                    Helper::repeatable("big_quotient", big::<A, 3> as _),
+                    Helper::repeatable("big_remainder", big::<A, 4> as _),
+                ],
+                big_compare: Helper::repeatable("big_compare", compare::<A> as _),
+                low_byte: Helper::repeatable("low_byte", low_byte::<A> as _),
+            }
+        }
+    }
+}
+
+fn top(reversed: i64) -> End {
+    if reversed == 0 { End::High } else { End::Low }
+}
+
+/// Puts the top at the high end, and copies the cells to `to`. Returns the end of the copy.
+extern "C" fn copy_cells<A: Arithmetic>(
+    _: &mut Context<'_, '_, A>,
+    low: *mut A::Cell,
+    high: *mut A::Cell,
+    reversed: i64,
+    to: *mut A::Cell,
+) -> *mut A::Cell {
+    // SAFETY: native code passes the edges of a stack. `to` is below it in the same buffer, or it has
+    // checked the end of the copy against the fence.
+    unsafe {
+        let cells = slice::from_raw_parts_mut(low, high.offset_from_unsigned(low));
+        if reversed != 0 {
+            cells.reverse();
+        }
+        let count = cells.len();
+        low.copy_to(to, count);
+        to.add(count)
+    }
+}
+
+extern "C" fn print_cells<A: Arithmetic>(
+    context: &mut Context<'_, '_, A>,
+    low: *const A::Cell,
+    high: *const A::Cell,
+    reversed: i64,
+) -> i64 {
+    // SAFETY: native code passes the edges of a stack, and printing leaves the stack alone.
+    let cells = unsafe { slice::from_raw_parts(low, high.offset_from_unsigned(low)) };
+    context.with_io(|machine, _| print(cells, top(reversed), &machine.numbers, &mut machine.io).map(|()| 0))
+}
+
+/// Writes the bytes of the op at `pc` into the slots that end at the new top, `edge`.
+extern "C" fn push_bytes<A: Arithmetic>(
+    context: &mut Context<'_, '_, A>,
+    edge: *mut A::Cell,
+    pc: usize,
+    reversed: i64,
+) -> i64 {
+    let code = context.machine.code;
+    let bytes = code.pushed_bytes(code.ops[pc]);
+    let first = if reversed == 0 { edge.wrapping_sub(bytes.len()) } else { edge };
+    // SAFETY: native code has moved the edge by this many cells, and checked it against the fence.
+    fill(unsafe { slice::from_raw_parts_mut(first, bytes.len()) }, top(reversed), bytes);
+    0
+}
+
+/// Returns the end of the number that starts at `at`, or null if the interpreter must read it.
+extern "C" fn scan<A: Arithmetic>(context: &mut Context<'_, '_, A>, at: *const u8) -> *const u8 {
+    let ports = &context.header.ports;
+    // SAFETY: native code passes its input cursor, which never passes the end of the lent buffer.
+    let buffer = unsafe { slice::from_raw_parts(at, ports.input_end.addr() - at.addr()) };
+    let found = scan_number(buffer, ports.input_ended, A::WIDTH, context.machine.options.bad_number);
+    found.map_or(std::ptr::null(), |(value, length)| {
+        context.state.scanned = value;
+        at.wrapping_add(length)
+    })
+}
+
+/// Returns the end of the digits that it writes at `at`.
+extern "C" fn format_number<A: Arithmetic>(_: &mut Context<'_, '_, A>, at: *mut u8, value: i64) -> *mut u8 {
+    let mut buffer = itoa::Buffer::new();
+    let digits = buffer.format(value).as_bytes();
+    // SAFETY: native code has reserved `MAX_NUMBER_LENGTH` bytes of the output buffer at `at`.
+    unsafe { at.copy_from_nonoverlapping(digits.as_ptr(), digits.len()) };
+    at.wrapping_add(digits.len())
+}
+
+extern "C" fn random<A: Arithmetic>(context: &mut Context<'_, '_, A>, bound: i64) -> i64 {
+    random_below(context.machine.random().0, bound)
+}
+
+/// Called when `at` has passed a fence of a tape. Returns where its slot is now.
+extern "C" fn slide<A: Arithmetic>(context: &mut Context<'_, '_, A>, at: usize) -> i64 {
+    context.with_io(|Machine { stack, .. }, state| {
+        let index = stack.index_of(at);
+        let end = if index < stack.depth() / 2 { End::Low } else { End::High };
+        state.turn(stack, end, index).map(|slot| slot.addr() as i64)
+    })
+}
+
+/// Never collects, because the roots are in registers. If the heap is full it fails, as it does on
+/// any error, and the interpreter runs the op again.
+extern "C" fn big<A: Arithmetic, const OP: usize>(context: &mut Context<'_, '_, A>, a: i64, b: i64) -> i64 {
+    if let Some(word) = A::WIDTH.apply(Arith::ALL[OP], a, b) {
+        return word;
+    }
+    let (machine, op, a, b) = (&mut *context.machine, Arith::ALL[OP], A::cell(a), A::cell(b));
+    if machine.numbers.heap_size() + machine.numbers.cost(Some((op, b)), a) > context.state.heap_limit
+        || machine.io.alarm_rings()
+    {
+        return BIG_FAILED;
+    }
+    let result = machine.numbers.apply(op, a, b, machine.io.deadline());
+    machine.update_quota();
+    result.map_or(BIG_FAILED, Into::into)
+}
+
+extern "C" fn compare<A: Arithmetic>(context: &mut Context<'_, '_, A>, a: i64, b: i64) -> i64 {
+    context.machine.numbers.compare(A::cell(a), A::cell(b)) as i64
+}
+
+extern "C" fn low_byte<A: Arithmetic>(context: &mut Context<'_, '_, A>, cell: i64) -> i64 {
+    context.machine.numbers.low_byte(A::cell(cell)).into()
+}

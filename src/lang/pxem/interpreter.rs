@@ -1,0 +1,220 @@
+//! What each command does. This is the definition that the other engines are tested against.
+
+use super::cell::{Arith, Arithmetic};
+use super::code::{Command, Op, Test};
+use super::machine::Machine;
+use super::stack::End;
+use crate::engine::Observer;
+use crate::runtime::{Io, Stop};
+
+const STRAY_CLOSER: Stop = Stop::Fault("this `.a` has no loop to close");
+const UNCLOSED_SKIP: Stop = Stop::Fault("this loop must be skipped, but it has no `.a`");
+const UNCLOSED_END: Stop = Stop::Fault("the code ran out inside this loop, which has no `.a`");
+const RANDOM_OF_ZERO: Stop = Stop::Fault("`.r` of zero has no number to choose");
+
+/// What an op has been seen to do, as bits of the profile. Compiled code assumes that the rest will not happen.
+pub mod seen {
+    /// It found too few cells, or no input.
+    pub const STARVED: u8 = 1;
+    pub const TOP_LARGER: u8 = 2;
+    pub const TOP_SMALLER: u8 = 4;
+    /// An operand or the result was a big integer.
+    pub const BIG: u8 = 8;
+}
+
+/// How control moved.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Flow {
+    Next,
+    /// A test has led into its loop for the first time or past it, or a process has returned.
+    Forward,
+    /// Round a loop again, or into the contents.
+    Repeated,
+    /// The program has ended.
+    Finished,
+}
+
+impl<A: Arithmetic> Machine<'_, A> {
+    /// See [`Frontend::interpret`](crate::engine::Frontend::interpret).
+    #[inline(never)]
+    pub fn run(&mut self, observer: &mut impl Observer) -> Result<bool, Stop> {
+        let ops = &self.code.ops[..];
+        loop {
+            let op = ops[self.pc];
+            self.steps += 1;
+            match self.execute(op.command, op, observer)? {
+                Flow::Next => {}
+                Flow::Finished => return Ok(true),
+                flow if observer.arrive(self.pc, flow == Flow::Repeated, self.steps) => return Ok(false),
+                _ => {}
+            }
+        }
+    }
+
+    /// Runs `op`, which is at `pc`. Its command comes apart so that a caller may make it a constant.
+    #[inline(always)]
+    pub fn execute(&mut self, command: Command, op: Op, observer: &mut impl Observer) -> Result<Flow, Stop> {
+        let (code, depth) = (self.code, self.stack.depth());
+        match command {
+            Command::Literal => self.push_bytes(code.text(op))?,
+            Command::PushContents => self.poll().and_then(|()| self.push_bytes(code.source.contents()))?,
+            Command::Reverse => self.stack.top = self.stack.top.other(),
+            Command::Copy if depth >= 1 => self.push(self.stack.peek(0))?,
+            Command::Drop if depth >= 1 => self.stack.discard(1),
+            Command::Store if depth >= 1 => self.register = Some(self.stack.pop()),
+            Command::Recall => self.register.map_or(Ok(()), |cell| self.push(cell))?,
+            // Apart, so that neither the arithmetic nor the profiler has to ask again which it is.
+            Command::Arith(Arith::Add) if depth >= 2 => self.combine(Arith::Add, observer)?,
+            Command::Arith(Arith::Distance) if depth >= 2 => self.combine(Arith::Distance, observer)?,
+            Command::Arith(arith) if depth >= 2 => self.combine(arith, observer)?,
+            Command::Random if depth >= 1 => self.draw()?,
+            Command::PrintAll => self.print_all()?,
+            Command::PrintByte if depth >= 1 => {
+                let cell = self.stack.pop();
+                if A::small(cell).is_none() {
+                    observer.note(self.pc, seen::BIG);
+                }
+                self.io.write(self.numbers.low_byte(cell))?;
+            }
+            Command::PrintNumber if depth >= 1 => self.print_number()?,
+            Command::ReadByte => {
+                let byte = self.io.read()?;
+                if byte < 0 {
+                    observer.note(self.pc, seen::STARVED);
+                }
+                self.push(A::cell(byte.into()))?;
+            }
+            Command::ReadNumber => self.read_number().and_then(|cell| self.push(cell))?,
+            Command::Open(test) if self.passes(test, observer) => {
+                return Ok(self.go(self.pc + 1, Flow::Forward));
+            }
+            Command::Open(_) => return Ok(self.go(op.target().ok_or(UNCLOSED_SKIP)?, Flow::Forward)),
+            Command::Close(test) => {
+                if let Some(body) = op.target().filter(|_| self.passes(test, observer)) {
+                    return self.poll().map(|()| self.go(body, Flow::Repeated));
+                }
+                return Ok(self.go(self.pc + 1, Flow::Forward));
+            }
+            Command::Stray => return Err(STRAY_CLOSER),
+            Command::Call => return self.poll().and_then(|()| self.call()).map(|()| Flow::Repeated),
+            Command::End | Command::Return => {
+                if let Some(opener) = op.target() {
+                    self.pc = opener;
+                    return Err(UNCLOSED_END);
+                }
+                // Each return may move many cells, and there may be a million in a row.
+                if self.call_depth() > 0 {
+                    self.poll()?;
+                }
+                return Ok(if self.resume_caller() { Flow::Forward } else { Flow::Finished });
+            }
+            Command::Copy
+            | Command::Drop
+            | Command::Store
+            | Command::Arith(_)
+            | Command::Random
+            | Command::PrintByte
+            | Command::PrintNumber => observer.note(self.pc, seen::STARVED),
+        }
+        Ok(self.go(self.pc + 1, Flow::Next))
+    }
+
+    #[inline(always)]
+    fn go(&mut self, pc: usize, flow: Flow) -> Flow {
+        self.pc = pc;
+        flow
+    }
+
+    #[inline(always)]
+    fn combine(&mut self, arith: Arith, observer: &mut impl Observer) -> Result<(), Stop> {
+        let (a, b) = (self.stack.peek(0), self.stack.peek(1));
+        let result = self.arithmetic(arith, a, b)?;
+        let (a, b, word) = (a.into(), b.into(), result.into());
+        if !A::WIDTH.wraps && a.min(b).min(word) < A::WIDTH.min_small {
+            observer.note(self.pc, seen::BIG);
+        } else if !matches!(arith, Arith::Add | Arith::Multiply) {
+            let order = u8::from(a > b) * seen::TOP_LARGER + u8::from(a < b) * seen::TOP_SMALLER;
+            // A distance that wrapped fits neither order. Only unlike signs can wrap.
+            let wrapped = (a ^ b) < 0 && arith == Arith::Distance && word as u64 != a.abs_diff(b);
+            observer.note(self.pc, if wrapped { seen::TOP_LARGER | seen::TOP_SMALLER } else { order });
+        }
+        self.stack.discard(1);
+        self.stack.replace_top(result);
+        Ok(())
+    }
+
+    /// A test that finds too few cells pops nothing, and passes.
+    #[inline(always)]
+    fn passes(&mut self, test: Test, observer: &mut impl Observer) -> bool {
+        if self.stack.depth() < test.operands() {
+            observer.note(self.pc, seen::STARVED);
+            return true;
+        }
+        let a = self.stack.pop();
+        if test == Test::NonZero {
+            return a.into() != 0;
+        }
+        let b = self.stack.pop();
+        if A::small(a).and(A::small(b)).is_none() {
+            observer.note(self.pc, seen::BIG);
+        }
+        test.holds(self.numbers.compare(a, b))
+    }
+
+    fn print_all(&mut self) -> Result<(), Stop> {
+        print(self.stack.running(), self.stack.top, &self.numbers, &mut self.io)?;
+        self.stack.clear();
+        Ok(())
+    }
+
+    fn print_number(&mut self) -> Result<(), Stop> {
+        let cell = self.stack.peek(0);
+        if let Some(word) = A::small(cell) {
+            self.io.write_all(itoa::Buffer::new().format(word).as_bytes())?;
+        } else {
+            let cost = self.numbers.cost(None, cell);
+            let digits =
+                self.with_heap(cost, |machine| machine.numbers.decimal(cell, machine.io.deadline()))?;
+            self.io.write_all(digits.as_bytes())?;
+        }
+        self.stack.discard(1);
+        Ok(())
+    }
+
+    fn draw(&mut self) -> Result<(), Stop> {
+        let bound = self.stack.peek(0);
+        let draw = |machine: &mut Self| {
+            let (random, numbers) = machine.random();
+            numbers.random_below(random, bound)
+        };
+        let drawn = match A::small(bound) {
+            Some(0) => return Err(RANDOM_OF_ZERO),
+            Some(_) => draw(self)?,
+            None => self.with_heap(self.numbers.cost(None, bound), draw)?,
+        };
+        self.stack.replace_top(drawn);
+        Ok(())
+    }
+}
+
+/// Writes the low byte of each cell, from the top down.
+pub fn print<A: Arithmetic>(
+    mut cells: &[A::Cell],
+    top: End,
+    numbers: &A,
+    io: &mut Io<'_>,
+) -> Result<(), Stop> {
+    let write = |(byte, &cell): (&mut u8, &A::Cell)| *byte = numbers.low_byte(cell);
+    while !cells.is_empty() {
+        let bytes = io.claim(cells.len())?;
+        let (count, rest) = (bytes.len(), cells.len() - bytes.len());
+        if top == End::High {
+            bytes.iter_mut().zip(cells[rest..].iter().rev()).for_each(write);
+            cells = &cells[..rest];
+        } else {
+            bytes.iter_mut().zip(cells).for_each(write);
+            cells = &cells[count..];
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,207 @@
+//! The state of a running program, and the limits on it.
+//!
+//! Memory is counted in what the program holds (cells, suspended processes, live big integers) and
+//! not in what was allocated for it. So the limit falls on the same command in every engine.
+
+use rand::SeedableRng;
+
+use super::Code;
+use super::cell::{Arith, Arithmetic, Random};
+use super::stack::Stack;
+use crate::Options;
+use crate::runtime::{Io, Stop, fresh_seed, try_push};
+
+/// What a suspended process costs, in cells.
+pub const FRAME_CELLS: usize = 4;
+/// The least that the heap grows by between collections.
+const MIN_GARBAGE: usize = 256 << 10;
+
+/// A process that waits for its `.e` to end. The fields are flat to keep deep recursion small.
+struct Frame<T> {
+    floor: usize,
+    register: T,
+    /// Twice the op to go on with, plus one if the register is set.
+    resume: u32,
+}
+
+pub struct Machine<'a, A: Arithmetic> {
+    pub code: &'a Code,
+    pub options: &'a Options,
+    pub pc: usize,
+    pub stack: Stack<A::Cell>,
+    pub register: Option<A::Cell>,
+    pub numbers: A,
+    pub io: Io<'a>,
+    pub steps: u64,
+    /// Whether native code last left the stack as a tape.
+    pub was_tape: bool,
+    frames: Vec<Frame<A::Cell>>,
+    random: Option<Random>,
+    /// The depth at which the running stack would reach the memory limit.
+    quota: usize,
+    /// The size of the heap at which to collect it.
+    collect_at: usize,
+}
+
+impl<'a, A: Arithmetic> Machine<'a, A> {
+    pub fn new(code: &'a Code, options: &'a Options, io: Io<'a>) -> Self {
+        let quota = options.memory_limit() / A::WIDTH.bytes;
+        Self {
+            code,
+            options,
+            pc: 0,
+            stack: Stack::new(quota),
+            register: None,
+            numbers: A::default(),
+            io,
+            steps: 0,
+            was_tape: false,
+            frames: Vec::new(),
+            random: None,
+            quota,
+            collect_at: MIN_GARBAGE,
+        }
+    }
+
+    /// The generator, and the heap that a big draw needs beside it.
+    pub fn random(&mut self) -> (&mut Random, &mut A) {
+        let seed = || self.options.seed.unwrap_or_else(fresh_seed);
+        (self.random.get_or_insert_with(|| Random::seed_from_u64(seed())), &mut self.numbers)
+    }
+
+    pub fn call_depth(&self) -> usize {
+        self.frames.len()
+    }
+
+    /// The cells that surely still fit in the memory limit. A collection may free more.
+    #[inline]
+    pub fn spare_cells(&self) -> usize {
+        self.quota.saturating_sub(self.stack.depth())
+    }
+
+    /// The bytes that the heap may grow by before it is due for a collection.
+    pub fn heap_allowance(&self) -> usize {
+        self.collect_at.saturating_sub(self.numbers.heap_size())
+    }
+
+    /// Must follow every change to the heap or the frames.
+    #[inline]
+    pub fn update_quota(&mut self) {
+        let free = self.options.memory_limit().saturating_sub(self.numbers.heap_size()) / A::WIDTH.bytes;
+        self.quota = free.saturating_sub(self.stack.floor() + FRAME_CELLS * self.frames.len());
+    }
+
+    /// Fails unless the memory limit has room for this many more cells.
+    #[inline]
+    pub fn afford(&mut self, cells: usize) -> Result<(), Stop> {
+        if self.stack.depth() + cells <= self.quota { Ok(()) } else { self.afford_by_collecting(cells) }
+    }
+
+    #[cold]
+    fn afford_by_collecting(&mut self, cells: usize) -> Result<(), Stop> {
+        self.collect();
+        if self.stack.depth() + cells <= self.quota { Ok(()) } else { Err(Stop::Memory) }
+    }
+
+    /// Runs `work`, which may take `bytes` of heap. Its operands must still be on the stack.
+    pub fn with_heap<T>(
+        &mut self,
+        bytes: usize,
+        work: impl FnOnce(&mut Self) -> Result<T, Stop>,
+    ) -> Result<T, Stop> {
+        self.poll()?;
+        if bytes > self.heap_allowance() {
+            self.collect();
+        }
+        self.afford(bytes.div_ceil(A::WIDTH.bytes))?;
+        let result = work(self);
+        self.update_quota();
+        result
+    }
+
+    fn collect(&mut self) {
+        if self.numbers.heap_size() > 0 {
+            let registers = self.frames.iter().map(|frame| frame.register).chain(self.register);
+            self.numbers.collect(self.stack.all().chain(registers));
+            // Garbage in proportion to the roots and the survivors pays for the next collection.
+            let roots = self.stack.floor() + self.stack.depth() + self.frames.len();
+            self.collect_at = 2 * self.numbers.heap_size() + roots + MIN_GARBAGE;
+            self.update_quota();
+        }
+    }
+
+    #[inline]
+    pub fn poll(&mut self) -> Result<(), Stop> {
+        self.io.poll(self.steps)
+    }
+
+    #[inline]
+    pub fn push(&mut self, cell: A::Cell) -> Result<(), Stop> {
+        self.afford(1)?;
+        self.stack.push(cell)
+    }
+
+    /// Pushes these in order, if that takes no more memory.
+    #[inline(always)]
+    pub fn try_push<const N: usize>(&mut self, cells: [A::Cell; N]) -> Option<()> {
+        (self.stack.depth() + N <= self.quota).then_some(())?;
+        self.stack.try_push(cells)
+    }
+
+    #[inline(always)]
+    pub fn push_bytes(&mut self, bytes: &[u8]) -> Result<(), Stop> {
+        self.afford(bytes.len())?;
+        self.stack.push_bytes(bytes)
+    }
+
+    /// `a` and `b` must still be on the stack.
+    #[inline(always)]
+    pub fn arithmetic(&mut self, op: Arith, a: A::Cell, b: A::Cell) -> Result<A::Cell, Stop> {
+        match A::WIDTH.apply(op, a.into(), b.into()) {
+            Some(word) => Ok(A::cell(word)),
+            None => self.wide_arithmetic(op, a, b),
+        }
+    }
+
+    #[inline(never)]
+    fn wide_arithmetic(&mut self, op: Arith, a: A::Cell, b: A::Cell) -> Result<A::Cell, Stop> {
+        let cost = self.numbers.cost(Some((op, b)), a);
+        self.with_heap(cost, |machine| machine.numbers.apply(op, a, b, machine.io.deadline()))
+    }
+
+    /// Starts the contents as a new process, from the `.e` at `pc`.
+    #[inline]
+    pub fn call(&mut self) -> Result<(), Stop> {
+        if self.frames.len() as u64 >= self.options.max_depth {
+            return Err(Stop::Depth);
+        }
+        self.afford(self.stack.depth() + FRAME_CELLS)?;
+        let floor = self.suspend(self.pc + 1)?;
+        self.pc = self.code.contents;
+        self.stack.copy_caller(floor)
+    }
+
+    /// Sets the running process aside, to go on at `pc`, and leaves an empty one in its place.
+    #[inline]
+    pub fn suspend(&mut self, pc: usize) -> Result<usize, Stop> {
+        let floor = self.stack.suspend();
+        let resume = 2 * pc as u32 + u32::from(self.register.is_some());
+        try_push(
+            &mut self.frames,
+            Frame { floor, register: self.register.take().unwrap_or_default(), resume },
+        )?;
+        self.update_quota();
+        Ok(floor)
+    }
+
+    /// Ends the running process. Returns whether it had a caller to go back to.
+    #[inline]
+    pub fn resume_caller(&mut self) -> bool {
+        let Some(frame) = self.frames.pop() else { return false };
+        self.stack.resume(frame.floor);
+        self.pc = frame.resume as usize / 2;
+        self.register = (frame.resume % 2 == 1).then_some(frame.register);
+        self.update_quota();
+        true
+    }
+}

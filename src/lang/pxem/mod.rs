@@ -1,0 +1,94 @@
+//! Pxem: source, then parsed code, then a [`machine::Machine`] for any engine to drive.
+
+mod baseline;
+mod cell;
+mod code;
+pub mod escapes;
+mod frontend;
+mod helpers;
+mod input;
+mod interpreter;
+mod known;
+mod listing;
+mod machine;
+mod plan;
+mod source;
+mod stack;
+mod state;
+pub mod tools;
+mod trace;
+mod translate;
+
+use std::sync::Arc;
+
+pub use code::Code;
+pub use source::Source;
+
+use super::{Answer, Format};
+use crate::engine::{self, Run};
+use crate::runtime::{Error, Finding, Io};
+use crate::{Cells, Pass};
+use cell::{Big, Int32};
+use machine::Machine;
+
+pub const FILE: Format = Format {
+    name: "Pxem",
+    extensions: &[],
+    parse: |text| {
+        from_name(
+            text.path.and_then(|path| path.file_name()).unwrap_or_default().as_encoded_bytes(),
+            text.bytes,
+        )
+    },
+    flags: &[
+        "--seed",
+        "--cells",
+        "--bad-number",
+        "--max-depth",
+        "--escapes",
+        "--contents",
+        "--contents-file",
+    ],
+    passes: &[Pass::Registers, Pass::Cache, Pass::Tape, Pass::Calls, Pass::Speculate],
+    generate: |wanted| Ok(tools::generate(wanted)),
+};
+
+pub const LISTING: Format = Format {
+    name: "a listing, which holds its own contents",
+    extensions: &[".txt"],
+    parse: |text| {
+        let file = text.file();
+        Ok(Arc::new(Code::parse(Source::from_listing(text.bytes, file, text.escapes)?)?))
+    },
+    flags: &["--seed", "--cells", "--bad-number", "--max-depth", "--escapes"],
+    ..FILE
+};
+
+pub fn from_name(name: &[u8], contents: Vec<u8>) -> Result<Arc<dyn super::Code>, Error> {
+    Ok(Arc::new(Code::parse(Source::new(name, contents)?)?))
+}
+
+impl super::Code for Code {
+    fn run<'a>(&'a self, io: Io<'a>, run: Run<'a, '_>) -> Result<(), Error> {
+        match run.options.cells {
+            Cells::Int32 => engine::run(self, Machine::<Int32>::new(self, run.options, io), run),
+            Cells::Big => engine::run(self, Machine::<Big>::new(self, run.options, io), run),
+        }
+    }
+
+    fn extent(&self) -> (usize, usize) {
+        (self.ops.len(), self.source.bytes().len())
+    }
+
+    fn check(&self, on_disk: bool) -> Result<Vec<Finding>, Error> {
+        Ok(tools::check(self, on_disk))
+    }
+
+    fn explain(&self) -> String {
+        tools::explain(self)
+    }
+
+    fn golf_answer(&self) -> Answer {
+        tools::golf_answer(self)
+    }
+}

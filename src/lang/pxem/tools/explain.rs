@@ -1,0 +1,180 @@
+//! `pxem explain`: a listing that says what each step does, and reads back as the same bytes.
+
+use std::fmt::Write;
+
+use crate::lang::Answer;
+use crate::lang::pxem::Code;
+use crate::lang::pxem::cell::Arith;
+use crate::lang::pxem::code::{Command, Test};
+use crate::lang::pxem::escapes::escape;
+use crate::lang::pxem::known::{Known, repeats};
+use crate::lang::pxem::listing::MARKER;
+use crate::runtime::printable;
+
+const BYTES_A_LINE: usize = 40;
+/// Deeper loops are not indented further, or the listing could be quadratic in size.
+const MAX_INDENT: usize = 20;
+/// The most ops that are read as one constant.
+const MAX_CONSTANT: usize = 24;
+
+const IDIOMS: [(&str, &str); 4] = [
+    (".t.v.m.v", "send the top to the bottom, by way of the register"),
+    (".v.t.v.m", "bring the bottom to the top, by way of the register"),
+    (".c.t", "copy the top into the register"),
+    (".t.s.m", "drop the cell under the top, by way of the register"),
+];
+
+pub fn explain(code: &Code) -> String {
+    let mut listing = Listing { code, text: String::new(), indent: 0 };
+    listing.part(0);
+    let contents = code.source.contents();
+    if code.ops.len() > code.contents + 1 {
+        listing.text += &format!("{MARKER}\tthe contents, which `.e` runs\n");
+        listing.part(code.contents);
+    } else if !contents.is_empty() {
+        listing.text += &format!("{MARKER}\tthe contents, as data\n");
+        listing.lines(contents, &format!("{} bytes", contents.len()));
+    }
+    listing.text
+}
+
+pub fn golf_answer(code: &Code) -> Answer {
+    let (name, contents) = (code.source.name(), code.source.contents());
+    let (total, in_name, in_contents) = (name.len() + contents.len(), name.len(), contents.len());
+    let mut sections = vec![("File name, with the escapes of printf(1)", escape(name) + "\n")];
+    if !contents.is_empty() {
+        sections.push(("Contents", escape(contents) + "\n"));
+    }
+    sections.push(("Explanation", explain(code)));
+    (format!("Pxem, {total} bytes (name {in_name} + contents {in_contents})"), sections)
+}
+
+struct Listing<'a> {
+    code: &'a Code,
+    text: String,
+    indent: usize,
+}
+
+impl Listing<'_> {
+    fn lines(&mut self, bytes: &[u8], comment: &str) {
+        for (index, chunk) in bytes.chunks(BYTES_A_LINE).enumerate() {
+            let spelling =
+                if chunk == MARKER.as_bytes() { format!("\\137{}", &MARKER[1..]) } else { escape(chunk) };
+            let comment = if index == 0 { comment } else { "(continued)" };
+            let _ = writeln!(self.text, "{}{spelling}\t{comment}", "\t".repeat(self.indent.min(MAX_INDENT)));
+        }
+    }
+
+    fn part(&mut self, mut pc: usize) {
+        let code = self.code;
+        self.indent = 0;
+        while code.ops[pc].command != Command::End {
+            let command = code.ops[pc].command;
+            let (count, comment) =
+                self.constant(pc).or_else(|| self.idiom(pc)).unwrap_or_else(|| (1, self.comment(pc)));
+            self.indent -= usize::from(matches!(command, Command::Close(_)));
+            self.lines(
+                &code.source.bytes()[code.ops[pc].span().start..code.ops[pc + count].span().start],
+                &comment,
+            );
+            self.indent += usize::from(matches!(command, Command::Open(_)));
+            pc += count;
+        }
+    }
+
+    /// Literals and the arithmetic on them: as much as yields one number, or else the first step.
+    fn constant(&self, start: usize) -> Option<(usize, String)> {
+        let (mut known, mut found) = (Known::default(), None);
+        for (pc, op) in self.code.ops.iter().enumerate().skip(start).take(MAX_CONSTANT) {
+            let computes = matches!(op.command, Command::Arith(_) | Command::Random);
+            let pushes =
+                matches!(op.command, Command::Literal | Command::Copy) && op.span().len() <= MAX_CONSTANT;
+            if !(computes || pushes) || known.cells.len() < op.command.operands() {
+                break;
+            }
+            known.run(self.code, pc);
+            let Some(values) =
+                known.cells.iter().map(|cell| Some(cell.as_ref()?.to_string())).collect::<Option<Vec<_>>>()
+            else {
+                break;
+            };
+            if computes && (values.len() == 1 || found.is_none()) {
+                found = Some((pc + 1 - start, format!("push {}", values.join(", then "))));
+            }
+        }
+        found
+    }
+
+    fn idiom(&self, pc: usize) -> Option<(usize, String)> {
+        let part = self.code.part(pc);
+        let rest = &self.code.source.bytes()
+            [self.code.ops[pc].span().start..self.code.ops[part.end - 1].span().start];
+        let starts = |idiom: &str| {
+            rest.get(..idiom.len()).is_some_and(|start| start.eq_ignore_ascii_case(idiom.as_bytes()))
+        };
+        IDIOMS
+            .iter()
+            .find(|(idiom, _)| starts(idiom))
+            .map(|&(idiom, meaning)| (idiom.len() / 2, meaning.to_owned()))
+    }
+
+    fn comment(&self, pc: usize) -> String {
+        let (code, op) = (self.code, self.code.ops[pc]);
+        let text = match op.command {
+            Command::Literal => return literals(code.text(op)),
+            Command::Open(test) => return opener(test, op.target().map(|after| repeats(code, after - 1))),
+            Command::Close(_) => match repeats(code, pc) {
+                Some(false) => "end if",
+                Some(true) => "repeat, always",
+                None => "go back to the loop's test",
+            },
+            Command::PrintAll => "pop and print every cell as a byte",
+            Command::PrintByte => "pop and print a byte",
+            Command::PrintNumber => "pop and print a number",
+            Command::ReadByte => "read a byte, or -1 at the end",
+            Command::ReadNumber => "read a number",
+            Command::Copy => "copy the top",
+            Command::Drop => "drop the top",
+            Command::Reverse => "reverse the stack",
+            Command::Store => "pop into the register",
+            Command::Recall => "push the register",
+            Command::PushContents => "push the contents",
+            Command::Call => "run the contents on a copy of the stack, and push what they leave",
+            Command::Return if pc < code.contents => "stop",
+            Command::Return | Command::End => "return",
+            Command::Random => "pop n, and push a random number from 0 to |n| - 1",
+            Command::Arith(Arith::Add) => "add",
+            Command::Arith(Arith::Distance) => "subtract the smaller from the larger",
+            Command::Arith(Arith::Multiply) => "multiply",
+            Command::Arith(Arith::Quotient) => "divide the larger by the smaller",
+            Command::Arith(Arith::Remainder) => "the larger modulo the smaller",
+            Command::Stray => "closes no loop: an error if reached",
+        };
+        text.to_owned()
+    }
+}
+
+fn literals(bytes: &[u8]) -> String {
+    let numbers: Vec<String> = bytes.iter().take(4).map(u8::to_string).collect();
+    match bytes.len() {
+        1 => format!("push \"{}\" ({})", printable(bytes), numbers[0]),
+        2..=4 => format!("push \"{}\" ({}), first on top", printable(bytes), numbers.join(", ")),
+        5..=BYTES_A_LINE => format!("push \"{}\", first on top", printable(bytes)),
+        length => format!("push {length} bytes, first on top"),
+    }
+}
+
+/// `repeats` is `None` for a loop with no `.a`.
+fn opener(test: Test, repeats: Option<Option<bool>>) -> String {
+    let condition = match test {
+        Test::NonZero => "a != 0 (pops the top, a)",
+        Test::Less => "a < b (pops the top, a, then b)",
+        Test::Greater => "a > b (pops the top, a, then b)",
+        Test::Differ => "a != b (pops the top, a, then b)",
+    };
+    match repeats {
+        Some(Some(false)) => format!("if {condition}"),
+        Some(_) => format!("while {condition}"),
+        None => format!("go on if {condition}, and else fail, for there is no `.a`"),
+    }
+}

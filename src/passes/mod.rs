@@ -1,0 +1,101 @@
+//! The optimisations: one table, and a file for each that needs only IR.
+//!
+//! Each file opens with a small function before and after its pass, which the tests run. A pass is
+//! given a [tidy](crate::ir::cfg) function, and says whether it changed it.
+
+mod counted;
+mod dce;
+mod divide;
+mod fold;
+mod forward;
+mod fuse;
+mod guards;
+mod hoist;
+mod inline;
+mod pipeline;
+mod ranges;
+mod select;
+#[cfg(test)]
+#[path = "../../tests/passes/mod.rs"]
+mod tests;
+mod thread;
+mod unroll;
+mod vectors;
+mod walk;
+
+pub use pipeline::{Failures, Policy, optimise};
+
+use crate::ir::{Function, Unit};
+
+/// Where an optimisation is done.
+#[derive(Clone, Copy)]
+enum Stage {
+    /// A pass over each function.
+    Once(fn(&mut Function, &Policy<'_>) -> bool),
+    /// The same, but its work leaves more to do: `forward` and `fold` follow, and up to so many rounds.
+    Rounds(fn(&mut Function, &Policy<'_>) -> bool, usize),
+    WholeUnit(fn(&mut Unit) -> bool),
+    /// During translation, since it needs the state of a language's machine or its profile.
+    FrontEnd,
+    /// In the builder or in the back end, for every language.
+    Elsewhere,
+}
+
+macro_rules! passes {
+    ($($variant:ident $name:literal $stage:expr, $summary:literal;)*) => {
+        /// An optimisation of the `jit` engine. Any subset gives the same results.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+        #[non_exhaustive]
+        pub enum Pass {
+            $(#[doc = $summary] #[cfg_attr(feature = "cli", value(name = $name))] $variant,)*
+        }
+
+        impl Pass {
+            /// Every pass, in the order in which they run.
+            pub const ALL: &'static [Pass] = &[$(Self::$variant),*];
+
+            /// The name that `--disable` takes.
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$variant => $name),* }
+            }
+
+            fn stage(self) -> Stage {
+                use Stage::*;
+                match self { $(Self::$variant => $stage),* }
+            }
+        }
+    };
+}
+
+passes! {
+    Registers "registers" FrontEnd, "Pxem: keep a small, steady stack wholly in machine registers";
+    Cache "cache" FrontEnd, "Pxem: keep the ends of a deep stack in registers across branches";
+    Tape "tape" FrontEnd, "Pxem: turn a deep stack like a ring by moving one pointer, not its cells";
+    Calls "calls" FrontEnd, "Pxem: pass a small stack to `.e` in registers";
+    InlineMemory "inline-memory" FrontEnd, "Pixiedust: reach memory inline, not through a helper";
+    Speculate "speculate" FrontEnd, "Assume what has held so far: signs, the order of operands, addresses";
+    InlineIo "inline-io" Elsewhere, "Read and write bytes in the buffers, not through a helper";
+    Fold "fold" Once(fold::run), "Work out constants, and compute each expression once";
+    Fuse "fuse" Once(fuse::run), "Branch on a comparison, not on the flag that it gives";
+    Thread "thread" Rounds(thread::run, 3), "Skip a test that the path taken has already decided";
+    Ranges "ranges" Once(ranges::run), "Track the range of each value, to drop checks and absolute values";
+    Hoist "hoist" Once(hoist::run), "Lift a guard that is the same in every round out of its loop";
+    Counted "counted" Rounds(counted::run, 8), "Replace a loop that only counts with its closed form";
+    Forward "forward" Rounds(forward::run, 1), "Reuse a value that was just stored or loaded, and drop needless stores";
+    Select "select" Rounds(select::run, 3), "Turn short branches into conditional moves";
+    Inline "inline" WholeUnit(inline::run), "Copy a small function into its caller";
+    Unroll "unroll" Rounds(unroll::run, 1), "Repeat the body of a short loop, to share its checks and its jump";
+    Guards "guards" Once(guards::run), "Merge checks against one limit into the first of them";
+    Vectors "vectors" Once(vectors::run), "Move runs of cells 16 bytes at a time";
+    Divide "divide" Once(divide::run), "Divide by a constant with a mask, a shift or a reciprocal";
+    Dce "dce" Once(dce::run), "Remove values that nothing uses";
+    Cranelift "cranelift" Elsewhere, "Run Cranelift's own optimiser on small regions";
+}
+
+impl Pass {
+    /// Whether it applies only to the languages that do it themselves.
+    pub(crate) fn is_in_front_end(self) -> bool {
+        matches!(self.stage(), Stage::FrontEnd)
+    }
+}

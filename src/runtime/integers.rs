@@ -1,0 +1,139 @@
+//! Exact integers.
+//!
+//! A *small* word stands for itself, and the lowest words are handles to integers on a heap. Native
+//! code may copy and drop handles freely, so the heap is traced rather than reference-counted. An
+//! integer that fits a small word is never on the heap.
+
+use std::borrow::Cow;
+use std::sync::mpsc;
+use std::time::Instant;
+
+use dashu_int::{IBig, Sign};
+
+use super::{Stop, try_push};
+
+pub const MIN_SMALL: i64 = i64::MIN + (1 << 40);
+/// What an integer costs beyond its digits: its slot, and the allocator's bookkeeping.
+const OVERHEAD: usize = 64;
+/// Multiplying, dividing and converting need about this many times the size of their operands.
+pub const WORKSPACE: usize = 8;
+/// From this many bytes of workspace, one operation may take long enough to overshoot a timeout.
+pub const SLOW: usize = 256 << 10;
+
+#[derive(Default)]
+pub struct Heap {
+    /// Free slots hold zero.
+    slots: Vec<IBig>,
+    free: Vec<usize>,
+    size: usize,
+}
+
+fn size_of(value: &IBig) -> usize {
+    size_of_val(value.as_sign_words().1) + OVERHEAD
+}
+
+fn slot_of(handle: i64) -> usize {
+    handle.abs_diff(i64::MIN) as usize
+}
+
+impl Heap {
+    pub fn get(&self, cell: i64) -> Cow<'_, IBig> {
+        if cell >= MIN_SMALL { Cow::Owned(cell.into()) } else { Cow::Borrowed(&self.slots[slot_of(cell)]) }
+    }
+
+    pub fn put(&mut self, value: IBig) -> Result<i64, Stop> {
+        if let Some(word) = i64::try_from(&value).ok().filter(|&word| word >= MIN_SMALL) {
+            return Ok(word);
+        }
+        self.size += size_of(&value);
+        let slot = match self.free.pop() {
+            Some(slot) => slot,
+            None => {
+                probe_now_and_then(self.slots.len())?;
+                try_push(&mut self.slots, IBig::ZERO)?;
+                self.slots.len() - 1
+            }
+        };
+        self.slots[slot] = value;
+        Ok(i64::MIN + slot as i64)
+    }
+
+    /// The bytes on the heap, garbage included.
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    pub fn size_of(&self, cell: i64) -> usize {
+        size_of(&self.get(cell))
+    }
+
+    #[inline]
+    pub fn low_byte(&self, cell: i64) -> u8 {
+        if cell >= MIN_SMALL { cell as u8 } else { low_byte(&self.get(cell)) }
+    }
+
+    pub fn decimal(&self, cell: i64, deadline: Option<Instant>) -> Result<String, Stop> {
+        let value = self.get(cell).into_owned();
+        guarded(WORKSPACE * size_of(&value), deadline, move || value.to_string())
+    }
+
+    /// The number with these decimal digits.
+    pub fn parse(&mut self, negative: bool, digits: Vec<u8>, deadline: Option<Instant>) -> Result<i64, Stop> {
+        let parse = |digits: &[u8]| str::from_utf8(digits).ok()?.parse::<IBig>().ok();
+        let value = guarded(WORKSPACE * digits.len(), deadline, move || parse(&digits))?.unwrap_or_default();
+        self.put(if negative { -value } else { value })
+    }
+
+    /// Frees every integer that no root is a handle to.
+    pub fn collect(&mut self, roots: impl Iterator<Item = i64>) {
+        let mut live = vec![false; self.slots.len()];
+        roots.filter(|&cell| cell < MIN_SMALL).for_each(|handle| live[slot_of(handle)] = true);
+        // Dead slots at the end go for good, so that later sweeps do not pay for an old peak.
+        self.slots.truncate(live.iter().rposition(|&live| live).map_or(0, |last| last + 1));
+        self.free.clear();
+        self.size = 0;
+        for (slot, value) in self.slots.iter_mut().enumerate().rev() {
+            if live[slot] {
+                self.size += size_of(value);
+            } else {
+                *value = IBig::ZERO;
+                self.free.push(slot);
+            }
+        }
+    }
+}
+
+/// Of the two's complement.
+pub fn low_byte(value: &IBig) -> u8 {
+    let (sign, words) = value.as_sign_words();
+    let byte = words.first().map_or(0, |&word| word as u8);
+    if sign == Sign::Negative { byte.wrapping_neg() } else { byte }
+}
+
+/// The integer crate cannot report a failed allocation, so ask for the memory first.
+pub fn probe(bytes: usize) -> Result<(), Stop> {
+    if bytes < 4 << 10 { Ok(()) } else { super::probe(2 * bytes + (64 << 10)) }
+}
+
+/// Integers too small to probe for one by one are covered in batches, with room for a collection.
+fn probe_now_and_then(slots: usize) -> Result<(), Stop> {
+    const BATCH: usize = 1024;
+    if slots % BATCH == BATCH - 1 { probe(BATCH * (4 << 10) + 16 * slots) } else { Ok(()) }
+}
+
+/// Does `work`, which cannot be interrupted. If it may outlast the deadline it runs on a thread of
+/// its own, which is left to finish alone.
+pub fn guarded<T: Send + 'static>(
+    cost: usize,
+    deadline: Option<Instant>,
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, Stop> {
+    probe(cost)?;
+    let Some(deadline) = deadline.filter(|_| cost >= SLOW) else { return Ok(work()) };
+    let (sender, receiver) = mpsc::channel();
+    std::thread::Builder::new().spawn(move || drop(sender.send(work()))).map_err(|_| Stop::Allocation)?;
+    receiver.recv_timeout(deadline.saturating_duration_since(Instant::now())).map_err(|error| match error {
+        mpsc::RecvTimeoutError::Timeout => Stop::Timeout,
+        mpsc::RecvTimeoutError::Disconnected => Stop::Allocation,
+    })
+}

@@ -1,0 +1,175 @@
+//! Reading IR in the form in which it is printed, so that a test can be written as text.
+
+use std::collections::HashMap;
+
+use crate::ir::print::Source;
+use crate::ir::{
+    Access, Binary, Block, BlockId, Branch, Cmp, Exit, Field, Frame, Function, FunctionId, Id, Inst, Op,
+    Reason, Space, Terminator, Type, Unit, Value, Var,
+};
+
+/// Stands in for a language.
+pub struct NoSource;
+
+impl Source for NoSource {
+    fn spelling(&self, _: usize) -> String {
+        String::new()
+    }
+
+    fn describe(&self, _: usize) -> String {
+        String::new()
+    }
+
+    fn show_state(&self, _: u64, values: &[String]) -> String {
+        values.join(", ")
+    }
+}
+
+fn named<T: Copy + std::fmt::Debug>(all: &[T], name: &str) -> Option<T> {
+    all.iter().copied().find(|item| format!("{item:?}").to_lowercase() == name)
+}
+
+fn ty(name: &str) -> Type {
+    named(&[Type::I8, Type::I16, Type::I32, Type::I64, Type::Vector], name).unwrap()
+}
+
+fn cmp(name: &str) -> Cmp {
+    named(&[Cmp::Eq, Cmp::Ne, Cmp::Lt, Cmp::Le, Cmp::Gt, Cmp::Ge], name).unwrap()
+}
+
+fn binary(name: &str) -> Binary {
+    use Binary::*;
+    named(&[Add, Sub, Mul, Div, Rem, UDiv, URem, Min, Max, And, Shift, MulHigh], name).expect(name)
+}
+
+fn id<I: Id>(word: &str) -> I {
+    I::new(word[1..].parse().unwrap())
+}
+
+fn value(word: &str) -> Value {
+    word.parse().map_or_else(|_| Value::Var(id(word)), Value::Const)
+}
+
+fn words(text: &str) -> Vec<&str> {
+    text.split([' ', ',', '(', ')', '[', ']']).filter(|word| !word.is_empty() && *word != ":").collect()
+}
+
+/// Functions are parted by a blank line.
+pub fn unit(text: &str) -> Unit {
+    Unit { functions: text.trim().split("\n\n").map(function).collect() }
+}
+
+fn function(text: &str) -> Function {
+    let (mut function, mut types) = (Function::default(), HashMap::new());
+    for line in text.lines().map(str::trim) {
+        let typed = words(line).into_iter().filter_map(|word| word.split_once(':'));
+        types.extend(typed.map(|(var, name)| (id::<Var>(var).index(), ty(name))));
+        types.extend(line.split_once(" = snapshot").map(|(var, _)| (id::<Var>(var).index(), Type::Snapshot)));
+    }
+    let count = types.keys().max().map_or(0, |last| last + 1);
+    function.types = (0..count).map(|index| types.get(&index).copied().unwrap_or(Type::I32)).collect();
+    let var = |word: &str| id::<Var>(word.split(':').next().unwrap());
+    let mut block = BlockId::ENTRY;
+    for line in text.lines().map(str::trim) {
+        if line.ends_with(':') {
+            block = function.blocks.add(Block {
+                params: words(line)[1..].iter().map(|word| var(word)).collect(),
+                ..Block::default()
+            });
+        } else if let Some(end) = terminator(&mut function, line) {
+            function.blocks[block].end = end;
+        } else {
+            let (result, rest) =
+                line.split_once(" = ").map_or((None, line), |(result, rest)| (Some(var(result)), rest));
+            let inst = inst(&mut function, result, rest);
+            function.blocks[block].insts.push(inst);
+        }
+    }
+    function
+}
+
+fn type_of(function: &Function, values: &[Value]) -> Type {
+    values.iter().find_map(|value| value.var()).map_or(Type::I32, |var| function.types[var])
+}
+
+fn exit(text: &str) -> Exit {
+    let (name, snapshot) = text.split_once(" to ").unwrap();
+    let reasons =
+        [Reason::FAULT, Reason::OUTPUT, Reason::UNWIND, Reason::HOISTED, Reason::BIG, Reason::ALARM];
+    Exit::to(id(snapshot), reasons.into_iter().find(|reason| reason.name == name).unwrap())
+}
+
+fn terminator(function: &mut Function, line: &str) -> Option<Terminator> {
+    let values = |words: &[&str]| words.iter().map(|word| value(word)).collect::<Vec<_>>();
+    Some(match words(line)[..] {
+        ["jump", target, ref args @ ..] => Terminator::Jump(id(target), values(args)),
+        ["return", ref args @ ..] => {
+            if function.returns.is_empty() {
+                function.returns = values(args).iter().map(|&arg| type_of(function, &[arg])).collect();
+            }
+            Terminator::Return(values(args))
+        }
+        ["exit", ..] => Terminator::Exit(exit(&line["exit ".len()..])),
+        [test, a, b, "then", then, "else", otherwise] => {
+            let (args, targets) = ([a, b].map(value), [then, otherwise].map(id));
+            Terminator::Branch(Branch {
+                cmp: cmp(&test["if.".len()..]),
+                ty: type_of(function, &args),
+                args,
+                targets,
+            })
+        }
+        _ => return None,
+    })
+}
+
+fn inst(function: &mut Function, result: Option<Var>, text: &str) -> Inst {
+    let (text, exit) =
+        text.split_once(" else exit ").map_or((text, None), |(text, rest)| (text, Some(exit(rest))));
+    let (words, mut offset) = (words(text), 0);
+    let operand = |word: &&str| match word.rfind(['+', '-']).filter(|&sign| sign > 0) {
+        Some(sign) => {
+            offset = word[sign..].parse().unwrap();
+            value(&word[..sign])
+        }
+        None => value(word),
+    };
+    let mut args: Vec<Value> = words[1..].iter().map(operand).collect();
+    let (access, gives) = (Access { space: Space::Cells, offset }, result.map(|var| function.types[var]));
+    let (name, suffix) = words[0].split_once('.').unwrap_or((words[0], ""));
+    let operands = type_of(function, &args);
+    let (op, ty) = match name {
+        "guard" => (Op::Guard(cmp(suffix)), operands),
+        "select" => (Op::Select(cmp(suffix)), operands),
+        "checked" => (Op::Checked(binary(suffix)), operands),
+        "abs" => (Op::Abs, operands),
+        "convert" => (Op::Convert, operands),
+        "bounds" => (Op::Bounds, operands),
+        "fits" => (Op::Fits, operands),
+        "poll" => (Op::Poll, Type::I8),
+        "get" => (Op::Get(Field::OUTPUT_LIMIT), Type::I64),
+        "load" => (Op::Load(access), gives.unwrap()),
+        "store" => {
+            args.rotate_right(1);
+            (Op::Store(access), ty(suffix))
+        }
+        "call" => {
+            // The snapshot just before a call is the one that waits for it.
+            function.frames.last_mut().unwrap().is_waiting = true;
+            (Op::Call(id::<FunctionId>(suffix)), Type::I64)
+        }
+        "result" => (Op::Result(suffix.parse().unwrap()), gives.unwrap()),
+        "snapshot" => {
+            let frame = Frame {
+                pc: 0,
+                layout: 0,
+                offsets: vec![0; args.len()],
+                cursors: [false; 2],
+                is_waiting: false,
+            };
+            (Op::Snapshot(function.frames.add(frame)), Type::Snapshot)
+        }
+        _ => (Op::Binary(binary(name)), gives.unwrap()),
+    };
+    Inst { exit, ..Inst::new(op, ty, &args, result, 0) }
+}

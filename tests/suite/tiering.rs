@@ -1,0 +1,164 @@
+//! When code is compiled, and how regions follow one another. Nothing here depends on the clock: the
+//! foreground goes by counts of steps, and the background is waited for.
+
+use pxem::{Compile, Engine, Options, Program, Stats};
+
+use crate::differential::pixiedust::literal;
+use crate::native_code::{run, stays_native};
+
+const COUNT: &str = "._.c.t.w.m.r.s.m01.-.-.c.t.a";
+
+fn foreground(options: &mut Options) {
+    (options.hot_threshold, options.compile) = (None, Compile::Foreground);
+}
+
+fn steps(program: &Program, input: &str) -> u64 {
+    run(program, input, |options| options.engine = Engine::Interp).1.interpreted_steps
+}
+
+fn exits(stats: &Stats, reason: &str) -> u64 {
+    stats.exits.get(reason).copied().unwrap_or(0)
+}
+
+#[test]
+fn the_foreground_compiles_once_the_program_has_worked_for_it() {
+    let program = Program::pxem(COUNT, "").unwrap();
+    assert_eq!(run(&program, "5000", foreground).1.regions, 0);
+    let [first, second] = [(); 2].map(|()| run(&program, "1000000", foreground).1);
+    assert_eq!((first.regions, first.pause_time), (1, first.compile_time));
+    assert!(
+        first.interpreted_steps == second.interpreted_steps && first.interpreted_steps < 500_000,
+        "{first:?}"
+    );
+}
+
+#[test]
+fn the_foreground_compiles_few_of_many_loops_that_each_stop_when_hot() {
+    let program = Program::pxem("~~.+.c.w01.-.-.c.a.s".repeat(3000), "").unwrap();
+    let stats = run(&program, "", foreground).1;
+    assert!((1..30).contains(&stats.regions), "{stats:?}");
+}
+
+#[test]
+fn the_background_does_not_stop_the_program() {
+    let runner = Program::pxem(COUNT, "").unwrap().prepare(&Options::default());
+    let mut runs = std::iter::repeat_with(|| runner.run(&b"3000"[..], std::io::sink()).unwrap());
+    let stats = runs.find(|stats| stats.regions > 0).unwrap();
+    let has_spare_core = std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1);
+    assert_eq!(stats.pause_time.is_zero(), has_spare_core, "{stats:?}");
+    assert!(runs.next().unwrap().interpreted_steps < 20);
+}
+
+#[test]
+fn cold_code_is_not_compiled() {
+    let program = Program::pxem("ab.+.c.w.s00.-.a".repeat(1000), "").unwrap();
+    assert_eq!(run(&program, "", |_| {}).1.regions, 0);
+}
+
+#[test]
+fn a_loop_that_has_not_run_is_left_out_until_it_is_hot() {
+    let late = format!(".md.y{}00.a", ".m.r.s".repeat(200));
+    let program = Program::pxem(format!("._.c.t.w{late}.m01.-.-.c.t.a"), "").unwrap();
+    let (early, stats) =
+        (run(&program, "90", |_| {}).1, stays_native(&program, "200000", pxem::Cells::Int32));
+    assert_eq!((early.regions, exits(&early, "cold-code")), (1, 0));
+    assert_eq!((stats.regions, exits(&stats, "cold-code")), (2, 10));
+}
+
+#[test]
+fn a_nest_is_compiled_from_its_outer_loop() {
+    let inner = "03.-.c.w.m.r.s01.-.-.c.a.s";
+    let program = Program::pxem(format!("._.c.t.w{}.m01.-.-.c.t.a", inner.repeat(8)), "").unwrap();
+    assert_eq!(stays_native(&program, "5000", pxem::Cells::Int32).regions, 1);
+}
+
+/// A loop of `blocks` blocks, each of which jumps to the next, that goes round as often as its input is long.
+fn ring(blocks: i32) -> Program {
+    let block = |index| {
+        format!(
+            "+. {}\n*++ ++ ++ {}\n*** +. +. ++\n+*+ {}\n",
+            literal(index),
+            literal(index),
+            literal(index + 1)
+        )
+    };
+    let end = format!("+. {}\n.. *+ .*\n+** {}\n++ ++", literal(blocks), literal(0));
+    Program::pixiedust((0..blocks).map(block).collect::<String>() + &end).unwrap()
+}
+
+#[test]
+fn regions_pass_control_on_without_the_interpreter() {
+    let pxem = Program::pxem(format!("._.c.t.w{}.m01.-.-.c.t.a", ".m.r.n".repeat(40)), "").unwrap();
+    for (program, input) in [(pxem, "5000".to_owned()), (ring(40), "x".repeat(5000))] {
+        let (expected, _) = run(&program, &input, |options| options.engine = Engine::Interp);
+        let (output, stats) = run(&program, &input, |options| options.region_limit = Some(30));
+        assert!(output == expected && exits(&stats, "region-boundary") > 10_000, "{stats:?}");
+        assert!(
+            stats.native_entries < 200 && stats.interpreted_steps < steps(&program, &input) / 20,
+            "{stats:?}"
+        );
+    }
+}
+
+#[test]
+fn a_large_nest_is_compiled_in_batches_which_are_merged_if_they_trade_enough() {
+    let program = ring(1500);
+    let [short, long] = [300, 200_000]
+        .map(|rounds| run(&program, &"x".repeat(rounds), |options| options.hot_threshold = Some(100)).1);
+    assert!(short.regions == 2 && exits(&short, "region-boundary") > 300, "{short:?}");
+    assert!(long.regions == 3 && exits(&long, "region-boundary") < 390_000, "{long:?}");
+}
+
+#[test]
+fn an_exit_that_compiling_cannot_cure_is_taken_only_now_and_then() {
+    let program = Program::pxem("~~.!.c.!.c.!.c.!._.c.t.w.c.n.m01.-.-.c.t.a", "").unwrap();
+    let stats = run(&program, "20000", |options| options.cells = pxem::Cells::Big).1;
+    assert!(stats.regions > 0 && (1..2000).contains(&exits(&stats, "big-value")), "{stats:?}");
+}
+
+#[test]
+fn pixiedust_stays_native_at_both_ends_of_its_memory() {
+    // A stack that goes down from here, beside a table at the bottom.
+    for top in [1 << 24, i32::MAX] {
+        let (top, depth) = (literal(top), literal(100_000));
+        let push = format!("*+. ** {top} ++\n*. *. ++\n**+ ** ++ {}\n*++ *. *. ++", literal(64));
+        let program =
+            Program::pixiedust(format!("+.\n{push}\n*++ ++ ++ .*+\n.+ ++ {depth}\n+**\n++ *.")).unwrap();
+        let stats = stays_native(&program, "", pxem::Cells::Int32);
+        assert_eq!(exits(&stats, "new-memory"), 0, "it should use arrays, and not the tree: {stats:?}");
+    }
+}
+
+#[test]
+fn code_is_in_step_with_the_source_whatever_its_shape() {
+    let pxem = |body: &str, times| {
+        Program::pxem(format!("{}._.t.m.w{}.m01.-.-.t.m.a", "x".repeat(20), body.repeat(times)), "")
+    };
+    for body in [".i.+", ".+", ".c.+.c.o", "A.r.+.vB.r.+.v.i.s", "a = a + input"] {
+        let program = |times| {
+            if body.starts_with('a') {
+                Program::pixiedust("*++ ++ ++ *+\n".repeat(times) + "++ ++")
+            } else {
+                pxem(body, times)
+            }
+        };
+        let size = |times| {
+            run(&program(times).unwrap(), "2 ", |options| options.hot_threshold = Some(0)).1.code_size
+        };
+        let (small, large) = (size(600), size(4800));
+        assert!(small > 0 && large < 12 * small, "{body}: {small} bytes, and then {large}");
+    }
+}
+
+#[test]
+fn baseline_compiles_its_first_chunk_at_once_and_others_when_they_are_hot() {
+    let baseline = |name: &str, contents, input| {
+        run(&Program::pxem(name, contents).unwrap(), input, |options| options.engine = Engine::Baseline).1
+    };
+    for (name, contents) in [(COUNT, ""), (".e", COUNT)] {
+        let stats = baseline(name, contents, "1000");
+        assert_eq!((stats.regions, stats.interpreted_steps), (1, 1));
+    }
+    let long = "a.s".repeat(5000) + COUNT;
+    assert_eq!(["1000", "1000000"].map(|input| baseline(&long, "", input).regions), [1, 2]);
+}
