@@ -1,4 +1,4 @@
-//! An optimising JIT, built on Cranelift, for the esoteric languages Pxem and Pixiedust.
+//! An optimising JIT, built on Cranelift, for the esoteric languages Pxem, Pixiedust, Sesos and brainfuck.
 //!
 //! Load a [`Program`], [prepare](Program::prepare) it with some [`Options`], and run it as often as
 //! you like:
@@ -40,7 +40,7 @@ mod runtime;
 pub use cli::main as __main;
 pub use engine::Stats;
 pub use lang::Language;
-pub use options::{BadNumber, Cells, Compile, Engine, Options};
+pub use options::{BadNumber, BrainfuckCells, Cells, Compile, Engine, Eof, Options};
 pub use passes::Pass;
 pub use program::Program;
 pub use runner::Runner;

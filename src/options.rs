@@ -43,6 +43,39 @@ pub enum Cells {
     Big,
 }
 
+/// What a brainfuck cell holds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
+pub enum BrainfuckCells {
+    /// A byte that wraps
+    #[default]
+    #[cfg_attr(feature = "cli", value(name = "8"))]
+    Int8,
+    /// 16 bits that wrap
+    #[cfg_attr(feature = "cli", value(name = "16"))]
+    Int16,
+    /// 32 bits that wrap
+    #[cfg_attr(feature = "cli", value(name = "32"))]
+    Int32,
+    /// An exact integer of any size
+    Big,
+}
+
+/// What brainfuck's `,` stores at the end of input.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
+pub enum Eof {
+    /// Store 0
+    #[default]
+    Zero,
+    /// Leave the cell as it is
+    Keep,
+    /// Store -1
+    MinusOne,
+}
+
 /// What Pxem's `._` does when the input holds no number.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
@@ -57,7 +90,7 @@ pub enum BadNumber {
 
 /// The engine, the dialect and the limits of a run.
 ///
-/// Start from the default and set fields. Those marked "Pxem" have no effect on Pixiedust.
+/// Start from the default and set fields. Those marked with a language have no effect on the others.
 ///
 /// ```
 /// let mut options = pxem::Options::default();
@@ -75,6 +108,10 @@ pub struct Options {
     pub bad_number: BadNumber,
     /// Pxem: the seed of `.r`. `None` draws a new one for each run.
     pub seed: Option<u64>,
+    /// Brainfuck: the kind of cell.
+    pub brainfuck_cells: BrainfuckCells,
+    /// Brainfuck: what `,` stores at the end of input.
+    pub eof: Eof,
     /// The time after which a run is stopped. A read or write that blocks is not interrupted. One
     /// operation on huge integers may finish on a thread of its own after the run has returned.
     pub timeout: Option<Duration>,
@@ -109,6 +146,8 @@ impl Default for Options {
             cells: Cells::default(),
             bad_number: BadNumber::default(),
             seed: None,
+            brainfuck_cells: BrainfuckCells::default(),
+            eof: Eof::default(),
             timeout: None,
             max_memory: 1 << 30,
             max_depth: 1_000_000,

@@ -52,6 +52,21 @@ impl Program {
         Self::from_text(text.into(), Language::Pixiedust, false)
     }
 
+    /// A Sesos program, from its assembly.
+    pub fn sesos_assembly(text: impl Into<Vec<u8>>) -> Result<Self, Error> {
+        Self::from_text(text.into(), Language::Sasm, false)
+    }
+
+    /// A Sesos program, from its binary.
+    pub fn sesos_binary(bytes: impl Into<Vec<u8>>) -> Result<Self, Error> {
+        Self::from_text(bytes.into(), Language::Sbin, false)
+    }
+
+    /// A brainfuck program, from its text.
+    pub fn brainfuck(text: impl Into<Vec<u8>>) -> Result<Self, Error> {
+        Self::from_text(text.into(), Language::Brainfuck, false)
+    }
+
     /// Fixes the options. Nothing is compiled until it has proved hot in a run.
     pub fn prepare(&self, options: &Options) -> Runner {
         Runner::new(self.clone(), options.clone())

@@ -50,13 +50,21 @@ fn on_pixiedust() {
     );
 }
 
+#[test]
+fn on_sesos_and_brainfuck() {
+    compare(
+        differential::sesos::case,
+        &["tape-end", "region-boundary", "cold-code", "big-value", "hoisted-guard", "input-empty"],
+    );
+}
+
 /// Without a threshold, code arrives from the compiler's thread at any moment. A runner keeps its heat
 /// from run to run, so each of these programs gets there in the end.
 #[test]
 fn in_the_background() {
     let mut compiled = 0;
     for seed in 0..40 {
-        for generate in [differential::pxem::case, differential::pixiedust::case] {
+        for generate in [differential::pxem::case, differential::pixiedust::case, differential::sesos::case] {
             let mut case =
                 generate(&mut Unstructured::new(&entropy(seed, 2048))).expect("any bytes make a case");
             let mut tally = Tally::default();

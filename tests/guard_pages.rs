@@ -113,6 +113,14 @@ fn walk_to_every_edge() {
             Cells::Int32,
         );
     }
+    for (there, back) in [(">", "<"), ("<", ">")] {
+        for stride in [1, 9, 256, 257, 1500] {
+            // Each round searches for the end of a row of marks, and adds one.
+            let (there, back) = (there.repeat(stride), back.repeat(stride));
+            let code = format!("{there},[{there}{there}[{there}]+[{back}]{back}.,]");
+            compare(Program::brainfuck(code).unwrap(), &"x".repeat(9000 / stride + 40), Cells::Int32);
+        }
+    }
 }
 
 #[test]
@@ -122,7 +130,9 @@ fn native_code_stays_within_its_buffers() {
         walk_to_every_edge();
         let mut tally = Tally::default();
         for seed in 0..60 {
-            for generate in [differential::pxem::case, differential::pixiedust::case] {
+            for generate in
+                [differential::pxem::case, differential::pixiedust::case, differential::sesos::case]
+            {
                 generate(&mut Unstructured::new(&entropy(seed, 2048))).unwrap().check(&mut tally);
             }
         }

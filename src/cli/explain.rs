@@ -20,7 +20,7 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<ExitCode, Error> {
     let program = args.program.load()?;
-    let (steps, bytes) = program.code.extent();
+    let (steps, bytes) = (program.code.length(), program.code.source().len());
     // The text is built whole, with a line for each step, and copied as it grows.
     probe(200 * steps + 32 * bytes).map_err(|_| {
         Error::new(ErrorKind::Memory, "the system refused the memory for so long an explanation")

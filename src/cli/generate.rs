@@ -11,7 +11,7 @@ use crate::{Error, ErrorKind, Language};
 #[command(after_help = "Example:\n  echo 'Hello, world!' | pxem generate > hello.txt")]
 pub struct Args {
     /// The language to write. Pxem comes as a listing
-    #[arg(long, default_value = "pxem", hide_possible_values = true, value_name = "pxem|pixiedust")]
+    #[arg(long, default_value = "pxem")]
     lang: Language,
 }
 

@@ -29,6 +29,7 @@ const EXAMPLES: &str = r"Examples:
   pxem run -c 'Hi\n.p' --escapes     run code from the command line
   pxem primes.txt --stats            run a listing, and see what the JIT did
   pxem stars.dust                    run Pixiedust
+  pxem primes.b --cells 16           run brainfuck; Sesos is .sasm or .sbin
   pxem explain -c 'ak.-.n'           say what each step does
   pxem pack primes.txt --out dist    write a listing as a real Pxem file
   pxem bench primes.txt --ablate     time each engine, and each optimisation
@@ -38,7 +39,7 @@ const EXAMPLES: &str = r"Examples:
 Exit status: 0 the program ended; 1 it failed, or its input or output did; 2 it could not start;
 3 it reached a limit.";
 
-/// An optimising JIT for the esoteric languages Pxem and Pixiedust
+/// An optimising JIT for the esoteric languages Pxem, Pixiedust, Sesos and brainfuck
 #[derive(Parser)]
 #[command(name = "pxem", bin_name = "pxem", version, after_help = EXAMPLES)]
 #[command(override_usage = "pxem FILE [OPTIONS]\n       pxem <COMMAND>")]
@@ -55,7 +56,7 @@ enum Command {
     Check(check::Args),
     /// Print a program with what each step does
     Explain(explain::Args),
-    /// Write a program as a real Pxem file, and print its path
+    /// Write a program as a real Pxem file or a Sesos binary, and print its path
     Pack(pack::Args),
     /// Print a program that outputs exactly what standard input holds
     Generate(generate::Args),

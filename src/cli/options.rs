@@ -6,7 +6,7 @@ use std::time::Duration;
 use clap::ValueEnum;
 
 use super::program::refuse;
-use crate::{BadNumber, Cells, Error, Language, Options};
+use crate::{BadNumber, BrainfuckCells, Cells, Eof, Error, Language, Options};
 
 #[derive(clap::Args, Default)]
 #[command(next_help_heading = "Dialect and limits")]
@@ -14,9 +14,12 @@ pub struct BehaviourArgs {
     /// The seed of `.r`. One seed gives one output on every engine
     #[arg(long, value_name = "N")]
     pub seed: Option<u64>,
-    /// What a cell holds [default: 32]
+    /// What a cell holds. Pxem takes 32 or big [default: 32, or 8 for brainfuck]
     #[arg(long)]
-    cells: Option<Cells>,
+    cells: Option<BrainfuckCells>,
+    /// What brainfuck's `,` stores at the end of input [default: zero]
+    #[arg(long)]
+    eof: Option<Eof>,
     /// What `._` does when it finds no number [default: error]
     #[arg(long)]
     bad_number: Option<BadNumber>,
@@ -33,14 +36,27 @@ impl BehaviourArgs {
         let given = [
             ("--seed", self.seed.is_some()),
             ("--cells", self.cells.is_some()),
+            ("--eof", self.eof.is_some()),
             ("--bad-number", self.bad_number.is_some()),
             ("--max-depth", self.max_depth.is_some()),
         ];
         refuse(language, given)?;
+        let cells = match self.cells {
+            Some(BrainfuckCells::Big) => Cells::Big,
+            Some(narrow @ (BrainfuckCells::Int8 | BrainfuckCells::Int16))
+                if language != Language::Brainfuck =>
+            {
+                return Err(Error::load(format!("--cells {} has no meaning for Pxem", spelling(narrow)))
+                    .with_help("its cells are `32` or `big`"));
+            }
+            _ => Cells::Int32,
+        };
         let default = Options::default();
         Ok(Options {
             seed: self.seed,
-            cells: self.cells.unwrap_or(default.cells),
+            cells,
+            brainfuck_cells: self.cells.unwrap_or_default(),
+            eof: self.eof.unwrap_or_default(),
             bad_number: self.bad_number.unwrap_or(default.bad_number),
             max_memory: self.max_memory.unwrap_or(default.max_memory),
             max_depth: self.max_depth.unwrap_or(default.max_depth),
@@ -56,6 +72,7 @@ impl BehaviourArgs {
             numbers.into_iter().filter_map(|(name, value)| Some(format!("{name}={}", value?).into()));
         let choices = [
             self.cells.map(|cells| flag("--cells", cells)),
+            self.eof.map(|eof| flag("--eof", eof)),
             self.bad_number.map(|bad| flag("--bad-number", bad)),
         ];
         numbers.chain(choices.into_iter().flatten()).collect()

@@ -5,10 +5,11 @@ use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use super::program::ProgramArgs;
+use super::options::spelling;
+use super::program::{ProgramArgs, refuse};
 use super::terminal::{self, Severity};
-use crate::lang::pxem;
 use crate::lang::pxem::tools::{self, Packed, Packing};
+use crate::lang::{pxem, sesos};
 use crate::runtime::text;
 use crate::{Error, ErrorKind, Language};
 
@@ -32,23 +33,47 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<ExitCode, Error> {
     let program = args.program.load()?;
-    let Some(code) = program.code.of::<pxem::Code>() else {
-        return Err(Error::load(format!(
-            "`pack` is for Pxem, and this is {}",
-            args.program.language().format().name
-        )));
+    let path = match (
+        program.code.of::<pxem::Code>(),
+        program.code.of::<sesos::Code>().and_then(sesos::tools::pack),
+    ) {
+        (Some(code), _) => pack_pxem(code, args)?,
+        (_, Some(binary)) => {
+            refuse(Language::Sasm, [("--bare", args.bare), ("--in-contents", args.in_contents)])?;
+            let stem = args.program.file.as_deref().filter(|file| *file != "-").and_then(Path::file_stem);
+            let name = [stem.unwrap_or("program".as_ref()), ".sbin".as_ref()].join("".as_ref());
+            let path = save(&Packed { name, contents: &binary }, &args.out, args.force)?;
+            warn_unless_read_as(&path, Language::Sbin);
+            path
+        }
+        _ => {
+            return Err(Error::load(format!(
+                "`pack` is for Pxem and Sesos, and this is {}",
+                args.program.language().format().name
+            )));
+        }
     };
-    let packed = tools::pack(code, Packing { bare: args.bare, in_contents: args.in_contents })?;
-    let path = save(&packed, &args.out, args.force)?;
-    if Language::of(&path) != Language::Pxem {
-        let warning = Error::load("the name ends like a text file's").with_help("run it with --lang pxem");
-        terminal::report(Severity::Warning, &warning);
-    }
     // A script needs the true bytes, and a terminal must not be sent them.
     let shown = text::display(&path);
     let bytes =
         if io::stdout().is_terminal() { shown.as_bytes() } else { path.as_os_str().as_encoded_bytes() };
     terminal::print([bytes, b"\n"])
+}
+
+fn pack_pxem(code: &pxem::Code, args: &Args) -> Result<PathBuf, Error> {
+    let packed = tools::pack(code, Packing { bare: args.bare, in_contents: args.in_contents })?;
+    save(&packed, &args.out, args.force).inspect(|path| warn_unless_read_as(path, Language::Pxem))
+}
+
+fn warn_unless_read_as(path: &Path, language: Language) {
+    if Language::of(path) != language {
+        let message =
+            format!("the name looks like that of another kind of file than {}'s", language.format().name);
+        terminal::report(
+            Severity::Warning,
+            &Error::load(message).with_help(format!("run it with --lang {}", spelling(language))),
+        );
+    }
 }
 
 pub fn save(packed: &Packed<'_>, folder: &Path, force: bool) -> Result<PathBuf, Error> {

@@ -11,7 +11,7 @@ use crate::{Error, Language, Program};
 #[derive(clap::Args, Default)]
 #[command(next_help_heading = "Program")]
 pub struct ProgramArgs {
-    /// A Pxem file, a listing (.txt), or a Pixiedust program (.dust, .pixiedust)
+    /// A Pxem file, a listing (.txt), Pixiedust (.dust, .pixiedust), Sesos (.sasm, .sbin) or brainfuck (.b, .bf)
     #[arg(required_unless_present = "code", help_heading = None)]
     pub file: Option<PathBuf>,
     /// The code itself, in place of a file

@@ -2,6 +2,7 @@
 
 pub mod pixiedust;
 pub mod pxem;
+pub mod sesos;
 
 use std::any::Any;
 use std::fmt::Debug;
@@ -24,12 +25,21 @@ pub enum Language {
     Listing,
     /// Pixiedust
     Pixiedust,
+    /// Sesos assembly
+    Sasm,
+    /// A Sesos binary
+    Sbin,
+    /// Brainfuck
+    Brainfuck,
 }
 
 const FORMATS: &[(Language, &Format)] = &[
     (Language::Pxem, &pxem::FILE),
     (Language::Listing, &pxem::LISTING),
     (Language::Pixiedust, &pixiedust::FORMAT),
+    (Language::Sasm, &sesos::ASSEMBLY),
+    (Language::Sbin, &sesos::BINARY),
+    (Language::Brainfuck, &sesos::BRAINFUCK),
 ];
 
 /// One way of writing a language's programs.
@@ -38,6 +48,8 @@ pub struct Format {
     pub name: &'static str,
     /// In lower case, with the dot.
     pub extensions: &'static [&'static str],
+    /// Whether a name with such an extension is Pxem all the same, if it could print something as Pxem.
+    pub yields_to_pxem: bool,
     pub parse: fn(Text<'_>) -> Result<Arc<dyn Code>, Error>,
     /// The flags that it takes, of those that do not serve every language.
     pub flags: &'static [&'static str],
@@ -55,6 +67,10 @@ pub struct Text<'a> {
 }
 
 impl Text<'_> {
+    pub fn new(bytes: Vec<u8>) -> Self {
+        Self { bytes, path: None, escapes: false }
+    }
+
     /// The printable name that errors give it.
     pub fn file(&self) -> Option<String> {
         self.path.map(text::display)
@@ -68,8 +84,9 @@ pub type Answer = (String, Vec<(&'static str, String)>);
 pub trait Code: Any + Debug + Send + Sync + RefUnwindSafe {
     /// Makes a machine, and hands it to [`engine::run`](crate::engine::run).
     fn run<'a>(&'a self, io: Io<'a>, run: Run<'a, '_>) -> Result<(), Error>;
-    /// Its ops, and the bytes of its source.
-    fn extent(&self) -> (usize, usize);
+    /// The number of its ops.
+    fn length(&self) -> usize;
+    fn source(&self) -> &[u8];
     /// `on_disk` says that it came from a file.
     fn check(&self, on_disk: bool) -> Result<Vec<Finding>, Error>;
     fn explain(&self) -> String;
@@ -84,13 +101,23 @@ impl dyn Code {
 }
 
 impl Language {
-    /// By extension, in any case: `.txt` is a listing, `.dust` and `.pixiedust` are Pixiedust, and
-    /// all else is Pxem.
+    /// By extension, in any case: `.txt` is a listing, `.dust` and `.pixiedust` are Pixiedust, `.sasm`
+    /// and `.sbin` are Sesos, `.b` and `.bf` are brainfuck, and all else is Pxem. A name of Sesos's or
+    /// brainfuck's is Pxem too if it holds `.p`, `.o`, `.n` or `.e`, as `Hi.p.b` does.
     pub fn of(path: impl AsRef<Path>) -> Self {
-        let name = path.as_ref().file_name().unwrap_or_default().as_encoded_bytes().to_ascii_lowercase();
+        let name = path.as_ref().file_name().unwrap_or_default().as_encoded_bytes();
+        let prints =
+            name.windows(2).any(|pair| pair[0] == b'.' && b"pone".contains(&pair[1].to_ascii_lowercase()));
+        Self::by_extension(name)
+            .filter(|language| !(prints && language.format().yields_to_pxem))
+            .unwrap_or(Self::Pxem)
+    }
+
+    pub(crate) fn by_extension(name: &[u8]) -> Option<Self> {
+        let name = name.to_ascii_lowercase();
         let claims =
             |format: &Format| format.extensions.iter().any(|extension| name.ends_with(extension.as_bytes()));
-        FORMATS.iter().find(|(_, format)| claims(format)).map_or(Self::Pxem, |&(language, _)| language)
+        FORMATS.iter().find(|(_, format)| claims(format)).map(|&(language, _)| language)
     }
 
     pub(crate) fn format(self) -> &'static Format {

@@ -46,6 +46,15 @@ pub struct Finding {
     pub report: Error,
 }
 
+impl Finding {
+    /// The most that are shown. A search may stop once it has more.
+    pub const MOST: usize = 50;
+
+    pub fn warning(report: Error) -> Self {
+        Self { is_error: false, report }
+    }
+}
+
 #[derive(Debug)]
 struct Details {
     kind: ErrorKind,

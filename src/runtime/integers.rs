@@ -77,6 +77,11 @@ impl Heap {
         guarded(WORKSPACE * size_of(&value), deadline, move || value.to_string())
     }
 
+    /// For a trace: a long number loses its middle.
+    pub fn abridged(&self, cell: i64, deadline: Option<Instant>) -> Result<String, Stop> {
+        self.decimal(cell, deadline).map(abridge)
+    }
+
     /// The number with these decimal digits.
     pub fn parse(&mut self, negative: bool, digits: Vec<u8>, deadline: Option<Instant>) -> Result<i64, Stop> {
         let parse = |digits: &[u8]| str::from_utf8(digits).ok()?.parse::<IBig>().ok();
@@ -100,6 +105,14 @@ impl Heap {
                 self.free.push(slot);
             }
         }
+    }
+}
+
+pub fn abridge(digits: String) -> String {
+    const KEPT: usize = 16;
+    match digits.len().checked_sub(2 * KEPT) {
+        Some(hidden @ KEPT..) => format!("{}({hidden} digits){}", &digits[..KEPT], &digits[KEPT + hidden..]),
+        _ => digits,
     }
 }
 

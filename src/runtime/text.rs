@@ -2,9 +2,10 @@
 
 use std::fs::File;
 use std::io::Read;
+use std::ops::Range;
 use std::path::Path;
 
-use super::{Error, printable};
+use super::{Error, Place, printable};
 
 /// The largest source. It also keeps every offset and index within 32 bits.
 pub const MAX_SOURCE: usize = 64 << 20;
@@ -94,6 +95,18 @@ pub struct LineIndex(Vec<u32>);
 impl LineIndex {
     pub fn new(text: &[u8]) -> Self {
         Self(lines(text).map(|line| offset_in(text, line) as u32).collect())
+    }
+
+    /// The place of a span of the text, or of its first line if it has several.
+    pub fn place(&self, file: Option<&str>, text: &[u8], span: Range<usize>) -> Place {
+        let number = self.0.partition_point(|&start| start as usize <= span.start);
+        let (line, start) = (self.line(text, number), self.0[number - 1] as usize);
+        Place::in_line(
+            file,
+            number,
+            line,
+            (span.start - start).min(line.len())..(span.end - start).min(line.len()),
+        )
     }
 
     /// The line with this number, counted from 1.

@@ -4,6 +4,7 @@
 
 pub mod pixiedust;
 pub mod pxem;
+pub mod sesos;
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -33,7 +34,7 @@ pub struct Case {
 }
 
 impl Case {
-    /// Adds the input and the options that both languages have.
+    /// Adds the input and the options that all languages have.
     fn new(text: String, program: Program, choices: &mut Unstructured<'_>) -> Result<Self> {
         let mut options = Options::default();
         // Without a threshold, code arrives from the compiler's thread at any moment.

@@ -14,8 +14,8 @@ use clap::ValueEnum;
 use super::options::{BehaviourArgs, flag, seconds, spelling};
 use super::program::ProgramArgs;
 use super::{pack, terminal};
+use crate::lang::pxem;
 use crate::lang::pxem::tools::{self, Packed, Packing};
-use crate::lang::{pixiedust, pxem};
 use crate::runtime::{printable, text};
 use crate::{Engine, Error, ErrorKind, Language, Pass, Program};
 use process::{Answer, Ending};
@@ -176,10 +176,10 @@ fn real_file(args: &ProgramArgs, program: &Program, folder: &Path) -> Result<Pat
         return std::path::absolute(file)
             .map_err(|cause| Error::load("cannot find the program's path").caused_by(cause));
     }
-    if let Some(code) = program.code.of::<pixiedust::Code>() {
-        return pack::save(&Packed { name: "program.dust".into(), contents: code.text() }, folder, false);
-    }
-    let code = program.code.of::<pxem::Code>().expect("no other language is left");
+    let Some(code) = program.code.of::<pxem::Code>() else {
+        let name = format!("program{}", args.language().format().extensions[0]).into();
+        return pack::save(&Packed { name, contents: program.code.source() }, folder, false);
+    };
     let in_contents = Packing { in_contents: true, ..Packing::default() };
     let packed = tools::pack(code, Packing::default())
         .or_else(|error| tools::pack(code, in_contents).or(Err(error)))?;

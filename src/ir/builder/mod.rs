@@ -206,6 +206,11 @@ impl Builder {
         self.emit(Op::Bounds, ty, &[index, length], None, Some(self.side_exit(reason)));
     }
 
+    /// See [`Op::Fits`].
+    pub fn guard_fits(&mut self, word: Value) {
+        self.emit(Op::Fits, Type::I64, &[word], None, Some(self.side_exit(Reason::BIG)));
+    }
+
     /// Ends the run unless a helper's result is at least this. The helper has recorded why.
     pub fn require_success(&mut self, ty: Type, result: Value, least: i64) {
         let exit = Exit { reason: Reason::HELPER, snapshot: None };

@@ -137,10 +137,6 @@ pub struct Code {
 }
 
 impl Code {
-    pub fn text(&self) -> &[u8] {
-        &self.text
-    }
-
     pub fn place(&self, pc: usize) -> Place {
         let number = self.lines.get(pc).map_or(1, |&line| line as usize);
         let line = self.index.get_or_init(|| LineIndex::new(&self.text)).line(&self.text, number);

@@ -24,6 +24,7 @@ use machine::Machine;
 pub const FORMAT: Format = Format {
     name: "Pixiedust",
     extensions: &[".dust", ".pixiedust"],
+    yields_to_pxem: false,
     parse: |text| {
         let file = text.file();
         Ok(Arc::new(Code::parse(text.bytes, file)?))
@@ -38,8 +39,12 @@ impl super::Code for Code {
         engine::run(self, Machine::new(self, run.options, io), run)
     }
 
-    fn extent(&self) -> (usize, usize) {
-        (self.instructions.len(), self.text.len())
+    fn length(&self) -> usize {
+        self.instructions.len()
+    }
+
+    fn source(&self) -> &[u8] {
+        &self.text
     }
 
     fn check(&self, _: bool) -> Result<Vec<Finding>, Error> {

@@ -34,6 +34,7 @@ use machine::Machine;
 pub const FILE: Format = Format {
     name: "Pxem",
     extensions: &[],
+    yields_to_pxem: false,
     parse: |text| {
         from_name(
             text.path.and_then(|path| path.file_name()).unwrap_or_default().as_encoded_bytes(),
@@ -76,8 +77,12 @@ impl super::Code for Code {
         }
     }
 
-    fn extent(&self) -> (usize, usize) {
-        (self.ops.len(), self.source.bytes().len())
+    fn length(&self) -> usize {
+        self.ops.len()
+    }
+
+    fn source(&self) -> &[u8] {
+        self.source.bytes()
     }
 
     fn check(&self, on_disk: bool) -> Result<Vec<Finding>, Error> {

@@ -6,20 +6,10 @@ use super::interpreter::Flow;
 use super::machine::Machine;
 use crate::ir::print::Source;
 use crate::runtime::Stop;
+use crate::runtime::integers::abridge;
 
 /// Cells shown at each end of a deep stack.
 const SHOWN: usize = 6;
-/// Digits shown at each end of a long number.
-const DIGITS: usize = 16;
-
-fn abridged(digits: String) -> String {
-    match digits.len().checked_sub(2 * DIGITS) {
-        Some(hidden @ DIGITS..) => {
-            format!("{}({hidden} digits){}", &digits[..DIGITS], &digits[DIGITS + hidden..])
-        }
-        _ => digits,
-    }
-}
 
 impl<A: Arithmetic> Machine<'_, A> {
     pub fn run_with_trace(&mut self) -> Result<(), Stop> {
@@ -37,7 +27,7 @@ impl<A: Arithmetic> Machine<'_, A> {
     }
 
     fn show_step(&mut self, pc: usize) -> Result<(), Stop> {
-        let show = |cell| self.numbers.decimal(cell, self.io.deadline()).map(abridged);
+        let show = |cell| self.numbers.decimal(cell, self.io.deadline()).map(abridge);
         let cells = |from: usize, to: usize| -> Result<Vec<String>, Stop> {
             (from..to).rev().map(|index| show(self.stack.peek(index))).collect()
         };

@@ -1,0 +1,287 @@
+//! The ops that every engine runs, and the pairing of loops that makes them from instructions.
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use dashu_int::IBig;
+
+use crate::engine::nest::{Bracket, Nested};
+use crate::ir::print;
+use crate::runtime::text::LineIndex;
+use crate::runtime::{Error, Place, Stop, try_push};
+
+/// An argument of this size or more is kept as an exact integer.
+const LARGE: i32 = 1 << 20;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Directives {
+    pub mask: bool,
+    pub numin: bool,
+    pub numout: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Command {
+    /// The argument is signed.
+    Add,
+    Move,
+    /// The argument is an index into [`Code::constants`].
+    AddLarge,
+    MoveFar,
+    Put,
+    Get,
+    /// The argument of an opener is the op after its closer. As an op, a `jmp` runs its closer's test
+    /// itself: `Jmp` that of a `jnz`, and `JmpToJne` that of a `jne`.
+    Jmp,
+    JmpToJne,
+    Nop,
+    /// The argument of a closer is the first op of its body.
+    Jnz,
+    Jne,
+    End,
+}
+
+impl Command {
+    pub fn opens(self) -> bool {
+        matches!(self, Self::Jmp | Self::JmpToJne | Self::Nop)
+    }
+
+    pub fn closes(self) -> bool {
+        matches!(self, Self::Jnz | Self::Jne)
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Op {
+    pub command: Command,
+    /// For an opener or a closer: each round leaves the head where it found it.
+    pub is_balanced: bool,
+    /// Its bytes in the source, as far as this can count them. One that Sesos supplies has none.
+    length: u16,
+    offset: u32,
+    pub argument: i32,
+}
+
+impl Op {
+    pub fn new(command: Command, argument: i32, span: Range<usize>) -> Self {
+        Self {
+            command,
+            is_balanced: false,
+            length: span.len().min(u16::MAX.into()) as u16,
+            offset: span.start as u32,
+            argument,
+        }
+    }
+
+    /// An `Add` or a `Move`, or the large form of one.
+    pub fn with_amount(
+        command: Command,
+        amount: IBig,
+        span: Range<usize>,
+        constants: &mut Vec<IBig>,
+    ) -> Result<Self, Stop> {
+        if let Some(small) = i32::try_from(&amount).ok().filter(|small| small.unsigned_abs() < LARGE as u32) {
+            return Ok(Self::new(command, small, span));
+        }
+        try_push(constants, amount)?;
+        Ok(Self::new(
+            if command == Command::Add { Command::AddLarge } else { Command::MoveFar },
+            constants.len() as i32 - 1,
+            span,
+        ))
+    }
+
+    /// Adds to a run, unless that would make it large.
+    pub fn extend(&mut self, step: i32, end: usize) -> bool {
+        let fits = (self.argument + step).abs() < LARGE;
+        if fits {
+            *self = Self::new(self.command, self.argument + step, self.offset as usize..end);
+        }
+        fits
+    }
+
+    pub fn span(self) -> Range<usize> {
+        self.offset as usize..self.offset as usize + usize::from(self.length)
+    }
+
+    #[inline]
+    pub fn target(self) -> usize {
+        self.argument as usize
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Form {
+    Assembly,
+    Binary,
+    Brainfuck,
+}
+
+#[derive(Debug)]
+pub struct Source {
+    pub form: Form,
+    pub bytes: Vec<u8>,
+    file: Option<String>,
+    index: OnceLock<LineIndex>,
+}
+
+impl Source {
+    pub fn new(form: Form, bytes: Vec<u8>, file: Option<String>) -> Self {
+        Self { form, bytes, file, index: OnceLock::new() }
+    }
+
+    pub fn place(&self, span: Range<usize>) -> Place {
+        match self.form {
+            Form::Binary => Place::in_bytes(&self.bytes, span).within("the binary"),
+            _ => self.index.get_or_init(|| LineIndex::new(&self.bytes)).place(
+                self.file.as_deref(),
+                &self.bytes,
+                span,
+            ),
+        }
+    }
+}
+
+#[derive(Debug)]
+pub struct Code {
+    pub source: Source,
+    /// Brainfuck has none, and takes its cells from the options.
+    pub directives: Option<Directives>,
+    /// The last is `End`.
+    pub ops: Vec<Op>,
+    pub constants: Vec<IBig>,
+}
+
+impl Code {
+    /// Supplies the openers and closers that Sesos lets a program leave out.
+    pub fn complete(
+        source: Source,
+        directives: Directives,
+        written: &[Op],
+        constants: Vec<IBig>,
+    ) -> Result<Self, Error> {
+        let (mut open, mut unopened, mut last_unopened) = (0usize, 0, None);
+        for (index, op) in written.iter().enumerate() {
+            match open.checked_sub(usize::from(op.command.closes())) {
+                Some(left) => open = left + usize::from(op.command.opens()),
+                None => (unopened, last_unopened) = (unopened + 1, Some(unopened + index)),
+            }
+        }
+        let (mut ops, end) = (Vec::new(), written.last().map_or(0, |op| op.span().end));
+        ops.try_reserve_exact(unopened + written.len() + open + 1)
+            .map_err(|_| Error::too_large_to_parse())?;
+        ops.extend(std::iter::repeat_n(Op::new(Command::Jmp, 0, 0..0), unopened));
+        ops.extend(
+            written.iter().copied().chain(std::iter::repeat_n(Op::new(Command::Jnz, 0, end..end), open)),
+        );
+        match (last_unopened, ops.first_mut()) {
+            (Some(index), _) => ops[index + 1].command = Command::Jne,
+            (None, Some(first)) if first.command == Command::Jmp => first.command = Command::Nop,
+            _ => {}
+        }
+        Self::pair(source, Some(directives), ops, constants)
+    }
+
+    /// Fails on a bracket with no partner.
+    pub fn pair(
+        source: Source,
+        directives: Option<Directives>,
+        mut ops: Vec<Op>,
+        constants: Vec<IBig>,
+    ) -> Result<Self, Error> {
+        let unmatched = |op: Op, message| Error::load(message).at(source.place(op.span()));
+        // How far the head has moved since the innermost opener, if that is known, and the same for those around it.
+        let (mut moved, mut open) = (Some(0i64), Vec::new());
+        for pc in 0..ops.len() {
+            match ops[pc].command {
+                Command::Move => moved = moved.map(|moved| moved + i64::from(ops[pc].argument)),
+                Command::MoveFar => moved = None,
+                command if command.opens() => {
+                    try_push(&mut open, (pc, moved.replace(0))).map_err(|_| Error::too_large_to_parse())?
+                }
+                command if command.closes() => {
+                    let (opener, before) =
+                        open.pop().ok_or_else(|| unmatched(ops[pc], "this `]` has no `[`"))?;
+                    let is_balanced = moved == Some(0);
+                    if (ops[opener].command, command) == (Command::Jmp, Command::Jne) {
+                        ops[opener].command = Command::JmpToJne;
+                    }
+                    ops[opener] = Op { argument: pc as i32 + 1, is_balanced, ..ops[opener] };
+                    ops[pc] = Op { argument: opener as i32 + 1, is_balanced, ..ops[pc] };
+                    moved = before.filter(|_| is_balanced);
+                }
+                _ => {}
+            }
+        }
+        if let Some(&(opener, _)) = open.last() {
+            return Err(unmatched(ops[opener], "this `[` has no `]`"));
+        }
+        let end = ops.last().map_or(0, |op| op.span().end);
+        try_push(&mut ops, Op::new(Command::End, 0, end..end)).map_err(|_| Error::too_large_to_parse())?;
+        Ok(Self { source, directives, ops, constants })
+    }
+}
+
+/// An instruction as assembly. `number` spells a large argument.
+pub fn assembly(op: Op, constants: &[IBig], number: impl Fn(&IBig) -> String) -> String {
+    let names = match op.command {
+        Command::Add | Command::AddLarge => ["add", "sub"],
+        Command::Move | Command::MoveFar => ["fwd", "rwd"],
+        Command::JmpToJne => return "jmp".to_owned(),
+        command => return format!("{command:?}").to_lowercase(),
+    };
+    let amount = if matches!(op.command, Command::Add | Command::Move) {
+        op.argument.to_string()
+    } else {
+        number(&constants[op.target()])
+    };
+    format!("{} {}", names[usize::from(amount.starts_with('-'))], amount.trim_start_matches('-'))
+}
+
+impl Nested for Code {
+    #[inline]
+    fn bracket(&self, pc: usize) -> Bracket {
+        match self.ops[pc] {
+            op if op.command.opens() => Bracket::Open(op.target()),
+            op if op.command.closes() => Bracket::Close(op.target()),
+            op if op.command == Command::End => Bracket::End,
+            _ => Bracket::None,
+        }
+    }
+}
+
+impl print::Source for Code {
+    fn spelling(&self, pc: usize) -> String {
+        const MOST: usize = 8;
+        let op = self.ops[pc];
+        let run = |[up, down]: [&str; 2]| match (
+            if op.argument < 0 { down } else { up },
+            op.argument.unsigned_abs() as usize,
+        ) {
+            (symbol, count @ ..=MOST) => format!("`{}`", symbol.repeat(count)),
+            (symbol, count) => format!("`{symbol}` {count} times"),
+        };
+        let abridged = |large: &IBig| {
+            i64::try_from(large)
+                .map_or_else(|_| format!("{}…", large.signum()).replace('1', ""), |word| word.to_string())
+        };
+        match (self.source.form, op.command) {
+            (_, Command::End) => "the end".to_owned(),
+            (Form::Brainfuck, Command::Add) => run(["+", "-"]),
+            (Form::Brainfuck, Command::Move) => run([">", "<"]),
+            (Form::Brainfuck, _) => format!("`{}`", char::from(self.source.bytes[op.span().start])),
+            _ => format!("`{}`", assembly(op, &self.constants, abridged)),
+        }
+    }
+
+    fn describe(&self, pc: usize) -> String {
+        match self.ops[pc].command {
+            Command::End => "the end".to_owned(),
+            _ => format!("{} at {}", self.spelling(pc), self.source.place(self.ops[pc].span())),
+        }
+    }
+
+    fn show_state(&self, _: u64, values: &[String]) -> String {
+        format!("head {}", values[0])
+    }
+}

@@ -1,0 +1,130 @@
+//! `get` and `put`: bytes, characters and numbers.
+
+use super::code::Code;
+use super::machine::{Machine, seen};
+use super::tape::Cell;
+use crate::Eof;
+use crate::engine::Observer;
+use crate::runtime::integers::{MIN_SMALL, WORKSPACE};
+use crate::runtime::{Stop, try_push};
+
+const NO_CHARACTER: Stop =
+    Stop::Fault("the cell is no Unicode character; `set mask` writes bytes, and `set numout` numbers");
+/// A byte that is part of no character stands for this plus itself.
+const STRAY: i64 = 0xdc00;
+/// A line is checked against the memory limit each time that it has grown by this much.
+const LONG_LINE: usize = 4096;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Encoding {
+    Byte,
+    Character,
+    Number,
+}
+
+impl Code {
+    /// Of the input, and of the output.
+    pub fn encodings(&self) -> [Encoding; 2] {
+        let Some(directives) = self.directives else { return [Encoding::Byte; 2] };
+        let text = if directives.mask { Encoding::Byte } else { Encoding::Character };
+        [directives.numin, directives.numout]
+            .map(|is_numeric| if is_numeric { Encoding::Number } else { text })
+    }
+
+    pub fn eof(&self, chosen: Eof) -> Eof {
+        if self.directives.is_some() { Eof::Zero } else { chosen }
+    }
+}
+
+/// Whether an integer is negative, and its digits. It may have a sign, and single underscores between digits.
+pub fn integer_digits(text: &[u8]) -> Option<(bool, Vec<u8>)> {
+    let unsigned = text.strip_prefix(b"+").or(text.strip_prefix(b"-")).unwrap_or(text);
+    let groups = || unsigned.split(|&byte| byte == b'_');
+    let is_valid = groups().all(|group| !group.is_empty() && group.iter().all(u8::is_ascii_digit));
+    is_valid.then(|| (text.starts_with(b"-"), groups().flatten().copied().collect()))
+}
+
+impl<T: Cell> Machine<'_, T> {
+    /// Returns whether there was something to read.
+    #[inline]
+    pub fn get(&mut self, observer: &mut impl Observer) -> Result<bool, Stop> {
+        let found = match self.code.encodings()[0] {
+            Encoding::Byte => Some(i64::from(self.io.read()?)).filter(|&byte| byte >= 0),
+            Encoding::Character => self.read_character()?,
+            Encoding::Number => self.read_number()?,
+        };
+        match (found, self.code.eof(self.options.eof)) {
+            (Some(word), _) => *self.cell() = T::wrap(word),
+            (None, Eof::Zero) => *self.cell() = T::default(),
+            (None, Eof::MinusOne) => *self.cell() = T::wrap(-1),
+            (None, Eof::Keep) => {}
+        }
+        observer.note(self.pc, if found.is_none() { seen::END_OF_INPUT } else { 0 });
+        Ok(found.is_some())
+    }
+
+    /// It waits for no more input than it must.
+    fn read_character(&mut self) -> Result<Option<i64>, Stop> {
+        if let Some(byte) = self.stray_bytes.pop_front() {
+            return Ok(Some(STRAY + i64::from(byte)));
+        }
+        let Ok(first) = u8::try_from(self.io.read()?) else { return Ok(None) };
+        let (mut bytes, mut length) = ([first, 0, 0, 0], 1);
+        loop {
+            match str::from_utf8(&bytes[..length]) {
+                Ok(text) => return Ok(text.chars().next().map(|character| u32::from(character).into())),
+                Err(error) if error.error_len().is_some() => break,
+                Err(_) => bytes[length] = self.io.peek()?.unwrap_or(0),
+            }
+            if str::from_utf8(&bytes[..=length]).is_err_and(|error| error.error_len().is_some()) {
+                break;
+            }
+            self.io.read()?;
+            length += 1;
+        }
+        self.stray_bytes.extend(&bytes[1..length]);
+        Ok(Some(STRAY + i64::from(first)))
+    }
+
+    fn read_number(&mut self) -> Result<Option<i64>, Stop> {
+        let mut line = Vec::new();
+        while let Some(byte) = u8::try_from(self.io.read()?).ok().filter(|&byte| byte != b'\n') {
+            try_push(&mut line, if byte == 0x0b { b' ' } else { byte })?;
+            if line.len() % LONG_LINE == 0 {
+                self.afford(2 * line.len())?;
+            }
+        }
+        let Some((is_negative, digits)) = integer_digits(line.trim_ascii()) else { return Ok(None) };
+        // A cell that wraps needs only the low bits, which wrapping arithmetic keeps.
+        if digits.len() <= 18 || !T::IS_EXACT {
+            let size = digits
+                .iter()
+                .fold(0i64, |size, digit| size.wrapping_mul(10).wrapping_add((digit - b'0').into()));
+            return Ok(Some(if is_negative { size.wrapping_neg() } else { size }));
+        }
+        self.afford(digits.len())?;
+        self.heap.parse(is_negative, digits, self.io.deadline()).map(Some)
+    }
+
+    #[inline]
+    pub fn put(&mut self) -> Result<(), Stop> {
+        let word: i64 = (*self.cell()).into();
+        match self.code.encodings()[1] {
+            Encoding::Byte => self.io.write(self.heap.low_byte(word)),
+            Encoding::Character if (STRAY + 0x80..=STRAY + 0xff).contains(&word) => self.io.write(word as u8),
+            Encoding::Character => {
+                let character = u32::try_from(word).ok().and_then(char::from_u32).ok_or(NO_CHARACTER)?;
+                self.io.write_all(character.encode_utf8(&mut [0; 4]).as_bytes())
+            }
+            Encoding::Number => {
+                if word >= MIN_SMALL {
+                    self.io.write_all(itoa::Buffer::new().format(word).as_bytes())?;
+                } else {
+                    self.afford(WORKSPACE * self.heap.size_of(word))?;
+                    self.io.write_all(self.heap.decimal(word, self.io.deadline())?.as_bytes())?;
+                }
+                self.io.write(b'\n')
+            }
+        }
+    }
+}

@@ -1,0 +1,86 @@
+//! Sesos and its parent, brainfuck: three ways of writing programs for one [`machine::Machine`].
+
+mod assembly;
+mod baseline;
+mod binary;
+mod brainfuck;
+mod code;
+mod frontend;
+mod io;
+mod machine;
+mod tape;
+pub mod tools;
+mod translate;
+
+use std::sync::Arc;
+
+pub use code::Code;
+
+use super::{Answer, Format};
+use crate::BrainfuckCells;
+use crate::engine::{self, Run};
+use crate::runtime::{Error, Finding, Io};
+use machine::Machine;
+
+pub const ASSEMBLY: Format = Format {
+    name: "Sesos",
+    extensions: &[".sasm"],
+    yields_to_pxem: true,
+    parse: |text| Ok(Arc::new(assembly::parse(text)?)),
+    flags: &[],
+    passes: &[],
+    generate: |wanted| Ok(tools::generate_assembly(wanted).into_bytes()),
+};
+
+pub const BINARY: Format = Format {
+    extensions: &[".sbin"],
+    parse: |text| Ok(Arc::new(binary::parse(text)?)),
+    generate: tools::generate_binary,
+    ..ASSEMBLY
+};
+
+pub const BRAINFUCK: Format = Format {
+    name: "brainfuck",
+    extensions: &[".b", ".bf"],
+    parse: |text| Ok(Arc::new(brainfuck::parse(text)?)),
+    flags: &["--cells", "--eof"],
+    generate: |wanted| Ok(tools::generate_brainfuck(wanted)),
+    ..ASSEMBLY
+};
+
+impl super::Code for Code {
+    fn run<'a>(&'a self, io: Io<'a>, run: Run<'a, '_>) -> Result<(), Error> {
+        let options = run.options;
+        let cells = match self.directives {
+            None => options.brainfuck_cells,
+            Some(directives) if directives.mask => BrainfuckCells::Int8,
+            Some(_) => BrainfuckCells::Big,
+        };
+        match cells {
+            BrainfuckCells::Int8 => engine::run(self, Machine::<u8>::new(self, options, io), run),
+            BrainfuckCells::Int16 => engine::run(self, Machine::<u16>::new(self, options, io), run),
+            BrainfuckCells::Int32 => engine::run(self, Machine::<u32>::new(self, options, io), run),
+            BrainfuckCells::Big => engine::run(self, Machine::<i64>::new(self, options, io), run),
+        }
+    }
+
+    fn length(&self) -> usize {
+        self.ops.len()
+    }
+
+    fn source(&self) -> &[u8] {
+        &self.source.bytes
+    }
+
+    fn check(&self, _: bool) -> Result<Vec<Finding>, Error> {
+        tools::check(self)
+    }
+
+    fn explain(&self) -> String {
+        tools::explain(self)
+    }
+
+    fn golf_answer(&self) -> Answer {
+        tools::golf_answer(self)
+    }
+}
