@@ -102,7 +102,7 @@ impl Chunk {
         dumps.add(Dump::Ir, &title, || steps.iter().map(line).collect());
         dumps.add(Dump::Cfg, &title, || graph(&steps, source, &title));
         let helpers = steps.iter().map(|(_, step)| (step.name, step.helper as *const u8));
-        let mut assembly = Assembly::new(host, Effort::Plain, helpers)?;
+        let mut assembly = Assembly::new(host, Effort::Quick, helpers)?;
         let entry = assembly.declare_entry(&title)?;
         assembly.define(entry, dumps, |emit| lower(emit, &steps, &is_label[ops.clone()]))?;
         Ok(Self { code: assembly.finish()?, subject: std::any::type_name::<S>() })

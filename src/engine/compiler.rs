@@ -8,7 +8,7 @@ use crate::backend::{self, Effort, Exits, Host, NativeCode, Unavailable};
 use crate::ir::dump::{Dump, Dumps, Page};
 use crate::ir::{Function, Unit, print};
 use crate::passes::{self, Failures, Pass, Policy};
-use crate::runtime::probe;
+use crate::runtime::system::probe_if_capped;
 
 /// Cranelift recurses, and its frames are huge in a debug build.
 pub const COMPILER_STACK: usize = 2 << 20;
@@ -51,7 +51,7 @@ pub struct Response<C: Translate> {
 
 /// Runs `work` with the stack and the address space that Cranelift needs for code of this size.
 pub fn with_room<T>(size: usize, work: impl FnOnce() -> Result<T, Refusal>) -> Result<T, Refusal> {
-    probe(MEMORY + MEMORY_A_UNIT * size).map_err(|_| Refusal::MemoryIsShort)?;
+    probe_if_capped(MEMORY + MEMORY_A_UNIT * size).map_err(|_| Refusal::MemoryIsShort)?;
     work()
 }
 

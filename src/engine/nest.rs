@@ -7,8 +7,8 @@ use std::ops::Range;
 
 use super::Profile;
 
-/// A region with no more ops than this keeps its cold loops too, and is spared compiling again for them.
-const SMALL: usize = 300;
+/// A region keeps its cold loops if they add no more than half, and so many ops. That spares compiling it again.
+const COLD_ALLOWANCE: usize = 200;
 /// How many enclosing loops to consider.
 const MAX_LEVELS: usize = 12;
 
@@ -38,18 +38,21 @@ pub struct Stretch {
 
 impl Stretch {
     pub fn new(code: &impl Nested, start: usize, profile: &Profile) -> Self {
-        let small = Self::walk(code, start, SMALL.min(profile.region_limit), profile, true);
-        if small.is_whole { small } else { Self::walk(code, start, profile.region_limit, profile, false) }
+        let warm = Self::walk(code, start, profile.region_limit, profile);
+        let allowed = profile
+            .region_limit
+            .min(warm.parts().map(|part| part.len()).sum::<usize>() * 3 / 2 + COLD_ALLOWANCE);
+        if warm.ops.len() <= allowed { Self { holes: Vec::new(), ..warm } } else { warm }
     }
 
-    fn walk(code: &impl Nested, start: usize, limit: usize, profile: &Profile, keeps_cold: bool) -> Self {
+    fn walk(code: &impl Nested, start: usize, limit: usize, profile: &Profile) -> Self {
         let (mut holes, mut pc) = (Vec::new(), start);
         // The first loop that opens in the second half. It might fit a region of its own, so the cut goes there.
         let mut late_loop: Option<Range<usize>> = None;
         for size in 0..limit {
             late_loop.take_if(|body| body.end <= pc);
             pc = match code.bracket(pc) {
-                Bracket::Open(after) if !keeps_cold && !profile.has_run(pc + 1) => {
+                Bracket::Open(after) if !profile.has_run(pc + 1) => {
                     holes.push(pc + 1..after);
                     after
                 }

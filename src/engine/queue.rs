@@ -9,7 +9,7 @@ use std::thread::{self, JoinHandle};
 use super::Translate;
 use super::compiler::{COMPILER_STACK, Request, Response, compile};
 use crate::backend::Host;
-use crate::runtime::probe;
+use crate::runtime::system::{keep_apart, probe_if_capped};
 use crate::{Compile, Options};
 
 /// The C library may reserve half of this for a new thread's heap.
@@ -37,7 +37,8 @@ impl<C: Translate> Queue<C> {
         self.worker.get_or_insert_with(|| {
             let wants_thread = options.compile == Compile::Background && options.hot_threshold.is_none();
             let has_core = || thread::available_parallelism().is_ok_and(|cores| cores.get() > 1);
-            let can_have_thread = wants_thread && has_core() && probe(ADDRESS_SPACE_FOR_A_THREAD).is_ok();
+            let can_have_thread =
+                wants_thread && has_core() && probe_if_capped(ADDRESS_SPACE_FOR_A_THREAD).is_ok();
             can_have_thread
                 .then(|| spawn(&self.code, options))
                 .flatten()
@@ -58,7 +59,10 @@ impl<C: Translate> Queue<C> {
                     compile(&*code, request, options, host)
                 }));
             }
-            Worker::Background(requests, ..) => _ = requests.send(request),
+            Worker::Background(requests, _, thread) => {
+                keep_apart(thread);
+                _ = requests.send(request);
+            }
         }
     }
 

@@ -200,7 +200,8 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
     /// Compiles a region again, if there is reason to think that it will then exit less.
     #[cold]
     fn review(&mut self, index: usize) -> Result<(), Stop> {
-        if self.tiering.queue.outstanding > 0 {
+        // It may wait in line, or the small loops that get hot after each exit would keep it out.
+        if self.tiering.queue.outstanding > 1 {
             return Ok(());
         }
         let region = self.tiering.regions.get_mut(index);

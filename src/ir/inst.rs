@@ -185,13 +185,21 @@ impl Helper {
     }
 }
 
-/// Accesses to different spaces never overlap.
+/// What kind of memory is accessed. A stream never overlaps the cells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Space {
     /// The program's own memory.
     Cells,
+    /// The same, where sixteen bytes on either side of the cell may be read too.
+    PaddedCells,
     /// An I/O buffer. A snapshot holds the cursors, so writing here can be taken back.
     Stream,
+}
+
+impl Space {
+    pub fn is_cells(self) -> bool {
+        self != Self::Stream
+    }
 }
 
 /// The address is a base, plus this offset, plus any index times the size of the type.
@@ -207,6 +215,9 @@ pub enum Op {
     /// Exits on overflow.
     Checked(Binary),
     Abs,
+    /// The position of the lowest bit that is set, and of the highest. There must be one.
+    LowestBit,
+    HighestBit,
     /// Truncates, or extends with zeros, to the type of the result.
     Convert,
     /// Compares the first two arguments, and gives the third if that holds or else the fourth.
@@ -222,6 +233,8 @@ pub enum Op {
     Poll,
     /// Takes a base and perhaps an index. An index narrower than the base is extended with zeros.
     Load(Access),
+    /// Takes the same, and looks at sixteen bytes. It gives a 32-bit mask, with a bit for each cell that is zero.
+    FindZeros(Access),
     /// Takes the value, and then the same.
     Store(Access),
     Get(&'static Field),
@@ -255,7 +268,7 @@ impl Inst {
     /// Whether it changes the program's state, so that no earlier snapshot is valid after it.
     pub fn has_effect(&self) -> bool {
         match self.op {
-            Op::Store(access) => access.space == Space::Cells,
+            Op::Store(access) => access.space.is_cells(),
             Op::Helper(helper) => !helper.is_repeatable,
             op => matches!(op, Op::Set(_) | Op::Call(_)),
         }

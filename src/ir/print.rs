@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display, Write};
 
-use super::{BlockId, Exit, Function, Inst, Op, Pointer, Space, Terminator, Type, Value, Var};
+use super::{BlockId, Exit, Function, Inst, Op, Pointer, Terminator, Type, Value, Var};
 
 /// What a dump needs to know of the source.
 pub trait Source {
@@ -56,12 +56,15 @@ fn inst_text(function: &Function, inst: &Inst, source: &dyn Source) -> String {
     let args = list(&inst.args);
     let body = match inst.op {
         Op::Binary(binary) => format!("{} {args}", mnemonic(binary)),
-        Op::Load(access) | Op::Store(access) => {
+        Op::Load(access) | Op::FindZeros(access) | Op::Store(access) => {
             let (base, index) = inst.address();
             let index = index.map(|index| format!("[{index}]")).unwrap_or_default();
-            let space = if access.space == Space::Stream { ".stream" } else { "" };
+            let space = ["", ".padded", ".stream"][access.space as usize];
             let address = format!("[{}]{index}", Pointer { base, offset: access.offset });
             match inst.result {
+                Some(_) if matches!(inst.op, Op::FindZeros(_)) => {
+                    format!("findzeros.{} {address}", mnemonic(inst.ty))
+                }
                 Some(_) => format!("load{space} {address}"),
                 None => format!("store{space}.{} {address}, {}", mnemonic(inst.ty), inst.args[0]),
             }
@@ -124,7 +127,16 @@ impl Line {
 pub fn block_lines(function: &Function, id: BlockId, source: &dyn Source) -> Vec<Line> {
     let block = &function.blocks[id];
     let params = list(block.params.iter().map(|&param| definition(function, param)));
-    let label = Line::plain(format!("{id}({params}):{}", if block.is_cold { " cold" } else { "" }));
+    let label = Line::plain(format!(
+        "{id}({params}):{}",
+        if block.is_cold {
+            " cold"
+        } else if block.runs_long {
+            " long"
+        } else {
+            ""
+        }
+    ));
     let insts = block.insts.iter().map(|inst| (inst_text(function, inst, source), inst.pc));
     let body = insts.chain([(terminator_text(&block.end), block.pc)]);
     let body = body.map(|(text, pc)| Line { text: format!("    {text}"), pc: Some(pc as usize) });

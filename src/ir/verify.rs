@@ -93,13 +93,14 @@ fn check_types<'a>(
     let called = callee.take();
     let (args, gives) = match inst.op {
         Op::Binary(_) | Op::Checked(_) => (vec![ty; 2], Some(ty)),
-        Op::Abs => (vec![ty], Some(ty)),
+        Op::Abs | Op::LowestBit | Op::HighestBit => (vec![ty], Some(ty)),
         Op::Convert => (vec![ty], result.filter(|&to| to != ty).or(Some(Type::Snapshot))),
         Op::Select(_) => (vec![ty, ty, result.unwrap_or(ty), result.unwrap_or(ty)], result.or(Some(ty))),
         Op::Guard(_) | Op::Bounds => (vec![ty; 2], None),
         Op::Fits => (vec![Type::I64], None),
         Op::Poll => (Vec::new(), None),
         Op::Load(_) => (address(1).collect(), Some(ty)),
+        Op::FindZeros(_) => (address(1).collect(), Some(Type::I32)),
         Op::Store(_) => ([ty].into_iter().chain(address(2)).collect(), None),
         Op::Get(_) => (Vec::new(), Some(ty)),
         Op::Set(_) => (vec![ty], None),

@@ -20,7 +20,7 @@
 
 use super::Policy;
 use crate::ir::cfg::{self, Loop};
-use crate::ir::{Cmp, Function, Inst, Op, Space, Table, Terminator, Type, Value, resolve};
+use crate::ir::{Cmp, Function, Inst, Op, Table, Terminator, Type, Value, resolve};
 
 /// Forgetting keeps this pass linear, and values from living long.
 const MAX_KNOWN: usize = 24;
@@ -37,7 +37,7 @@ struct Location {
 impl Location {
     fn of(inst: &Inst) -> Option<Self> {
         let (offset, address) = match inst.op {
-            Op::Load(access) | Op::Store(access) if access.space == Space::Cells => {
+            Op::Load(access) | Op::Store(access) if access.space.is_cells() => {
                 (access.offset, Some(inst.address()))
             }
             Op::Get(field) | Op::Set(field) => (field.offset, None),
@@ -151,7 +151,9 @@ fn remove_dead_stores(insts: &mut Vec<Inst>) {
             (Op::Store(_), Some(location)) if overwritten.get(location).is_some() => dead.push(index),
             (Op::Store(_), Some(location)) => overwritten.set(location, 0.into()),
             (Op::Load(_), Some(read)) => overwritten.0.retain(|known| !known.0.may_overlap(&read)),
-            _ if inst.exit.is_some() || matches!(inst.op, Op::Helper(_)) => overwritten.0.clear(),
+            _ if inst.exit.is_some() || matches!(inst.op, Op::Helper(_) | Op::FindZeros(_)) => {
+                overwritten.0.clear()
+            }
             _ => {}
         }
     }

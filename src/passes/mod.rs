@@ -14,6 +14,7 @@ mod hoist;
 mod inline;
 mod pipeline;
 mod ranges;
+mod search;
 mod select;
 #[cfg(test)]
 #[path = "../../tests/passes/mod.rs"]
@@ -83,6 +84,7 @@ passes! {
     Hoist "hoist" Once(hoist::run), "Lift a guard that is the same in every round out of its loop";
     Counted "counted" Rounds(counted::run, 8), "Replace a loop that only counts with its closed form";
     Forward "forward" Rounds(forward::run, 1), "Reuse a value that was just stored or loaded, and drop needless stores";
+    Search "search" Once(search::run), "Look for a zero sixteen bytes at a time";
     Select "select" Rounds(select::run, 3), "Turn short branches into conditional moves";
     Inline "inline" WholeUnit(inline::run), "Copy a small function into its caller";
     Unroll "unroll" Rounds(unroll::run, 1), "Repeat the body of a short loop, to share its checks and its jump";

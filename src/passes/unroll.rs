@@ -31,24 +31,25 @@ use crate::ir::cfg::{self, Loop};
 use crate::ir::duplicate::Duplicator;
 use crate::ir::{BlockId, Function, Op, Type};
 
-/// Unrolling multiplies compile time, so only a function this small has it.
+/// Unrolling multiplies compile time, so in a larger function than this only loops that run long have it.
 const MAX_FUNCTION: usize = 300;
 /// The copies of a loop, by the most instructions and blocks that it may have.
 const COPIES: [(usize, usize); 2] = [(16, 4), (64, 2)];
 const MAX_BLOCKS: usize = 24;
 
 pub fn run(function: &mut Function, _: &Policy<'_>) -> bool {
-    if function.size() > MAX_FUNCTION {
-        return false;
-    }
-    let predecessors = cfg::predecessors(function);
+    let (predecessors, is_small) = (cfg::predecessors(function), function.size() <= MAX_FUNCTION);
     let plan = |header| {
         let found = Loop::at(function, &predecessors, header, MAX_BLOCKS)
             .filter(|found| found.is_innermost(function))?;
-        // A call costs far more than unrolling saves.
+        // These cost far more than unrolling saves.
         let is_call = |id: &BlockId| {
             let block = &function.blocks[*id];
-            !block.is_cold && block.insts.iter().any(|inst| matches!(inst.op, Op::Call(_) | Op::Helper(_)))
+            !block.is_cold
+                && block
+                    .insts
+                    .iter()
+                    .any(|inst| matches!(inst.op, Op::Call(_) | Op::Helper(_) | Op::FindZeros(_)))
         };
         let size =
             found.blocks.len() + found.insts(function).filter(|inst| inst.ty != Type::Snapshot).count();
@@ -56,7 +57,12 @@ pub fn run(function: &mut Function, _: &Policy<'_>) -> bool {
             COPIES.iter().find(|&&(most, _)| size <= most && !found.blocks.iter().any(is_call))?;
         Some((found, copies))
     };
-    let loops: Vec<(Loop, usize)> = function.blocks.ids().filter_map(plan).collect();
+    let loops: Vec<(Loop, usize)> = function
+        .blocks
+        .ids()
+        .filter(|&id| is_small || function.blocks[id].runs_long)
+        .filter_map(plan)
+        .collect();
     if loops.is_empty() {
         return false;
     }

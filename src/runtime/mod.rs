@@ -7,6 +7,7 @@ pub mod integers;
 mod io;
 mod place;
 mod stop;
+pub mod system;
 pub mod text;
 
 pub use error::{Error, ErrorKind, Finding};

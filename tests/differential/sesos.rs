@@ -59,7 +59,8 @@ fn block(choices: &mut Unstructured<'_>, depth: u32) -> Result<String> {
 
 fn statement(choices: &mut Unstructured<'_>, depth: u32) -> Result<String> {
     let distance = *choices.choose(&[1, -1, 2, -2, 3, 1, -1, 2, 600, -1500])?;
-    let amount = choices.choose(&["+", "+", "+", "+", "-"])?.repeat(choices.int_in_range(1..=6)?);
+    let amount =
+        choices.choose(&["+", "+", "+", "+", "+", "+", "+", "-"])?.repeat(choices.int_in_range(1..=6)?);
     Ok(match choices.int_in_range(0..=if depth == 0 { 6 } else { 13 })? {
         0 | 1 => there_and_back(distance, &amount),
         2 => there_and_back(distance.clamp(-3, 3), choices.choose(&["[-]", "[-]++", ".", ",", "+"])?),
@@ -86,16 +87,24 @@ fn statement(choices: &mut Unstructured<'_>, depth: u32) -> Result<String> {
 
 /// The same program, more or less: with any directives, some other kinds of loop, and some huge arguments.
 pub fn assembly(brainfuck: &str, choices: &mut Unstructured<'_>) -> Result<String> {
-    let directives = ["set mask", "set numin", "set numout"]
-        .map(|directive| choices.ratio(3, 5).map(|set| if set { directive } else { "" }));
+    let directives = ["set mask", "set numin", "set numout"].map(|directive| {
+        choices
+            .ratio(if directive == "set mask" { 2 } else { 3 }, 5)
+            .map(|set| if set { directive } else { "" })
+    });
     let mut lines: Vec<String> =
         directives.into_iter().map(|directive| directive.map(str::to_owned)).collect::<Result<_>>()?;
+    let is_numeric = !lines[2].is_empty();
     let kind = |byte: &u8| b"+-><".iter().position(|symbol| symbol == byte).map(|index| index / 2);
     for run in brainfuck.as_bytes().chunk_by(|a, b| kind(a).is_some() && kind(a) == kind(b)) {
         let net: i128 = run.iter().map(|byte| if b"+>".contains(byte) { 1 } else { -1 }).sum();
         let line = match run[0] {
-            b'+' | b'-' if choices.ratio(1, 60)? => {
-                format!("add {}", 1i128 << choices.choose(&[19, 30, 31, 62, 63, 70])?)
+            // No loop counts on the cells that far away, so they may grow huge, or be negative.
+            b'[' if choices.ratio(1, 5)? => {
+                let amount = 1i128 << choices.choose(&[3, 19, 19, 28, 31, 62, 63, 70])?;
+                let change =
+                    format!("{} {amount}, fwd 1, add 3, rwd 1, add 1", choices.choose(&["add", "sub"])?);
+                format!("jmp, rwd 777, {change}, {}fwd 777, put", if is_numeric { "put, " } else { "" })
             }
             b'+' | b'-' => format!("{} {}", if net < 0 { "sub" } else { "add" }, net.abs().max(1)),
             b'>' | b'<' if net == 0 => "put".to_owned(),
@@ -106,7 +115,7 @@ pub fn assembly(brainfuck: &str, choices: &mut Unstructured<'_>) -> Result<Strin
             _ => "put".to_owned(),
         };
         // These pairs are refused.
-        let pair = (lines.last().and_then(|last| last.get(..3)), &line[..]);
+        let pair = (lines.last().and_then(|last| last.rsplit(", ").next()?.get(..3)), &line[..3]);
         lines.extend(
             matches!(pair, (Some("add" | "sub"), "get") | (Some("jmp"), "jnz") | (Some("jnz"), "jmp"))
                 .then(|| "put".to_owned()),

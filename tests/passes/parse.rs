@@ -71,9 +71,11 @@ fn function(text: &str) -> Function {
     let var = |word: &str| id::<Var>(word.split(':').next().unwrap());
     let mut block = BlockId::ENTRY;
     for line in text.lines().map(str::trim) {
+        let (line, runs_long) = line.strip_suffix(" long").map_or((line, false), |label| (label, true));
         if line.ends_with(':') {
             block = function.blocks.add(Block {
                 params: words(line)[1..].iter().map(|word| var(word)).collect(),
+                runs_long,
                 ..Block::default()
             });
         } else if let Some(end) = terminator(&mut function, line) {
@@ -135,7 +137,13 @@ fn inst(function: &mut Function, result: Option<Var>, text: &str) -> Inst {
         None => value(word),
     };
     let mut args: Vec<Value> = words[1..].iter().map(operand).collect();
-    let (access, gives) = (Access { space: Space::Cells, offset }, result.map(|var| function.types[var]));
+    let (access, gives) = (
+        Access {
+            space: if words[0].ends_with(".padded") { Space::PaddedCells } else { Space::Cells },
+            offset,
+        },
+        result.map(|var| function.types[var]),
+    );
     let (name, suffix) = words[0].split_once('.').unwrap_or((words[0], ""));
     let operands = type_of(function, &args);
     let (op, ty) = match name {

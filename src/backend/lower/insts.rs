@@ -87,6 +87,23 @@ impl<'a> Lowering<'a, '_> {
                 let address = self.address(inst);
                 self.emit.load(clif_type(ty), address, access.offset)
             }
+            Op::FindZeros(access) => {
+                let (address, lanes) =
+                    (self.address(inst), clif_type(ty).by(16 / ty.bytes() as u32).expect("it has 128 bits"));
+                let (cells, zero) = (self.emit.load(lanes, address, access.offset), self.value(0.into(), ty));
+                let zeros = self.emit.ins().splat(lanes, zero);
+                let found = self.emit.ins().icmp(IntCC::Equal, cells, zeros);
+                self.emit.ins().vhigh_bits(types::I32, found)
+            }
+            Op::LowestBit => {
+                let bits = self.value(args[0], ty);
+                self.emit.ins().ctz(bits)
+            }
+            Op::HighestBit => {
+                let (bits, last) = (self.value(args[0], ty), self.value(i64::from(ty.bits() - 1).into(), ty));
+                let above = self.emit.ins().clz(bits);
+                self.emit.ins().bxor(above, last)
+            }
             Op::Get(field) if field == Field::CALLS_LEFT => self.calls_left(),
             Op::Get(field) => {
                 let context = self.context();

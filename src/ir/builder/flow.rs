@@ -79,6 +79,10 @@ impl Builder {
         self.function.blocks[self.path.block].is_cold = true;
     }
 
+    pub fn mark_long(&mut self) {
+        self.function.blocks[self.path.block].runs_long = true;
+    }
+
     fn with_cursors(&self, slots: &[Pointer]) -> Vec<Pointer> {
         slots.iter().chain(self.path.cursors.iter().flatten()).copied().collect()
     }

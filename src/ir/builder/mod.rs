@@ -146,6 +146,17 @@ impl Builder {
         self.emit(op, ty, &args[..1 + index.iter().len()], Some(ty), None)
     }
 
+    /// See [`Space::PaddedCells`].
+    pub fn load_padded(&mut self, ty: Type, from: Pointer, index: Value) -> Value {
+        self.emit(
+            Op::Load(Access { space: Space::PaddedCells, offset: from.offset }),
+            ty,
+            &[from.base, index],
+            Some(ty),
+            None,
+        )
+    }
+
     pub fn store(&mut self, ty: Type, to: Pointer, index: Option<Value>, value: Value) {
         let (op, args) = (
             Op::Store(Access { space: Space::Cells, offset: to.offset }),

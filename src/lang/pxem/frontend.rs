@@ -43,7 +43,7 @@ impl Translate for Code {
 impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
     type Code = Code;
     type State = State;
-    const REGION_LIMIT: usize = 16_000;
+    const REGION_LIMIT: usize = 6000;
 
     fn pc(&self) -> usize {
         self.pc

@@ -103,7 +103,7 @@ impl<T: Cell> Machine<'_, T> {
 impl<'io, T: Cell> Frontend<'io> for Machine<'io, T> {
     type Code = Code;
     type State = State;
-    const REGION_LIMIT: usize = 5000;
+    const REGION_LIMIT: usize = 800;
 
     fn pc(&self) -> usize {
         self.pc

@@ -14,6 +14,7 @@ use crate::runtime::{Io, Stop};
 
 /// The least that the heap grows by between collections.
 const MIN_GARBAGE: usize = 256 << 10;
+const LONG_RUN: u32 = 24;
 /// The cells that a trace shows on each side of the head.
 const SHOWN: usize = 4;
 
@@ -22,6 +23,8 @@ pub mod seen {
     /// It added to an exact cell that does not fit 32 bits.
     pub const BIG: u8 = 1;
     pub const END_OF_INPUT: u8 = 2;
+    /// It starts the body of a loop that went round many times in a row.
+    pub const LONG: u8 = 4;
 }
 
 pub struct Machine<'a, T> {
@@ -57,14 +60,19 @@ impl<'a, T: Cell> Machine<'a, T> {
     /// See [`Frontend::interpret`](crate::engine::Frontend::interpret).
     #[inline(never)]
     pub fn run(&mut self, observer: &mut impl Observer) -> Result<bool, Stop> {
-        let ops = &self.code.ops[..];
+        let (ops, mut rounds) = (&self.code.ops[..], 0u32);
         loop {
             self.steps += 1;
             match self.execute(ops[self.pc], observer)? {
                 Flow::Next => {}
                 Flow::Finished => return Ok(true),
-                flow if observer.arrive(self.pc, flow == Flow::Repeated, self.steps) => return Ok(false),
-                _ => {}
+                flow => {
+                    rounds = if flow == Flow::Repeated { rounds.wrapping_add(1) } else { 0 };
+                    observer.note(self.pc, if rounds == LONG_RUN { seen::LONG } else { 0 });
+                    if observer.arrive(self.pc, flow == Flow::Repeated, self.steps) {
+                        return Ok(false);
+                    }
+                }
             }
         }
     }

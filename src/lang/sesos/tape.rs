@@ -12,7 +12,9 @@
 use crate::ir::Type;
 use crate::runtime::{Stop, zeroed};
 
-pub const PADDING: usize = 256;
+/// The longest step of a search that needs no check. The padding has room for a wide load beyond that.
+pub const MAX_STRIDE: usize = 256;
+pub const PADDING: usize = MAX_STRIDE + 32;
 /// The cells on each side of the head that native code may use after one check.
 pub const REACH: usize = 1024;
 

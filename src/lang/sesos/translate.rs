@@ -9,7 +9,7 @@ use super::code::{Code, Command, Op};
 use super::frontend::{CELLS, HEAD, Plan, SPAN};
 use super::io::Encoding;
 use super::machine::seen;
-use super::tape::{PADDING, REACH};
+use super::tape::{MAX_STRIDE, REACH};
 use crate::Eof;
 use crate::engine::{Job, Translation};
 use crate::ir::print::Source;
@@ -171,21 +171,16 @@ impl Translator<'_> {
         (self.head, self.is_reached) = (head, true);
     }
 
-    fn address(&self) -> (Pointer, Option<Value>) {
-        (
-            Pointer { base: self.cells, offset: self.head.at.offset * self.plan.ty.bytes() },
-            Some(self.head.at.base),
-        )
+    fn address(&self) -> Pointer {
+        Pointer { base: self.cells, offset: self.head.at.offset * self.plan.ty.bytes() }
     }
 
     fn load(&mut self) -> Value {
-        let (pointer, index) = self.address();
-        self.ir.load(self.plan.ty, pointer, index)
+        self.ir.load_padded(self.plan.ty, self.address(), self.head.at.base)
     }
 
     fn store(&mut self, value: Value) {
-        let (pointer, index) = self.address();
-        self.ir.store(self.plan.ty, pointer, index, value);
+        self.ir.store(self.plan.ty, self.address(), Some(self.head.at.base), value);
     }
 
     /// Makes sure that the cells at these distances from the head are on the tape. One check covers
@@ -275,7 +270,7 @@ impl Translator<'_> {
         let (op, body) = (self.code.ops[opener], self.code.ops[opener + 1]);
         // The padding is all zeros, so a loop that only moves cannot get past it.
         let is_search = (op.command, body.command, op.target()) == (Command::Jmp, Command::Move, opener + 3)
-            && body.argument.unsigned_abs() as usize <= PADDING;
+            && body.argument.unsigned_abs() as usize <= MAX_STRIDE;
         let label = self.ir.label([(self.head.at, (!op.is_balanced).then_some(Type::I64))]);
         self.ir.jump(&label, &[self.head.at]);
         self.head.at = self.ir.enter(&label)[0];
@@ -283,6 +278,9 @@ impl Translator<'_> {
             self.head.checked = 0..0;
         }
         self.checkpoint();
+        if self.has_seen(seen::LONG) {
+            self.ir.mark_long();
+        }
         if !is_search {
             self.ir.poll();
         }

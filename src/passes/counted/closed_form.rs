@@ -116,7 +116,7 @@ impl ClosedForm {
         (meet && [self.entry, self.after, skip].into_iter().all(is_bare)).then_some(())?;
 
         let is_cell = |inst: &Inst, offset| {
-            matches!(inst.op, Op::Load(access) | Op::Store(access) if access == Access { space: Space::Cells, offset })
+            matches!(inst.op, Op::Load(access) | Op::Store(access) if access.space.is_cells() && access.offset == offset)
                 && (Some(inst.address()), inst.ty) == (self.round.address, self.round.ty)
         };
         let is_neighbour = |inst: &Inst| matches!(inst.op, Op::Store(access) if is_cell(inst, access.offset) && access.offset % inst.ty.bytes() == 0);

@@ -1,6 +1,8 @@
 //! Polynomials over the values that a round of a loop starts with.
 
-use smallvec::SmallVec;
+use std::borrow::Cow;
+
+use smallvec::{SmallVec, smallvec};
 
 use crate::ir::{Type, Var};
 
@@ -45,7 +47,7 @@ impl Ring {
     }
 
     pub fn constant(self, number: i64) -> Option<Polynomial> {
-        self.collect(vec![(Factors::new(), number)])
+        self.collect(smallvec![(Factors::new(), number)])
     }
 
     /// `a + factor * b`.
@@ -70,17 +72,20 @@ impl Ring {
         polynomial: &Polynomial,
         value: impl Fn(Var) -> Option<&'a Polynomial>,
     ) -> Option<Polynomial> {
-        polynomial.0.iter().try_fold(Polynomial::default(), |sum, (factors, coefficient)| {
-            let product = factors.iter().try_fold(self.constant(1)?, |product, &var| match value(var) {
-                Some(replacement) => self.multiply(&product, replacement),
-                None => self.multiply(&product, &var.into()),
-            });
-            self.add(&sum, *coefficient, &product?)
-        })
+        let mut terms = Terms::new();
+        for (factors, coefficient) in &polynomial.0 {
+            let mut replacements =
+                factors.iter().map(|&var| value(var).map_or_else(|| Cow::Owned(var.into()), Cow::Borrowed));
+            let first = replacements.next().map_or_else(|| self.constant(1).map(Cow::Owned), Some)?;
+            let product = replacements
+                .try_fold(first, |product, next| self.multiply(&product, &next).map(Cow::Owned))?;
+            terms.extend(product.0.iter().map(|term| (term.0.clone(), term.1.wrapping_mul(*coefficient))));
+        }
+        self.collect(terms)
     }
 
-    fn collect(self, mut terms: Vec<Term>) -> Option<Polynomial> {
-        terms.sort();
+    fn collect(self, mut terms: Terms) -> Option<Polynomial> {
+        terms.sort_unstable();
         terms.dedup_by(|later, first| {
             let is_alike = later.0 == first.0;
             first.1 = first.1.wrapping_add(if is_alike { later.1 } else { 0 });
@@ -95,14 +100,15 @@ impl Ring {
 
 type Factors = SmallVec<[Var; 4]>;
 type Term = (Factors, i64);
+type Terms = SmallVec<[Term; 4]>;
 
 /// A sum of terms, in order. Equal polynomials are thus equal as data, and zero has no terms.
 #[derive(Clone, Default, PartialEq, Eq)]
-pub struct Polynomial(Vec<Term>);
+pub struct Polynomial(Terms);
 
 impl From<Var> for Polynomial {
     fn from(var: Var) -> Self {
-        Self(vec![([var][..].into(), 1)])
+        Self(smallvec![([var][..].into(), 1)])
     }
 }
 

@@ -1,7 +1,7 @@
 //! Running one round of a loop symbolically.
 
 use super::polynomial::{Polynomial, Ring};
-use crate::ir::{Binary, Block, Cmp, Facts, Inst, Op, Range, Space, Type, Value, Var};
+use crate::ir::{Binary, Block, Cmp, Facts, Inst, Op, Range, Type, Value, Var};
 
 /// A product of two reduced values fits 32 bits.
 const MAX_MODULUS: i64 = 1 << 15;
@@ -111,7 +111,7 @@ impl Round {
         match inst.op {
             Op::Snapshot(_) | Op::Poll => return Some(()),
             _ if inst.ty != self.ty || self.values.len() > 4 * MAX_CELLS => return None,
-            Op::Load(access) | Op::Store(access) if access.space == Space::Cells => {
+            Op::Load(access) | Op::Store(access) if access.space.is_cells() => {
                 return self.access(inst, access.offset, facts);
             }
             _ => inst.args.iter().for_each(|&arg| self.use_value(arg, facts)),

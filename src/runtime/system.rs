@@ -1,0 +1,50 @@
+//! What the engine asks of the operating system, beyond Rust's own library.
+
+#![allow(unsafe_code)]
+
+use std::thread::JoinHandle;
+
+use super::{Stop, probe};
+
+/// Keeps a thread off the core that this one runs on. Linux may otherwise queue it behind this one
+/// until its next tick, which is longer than most compilations take.
+#[cfg(target_os = "linux")]
+pub fn keep_apart(thread: &JoinHandle<()>) {
+    use std::os::unix::thread::JoinHandleExt;
+
+    const SIZE: usize = size_of::<libc::cpu_set_t>();
+    // SAFETY: all zeros are an empty set, the size is the set's, and a handle keeps its thread's id valid.
+    unsafe {
+        let mut cores: libc::cpu_set_t = std::mem::zeroed();
+        let current = usize::try_from(libc::sched_getcpu()).ok().filter(|&core| core < 8 * SIZE);
+        if let Some(current) = current.filter(|_| libc::sched_getaffinity(0, SIZE, &mut cores) == 0) {
+            libc::CPU_CLR(current, &mut cores);
+            libc::pthread_setaffinity_np(thread.as_pthread_t() as _, SIZE, &cores);
+        }
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+pub fn keep_apart(_: &JoinHandle<()>) {}
+
+/// Whether something such as `ulimit -v` caps this process's memory.
+#[cfg(unix)]
+pub fn is_capped() -> bool {
+    [libc::RLIMIT_AS, libc::RLIMIT_DATA].into_iter().any(|resource| {
+        let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+        // SAFETY: it only fills in `limit`.
+        unsafe { libc::getrlimit(resource, &mut limit) };
+        limit.rlim_cur != libc::RLIM_INFINITY
+    })
+}
+
+#[cfg(not(unix))]
+pub fn is_capped() -> bool {
+    true
+}
+
+/// Like [`probe`], for a modest amount that is only in doubt under a cap. Mapping memory just to
+/// unmap it again interrupts every other thread.
+pub fn probe_if_capped(bytes: usize) -> Result<(), Stop> {
+    if is_capped() { probe(bytes) } else { Ok(()) }
+}
