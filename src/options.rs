@@ -1,8 +1,10 @@
 //! The choices that a caller makes about a run.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use crate::passes::Pass;
+use crate::runtime::{Bell, preempt};
 
 /// How a program is executed. Every engine gives the same output and the same errors.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -119,6 +121,8 @@ pub struct Options {
     pub max_memory: u64,
     /// Pxem: how deep `.e` may nest. The default is 1,000,000.
     pub max_depth: u64,
+    /// The bytes that the program may write, on both streams together. Exactly that many are delivered.
+    pub max_output: Option<u64>,
     /// Flushes output about 20 times a second, as a terminal needs. Output is always flushed
     /// before waiting for input and at the end.
     pub flush_promptly: bool,
@@ -137,6 +141,9 @@ pub struct Options {
     ///
     /// [`ErrorKind::Timeout`]: crate::ErrorKind::Timeout
     pub fuel: Option<u64>,
+    pub(crate) bell: Option<Arc<Bell>>,
+    /// Whether to note where the program is, many times a second.
+    pub(crate) takes_samples: bool,
 }
 
 impl Default for Options {
@@ -151,12 +158,15 @@ impl Default for Options {
             timeout: None,
             max_memory: 1 << 30,
             max_depth: 1_000_000,
+            max_output: None,
             flush_promptly: false,
             compile: Compile::default(),
             hot_threshold: None,
             region_limit: None,
             disabled: Vec::new(),
             fuel: None,
+            bell: None,
+            takes_samples: false,
         }
     }
 }
@@ -166,9 +176,12 @@ impl Options {
         !self.disabled.contains(&pass)
     }
 
-    /// Whether anything can interrupt a run, so that native loops must look out for it.
-    pub(crate) fn interruptible(&self) -> bool {
-        self.timeout.is_some() || self.flush_promptly
+    /// Whether native loops must look out for the alarm. A signal can do without that.
+    pub(crate) fn needs_polls(&self) -> bool {
+        self.timeout.is_some()
+            || self.flush_promptly
+            || self.takes_samples
+            || (self.bell.is_some() && !preempt::IS_SUPPORTED)
     }
 
     pub(crate) fn memory_limit(&self) -> usize {

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::lang::{Code, Text, pxem};
+use crate::lang::{Code, Escapes, Text, pxem};
 use crate::runtime::{Error, text};
 use crate::{Language, Options, Runner};
 
@@ -21,7 +21,7 @@ pub struct Program {
 impl Program {
     /// Loads a file. [`Language::of`] picks the language as the `pxem` command does.
     pub fn open(path: impl AsRef<Path>, language: Language) -> Result<Self, Error> {
-        Self::open_with(path.as_ref(), language, false)
+        Self::open_with(path.as_ref(), language, None)
     }
 
     /// A Pxem program, from a file's name and contents.
@@ -31,7 +31,7 @@ impl Program {
 
     /// A Pxem program, from a listing.
     pub fn listing(text: impl Into<Vec<u8>>) -> Result<Self, Error> {
-        Self::from_text(text.into(), Language::Listing, false)
+        Self::from_text(text.into(), Language::Listing, None)
     }
 
     /// A Pxem program, from a listing with the escapes of printf(1).
@@ -44,27 +44,27 @@ impl Program {
     /// # Ok::<(), pxem::Error>(())
     /// ```
     pub fn listing_with_escapes(text: impl Into<Vec<u8>>) -> Result<Self, Error> {
-        Self::from_text(text.into(), Language::Listing, true)
+        Self::from_text(text.into(), Language::Listing, Some(Escapes::Printf))
     }
 
     /// A Pixiedust program, from its text.
     pub fn pixiedust(text: impl Into<Vec<u8>>) -> Result<Self, Error> {
-        Self::from_text(text.into(), Language::Pixiedust, false)
+        Self::from_text(text.into(), Language::Pixiedust, None)
     }
 
     /// A Sesos program, from its assembly.
     pub fn sesos_assembly(text: impl Into<Vec<u8>>) -> Result<Self, Error> {
-        Self::from_text(text.into(), Language::Sasm, false)
+        Self::from_text(text.into(), Language::Sasm, None)
     }
 
     /// A Sesos program, from its binary.
     pub fn sesos_binary(bytes: impl Into<Vec<u8>>) -> Result<Self, Error> {
-        Self::from_text(bytes.into(), Language::Sbin, false)
+        Self::from_text(bytes.into(), Language::Sbin, None)
     }
 
     /// A brainfuck program, from its text.
     pub fn brainfuck(text: impl Into<Vec<u8>>) -> Result<Self, Error> {
-        Self::from_text(text.into(), Language::Brainfuck, false)
+        Self::from_text(text.into(), Language::Brainfuck, None)
     }
 
     /// Fixes the options. Nothing is compiled until it has proved hot in a run.
@@ -72,11 +72,19 @@ impl Program {
         Runner::new(self.clone(), options.clone())
     }
 
-    pub(crate) fn open_with(path: &Path, language: Language, escapes: bool) -> Result<Self, Error> {
+    pub(crate) fn open_with(
+        path: &Path,
+        language: Language,
+        escapes: Option<Escapes>,
+    ) -> Result<Self, Error> {
         Self::timed(|| language.parse(Text { bytes: text::read(path)?, path: Some(path), escapes }))
     }
 
-    pub(crate) fn from_text(bytes: Vec<u8>, language: Language, escapes: bool) -> Result<Self, Error> {
+    pub(crate) fn from_text(
+        bytes: Vec<u8>,
+        language: Language,
+        escapes: Option<Escapes>,
+    ) -> Result<Self, Error> {
         Self::timed(|| language.parse(Text { bytes, path: None, escapes }))
     }
 

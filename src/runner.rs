@@ -54,15 +54,16 @@ impl Runner {
         mut output: impl Write,
         mut stderr: impl Write,
     ) -> Result<Stats, Error> {
-        let streams = Streams { input: &mut input, output: &mut output, errors: &mut stderr };
+        let streams =
+            Streams { input: &mut input, output: &mut output, errors: &mut stderr, trace: &mut io::sink() };
         let (stats, outcome) = self.watch(streams, &mut Monitor::default());
         outcome.map(|()| stats)
     }
 
-    pub(crate) fn watch<'a>(
-        &'a self,
-        streams: Streams<'a>,
-        monitor: &mut Monitor<'a>,
+    pub(crate) fn watch(
+        &self,
+        Streams { input, output, errors, trace }: Streams<'_>,
+        monitor: &mut Monitor<'_>,
     ) -> (Stats, Result<(), Error>) {
         let (options, mut cache) = (&self.options, self.idle().pop().flatten());
         let mut stats = Stats { parse_time: self.program.parse_time, ..Stats::default() };
@@ -73,7 +74,8 @@ impl Runner {
             monitor,
             stats: &mut stats,
         };
-        let outcome = Io::new(streams, options).and_then(|io| self.program.code.run(io, run));
+        let outcome = Io::new(Streams { input, output, errors, trace }, options)
+            .and_then(|io| self.program.code.run(io, run));
         self.idle().push(cache);
         (stats, outcome)
     }

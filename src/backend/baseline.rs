@@ -11,7 +11,7 @@ use std::ops::Range;
 
 use cranelift_codegen::ir::{Block, InstBuilder, JumpTableData, types};
 
-use super::code::Assembly;
+use super::assembly::Assembly;
 use super::emit::{Emitter, WORD};
 use super::{Effort, Host, NativeCode, Unavailable};
 use crate::ir::dump::{Dump, Dumps};
@@ -27,6 +27,8 @@ pub struct Context<S> {
     /// Native code does not look at this after each op. So once it holds an error, helpers must do
     /// nothing that can be seen, and the next one that is asked must say [`Next::Leave`].
     pub outcome: Result<(), Stop>,
+    /// How the machine stood when it failed, since later helpers may still change it.
+    pub wreck: Option<String>,
 }
 
 /// What the helper of a jump tells native code to do.
@@ -63,11 +65,20 @@ pub enum Target {
 /// A machine with a program, whose last op never continues.
 pub trait Subject: Sized {
     fn step(&self, pc: usize) -> Step<Self>;
+    /// What a run-time error shows of the machine. It must be the same on every engine.
+    fn show_wreck(&self) -> String;
 }
 
-impl<S> Context<S> {
+impl<S: Subject> Context<S> {
+    #[cold]
+    pub fn fail(&mut self, stop: Stop) -> Next {
+        (self.outcome, self.wreck) =
+            (Err(stop), matches!(stop, Stop::Fault(_)).then(|| self.machine.show_wreck()));
+        Next::Leave
+    }
+
     pub fn new(machine: S) -> Self {
-        Self { pc: 0, machine, outcome: Ok(()) }
+        Self { pc: 0, machine, outcome: Ok(()), wreck: None }
     }
 }
 
@@ -101,9 +112,7 @@ impl Chunk {
         let steps: Vec<(usize, Step<S>)> = ops.clone().map(|pc| (pc, machine.step(pc))).collect();
         dumps.add(Dump::Ir, &title, || steps.iter().map(line).collect());
         dumps.add(Dump::Cfg, &title, || graph(&steps, source, &title));
-        let helpers = steps.iter().map(|(_, step)| (step.name, step.helper as *const u8));
-        let mut assembly = Assembly::new(host, Effort::Quick, helpers)?;
-        let entry = assembly.declare_entry(&title)?;
+        let (mut assembly, entry) = Assembly::new(host, Effort::Quick, &title)?;
         assembly.define(entry, dumps, |emit| lower(emit, &steps, &is_label[ops.clone()]))?;
         Ok(Self { code: assembly.finish()?, subject: std::any::type_name::<S>() })
     }
@@ -136,7 +145,7 @@ fn lower<S>(emit: &mut Emitter<'_>, steps: &[(usize, Step<S>)], is_label: &[bool
     let wanted = emit.convert(wanted, WORD);
     emit.ins().return_(&[wanted]);
 
-    for &(pc, Step { name, operand, target, .. }) in steps {
+    for &(pc, Step { name, helper, operand, target }) in steps {
         if let Some(label) = label(pc) {
             if pc > start {
                 emit.jump(label, &[]);
@@ -146,7 +155,7 @@ fn lower<S>(emit: &mut Emitter<'_>, steps: &[(usize, Step<S>)], is_label: &[bool
         emit.locate(pc);
         let immediates = [pc as i64].into_iter().chain(operand).map(|word| emit.constant(WORD, word));
         let args: Vec<_> = [context].into_iter().chain(immediates).collect();
-        let next = emit.call_helper(name, &args);
+        let next = emit.call_helper(name, helper as *const u8, &args);
         if target == Target::None {
             continue;
         }

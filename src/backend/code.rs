@@ -1,147 +1,54 @@
-//! Defining functions, and the memory that holds their machine code.
+//! Linking machine code into executable memory.
+//!
+//! cranelift-jit supplies the memory. Its own linker is not used: under `perf` it appends to a file in
+//! /tmp unasked, and panics if it cannot.
 
 #![allow(unsafe_code)]
 
-use std::collections::HashMap;
 use std::ffi::c_void;
+use std::ops::Range;
 
-use cranelift_codegen::ir::{AbiParam, Signature, Type};
-use cranelift_codegen::isa::CallConv;
-use cranelift_frontend::FunctionBuilder;
-use cranelift_jit::{JITBuilder, JITModule};
-use cranelift_module::{FuncId, Linkage, Module, ModuleError};
+use cranelift_codegen::binemit::Reloc;
+use cranelift_jit::{BranchProtection, JITMemoryKind, JITMemoryProvider, SystemMemoryProvider};
 
-use super::emit::{Emitter, WORD};
+use super::Unavailable;
 use super::host::unavailable;
-use super::{Effort, Host, Unavailable, dump};
-use crate::ir::dump::{Dump, Dumps};
 
-/// The return address, the frame pointer and alignment, beyond the frame that Cranelift reports.
-const FRAME_OVERHEAD: usize = 64;
+/// Each function starts on a cache line.
+pub const ALIGNMENT: usize = 64;
+/// Whether `link` knows this processor's relative calls.
+pub const HAS_NEAR_CALLS: bool = cfg!(any(target_arch = "x86_64", target_arch = "aarch64"));
 
-impl From<ModuleError> for Unavailable {
-    fn from(error: ModuleError) -> Self {
-        // Invalid CLIF is our bug. Users get the interpreter, but tests and fuzzing must see it.
-        debug_assert!(!matches!(error, ModuleError::Compilation(_)), "{error:#?}");
-        unavailable(error)
-    }
+#[derive(Clone, Copy)]
+pub enum Location {
+    /// An offset into the code that is being linked.
+    Inside(usize),
+    Address(usize),
 }
 
-/// Frees the code, which a bare `JITModule` would leak.
-struct CodeMemory(Option<Box<JITModule>>);
-
-impl CodeMemory {
-    fn module(&mut self) -> &mut JITModule {
-        self.0.as_mut().expect("only `drop` takes the module")
-    }
+/// A spot in the code that is to hold the location of a function.
+pub struct Relocation {
+    pub kind: Reloc,
+    pub offset: usize,
+    pub target: Location,
+    pub addend: i64,
 }
 
-impl Drop for CodeMemory {
-    fn drop(&mut self) {
-        if let Some(module) = self.0.take() {
-            // SAFETY: the only pointer into this memory is the entry of the `NativeCode` that owns
-            // it, and calling that borrows the owner.
-            unsafe { module.free_memory() }
-        }
-    }
-}
-
-/// Where one function lies.
+/// Where one function lies in its region's code.
 pub struct Symbol {
     pub title: String,
-    pub address: usize,
+    pub offset: usize,
     pub size: usize,
 }
 
-/// Native code under construction. The first function to be defined is the one that Rust calls.
-pub struct Assembly<'a> {
-    host: &'a mut Host,
-    memory: CodeMemory,
-    defined: Vec<(FuncId, Symbol)>,
-    frame_size: usize,
-}
+/// Frees the code, which a bare provider would leak.
+struct CodeMemory(SystemMemoryProvider);
 
-impl<'a> Assembly<'a> {
-    /// `helpers` are the names and addresses of what the code may call.
-    pub fn new(
-        host: &'a mut Host,
-        effort: Effort,
-        helpers: impl Iterator<Item = (&'static str, *const u8)>,
-    ) -> Result<Self, Unavailable> {
-        let mut builder = JITBuilder::with_isa(host.isa(effort)?, cranelift_module::default_libcall_names());
-        builder.symbols(helpers.collect::<rustc_hash::FxHashMap<_, _>>());
-        let memory = CodeMemory(Some(Box::new(JITModule::new(builder))));
-        Ok(Self { host, memory, defined: Vec::new(), frame_size: 0 })
-    }
-
-    /// Declares the function that Rust calls. It takes a context pointer and returns a word.
-    pub fn declare_entry(&mut self, title: &str) -> Result<FuncId, Unavailable> {
-        let convention = self.memory.module().isa().default_call_conv();
-        self.declare_as(title, convention, [&[WORD], &[WORD]])
-    }
-
-    /// Declares a function that only generated code calls, with as much as possible in registers.
-    pub fn declare(&mut self, title: &str, params: &[Type], returns: &[Type]) -> Result<FuncId, Unavailable> {
-        self.declare_as(title, CallConv::Tail, [params, returns])
-    }
-
-    fn declare_as(
-        &mut self,
-        title: &str,
-        call_conv: CallConv,
-        types: [&[Type]; 2],
-    ) -> Result<FuncId, Unavailable> {
-        let [params, returns] = types.map(|types| types.iter().map(|&ty| AbiParam::new(ty)).collect());
-        Ok(self.memory.module().declare_function(
-            title,
-            Linkage::Local,
-            &Signature { params, returns, call_conv },
-        )?)
-    }
-
-    /// Compiles the body that `build` emits.
-    pub fn define(
-        &mut self,
-        id: FuncId,
-        dumps: &mut Dumps,
-        build: impl FnOnce(&mut Emitter<'_>),
-    ) -> Result<(), Unavailable> {
-        let (module, (context, scratch)) = (self.memory.module(), self.host.workspace());
-        let declaration = module.declarations().get_function_decl(id);
-        let title = declaration.linkage_name(id).into_owned();
-        context.clear();
-        context.func.signature = declaration.signature.clone();
-
-        let builder = FunctionBuilder::new(&mut context.func, scratch);
-        let mut emitter =
-            Emitter { builder, module, id, imports: HashMap::new(), locates: dumps.wants_any() };
-        build(&mut emitter);
-        emitter.builder.seal_all_blocks();
-        emitter.builder.finalize(emitter.module.target_config());
-        dumps.add(Dump::Clif, &title, || dump::clif(&context.func, module));
-
-        context.set_disasm(dumps.wants(Dump::Asm) && !dump::HAS_DISASSEMBLER);
-        module.define_function(id, context)?;
-        let code = context.compiled_code().expect("the function was just compiled");
-        dumps.add(Dump::Asm, &title, || dump::assembly(code));
-
-        let frame = code.buffer.frame_layout().map_or(0, |layout| layout.frame_to_fp_offset as usize);
-        let passed_on_stack = 8 * context.func.signature.params.len();
-        self.frame_size = self.frame_size.max(frame + passed_on_stack + FRAME_OVERHEAD);
-        self.defined.push((id, Symbol { title, address: 0, size: code.code_buffer().len() }));
-        Ok(())
-    }
-
-    /// Makes the code executable.
-    pub fn finish(mut self) -> Result<NativeCode, Unavailable> {
-        let module = self.memory.module();
-        module.finalize_definitions()?;
-        let address = module.get_finalized_function(self.defined[0].0);
-        // SAFETY: `declare_entry` gave the function this signature and the C calling convention.
-        let entry = unsafe { std::mem::transmute::<*const u8, Entry>(address) };
-        let locate = |(id, symbol)| Symbol { address: module.get_finalized_function(id).addr(), ..symbol };
-        let symbols = self.defined.into_iter().map(locate).collect();
-        Ok(NativeCode { symbols, frame_size: self.frame_size, entry, _memory: self.memory })
+impl Drop for CodeMemory {
+    fn drop(&mut self) {
+        // SAFETY: the only pointer into this memory is the entry of the `NativeCode` that owns it, and
+        // calling that borrows the owner.
+        unsafe { self.0.free_memory() }
     }
 }
 
@@ -154,12 +61,54 @@ pub struct NativeCode {
     /// The most machine stack that one of its functions takes.
     pub frame_size: usize,
     entry: Entry,
-    _memory: CodeMemory,
+    length: usize,
+    _memory: Box<CodeMemory>,
 }
 
 impl NativeCode {
+    /// `bytes` must start with a C function that takes a context and returns a word.
+    pub(super) fn link(
+        mut bytes: Vec<u8>,
+        relocations: impl Iterator<Item = Relocation>,
+        symbols: Vec<Symbol>,
+        frame_size: usize,
+    ) -> Result<Self, Unavailable> {
+        let mut memory = Box::new(CodeMemory(SystemMemoryProvider::new()));
+        let start = memory
+            .0
+            .allocate(bytes.len(), ALIGNMENT as u64, JITMemoryKind::Executable)
+            .map_err(unavailable)?;
+        for Relocation { kind, offset, target, addend } in relocations {
+            let target = addend
+                + match target {
+                    Location::Inside(offset) => start.addr() + offset,
+                    Location::Address(address) => address,
+                } as i64;
+            let (distance, spot) = (target - (start.addr() + offset) as i64, &mut bytes[offset..]);
+            match kind {
+                Reloc::Abs8 => spot[..8].copy_from_slice(&target.to_ne_bytes()),
+                Reloc::X86CallPCRel4 => spot[..4].copy_from_slice(&(distance as i32).to_le_bytes()),
+                Reloc::Arm64Call => {
+                    let words = (distance >> 2) as u32 & ((1 << 26) - 1);
+                    spot.iter_mut().zip(words.to_le_bytes()).for_each(|(byte, bits)| *byte |= bits);
+                }
+                _ => return Err(unavailable(format!("a relocation of the kind {kind} is not supported"))),
+            }
+        }
+        // SAFETY: the provider has just given that many writable bytes.
+        unsafe { start.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) };
+        memory.0.finalize(BranchProtection::None)?;
+        // SAFETY: the memory is now executable, and starts with a function of this type.
+        let entry = unsafe { std::mem::transmute::<*mut u8, Entry>(start) };
+        Ok(Self { symbols, frame_size, entry, length: bytes.len(), _memory: memory })
+    }
+
     pub fn title(&self) -> &str {
         &self.symbols[0].title
+    }
+
+    pub fn addresses(&self) -> Range<usize> {
+        self.entry as usize..self.entry as usize + self.length
     }
 
     pub fn size(&self) -> usize {

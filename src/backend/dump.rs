@@ -2,16 +2,14 @@
 
 use cranelift_codegen::CompiledCode;
 use cranelift_codegen::ir::Function;
-use cranelift_jit::JITModule;
-use cranelift_module::{FuncId, Module};
 
+use super::assembly::Declarations;
 use crate::ir::print::Line;
 
-pub fn clif(function: &Function, module: &JITModule) -> Vec<Line> {
-    let names = function.params.user_named_funcs().values().map(|name| {
-        let id = FuncId::from_u32(name.index);
-        Line::plain(format!("; {name} is {}", module.declarations().get_function_decl(id).linkage_name(id)))
-    });
+pub fn clif(function: &Function, declarations: &Declarations) -> Vec<Line> {
+    let names = function.params.user_named_funcs().values();
+    let names = names
+        .map(|name| Line::plain(format!("; {name} is {}", declarations.list[name.index as usize].title)));
     // Cranelift starts a line with its location, as `@` and hex digits, and indents it deeply.
     let line = |text: &str| {
         let located = text.strip_prefix('@').and_then(|rest| rest.split_once(' '));

@@ -1,23 +1,25 @@
 //! Cranelift's function builder, with the few idioms that both compilers need.
 
-use std::collections::HashMap;
 use std::ops::{Deref, DerefMut};
 
 use cranelift_codegen::ir::{
-    AbiParam, Block, BlockArg, FuncRef, InstBuilder, MemFlagsData, SourceLoc, Type, Value, types,
+    Block, BlockArg, ExtFuncData, ExternalName, FuncRef, InstBuilder, MemFlagsData, SourceLoc, Type,
+    UserExternalName, Value, types,
 };
 use cranelift_frontend::FunctionBuilder;
-use cranelift_jit::JITModule;
-use cranelift_module::{FuncId, Linkage, Module};
+use cranelift_module::FuncId;
+use rustc_hash::FxHashMap;
+
+use super::assembly::Declarations;
+use super::code::{HAS_NEAR_CALLS, Location};
 
 /// Pointers and counters. Every processor that Cranelift compiles for has 64 bits.
 pub const WORD: Type = types::I64;
 
 pub struct Emitter<'a> {
     pub(super) builder: FunctionBuilder<'a>,
-    pub(super) module: &'a mut JITModule,
-    pub(super) id: FuncId,
-    pub(super) imports: HashMap<FuncId, FuncRef>,
+    pub(super) declarations: &'a mut Declarations,
+    pub(super) imports: FxHashMap<FuncId, FuncRef>,
     /// Whether a dump will want to know where each instruction came from.
     pub(super) locates: bool,
 }
@@ -96,22 +98,25 @@ impl Emitter<'_> {
         self.switch_to_block(next);
     }
 
-    /// Calls a helper that the assembly was given. Narrow arguments are sign-extended.
-    pub fn call_helper(&mut self, name: &str, args: &[Value]) -> Value {
-        let mut signature = self.module.make_signature();
-        signature.params.resize(args.len(), AbiParam::new(WORD));
-        signature.returns.push(AbiParam::new(WORD));
-        let id = self.module.declare_function(name, Linkage::Import, &signature);
+    /// Calls a Rust function. Narrow arguments are sign-extended.
+    pub fn call_helper(&mut self, name: &'static str, address: *const u8, args: &[Value]) -> Value {
+        let id = self.declarations.helper(name, address, args.len());
         let args: Vec<Value> = args.iter().map(|&arg| self.convert(arg, WORD)).collect();
-        self.call(id.expect("a helper has one signature"), &args)[0]
+        self.call(id, &args)[0]
     }
 
     pub fn call(&mut self, id: FuncId, args: &[Value]) -> Vec<Value> {
         let callee = *self.imports.entry(id).or_insert_with(|| {
-            let callee = self.module.declare_func_in_func(id, self.builder.func);
-            // Two functions may be mapped further apart than a direct call reaches.
-            self.builder.func.dfg.ext_funcs[callee].colocated = id == self.id;
-            callee
+            let (function, declaration) = (&mut *self.builder.func, self.declarations.get(id));
+            let name = function.declare_imported_user_function(UserExternalName::new(0, id.as_u32()));
+            let signature = function.import_signature(declaration.signature.clone());
+            let colocated = HAS_NEAR_CALLS && matches!(declaration.location, Location::Inside(_));
+            function.import_function(ExtFuncData {
+                name: ExternalName::user(name),
+                signature,
+                colocated,
+                patchable: false,
+            })
         });
         let call = self.ins().call(callee, args);
         self.inst_results(call).to_vec()

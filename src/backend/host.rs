@@ -29,6 +29,7 @@ pub struct Host {
     isas: [Option<OwnedTargetIsa>; 3],
     /// It is too large for a small stack to hold on the way.
     workspace: Option<Box<(Context, FunctionBuilderContext)>>,
+    pub(super) trampoline: Vec<u8>,
 }
 
 impl Host {
@@ -54,7 +55,6 @@ impl Host {
             ("probestack_strategy", "inline"),
             // A call may return more values than there are registers.
             ("enable_multi_ret_implicit_sret", "true"),
-            ("log2_min_function_alignment", "6"),
         ] {
             flags.set(name, value).map_err(unavailable)?;
         }

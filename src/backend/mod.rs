@@ -1,5 +1,6 @@
 //! From our IR to machine code. This is the only part that names Cranelift.
 
+mod assembly;
 pub mod baseline;
 mod code;
 mod dump;
@@ -8,7 +9,7 @@ mod exits;
 mod host;
 mod lower;
 
-pub use code::NativeCode;
+pub use code::{NativeCode, Symbol};
 pub use exits::{Exits, Resume, Saved, Site};
 pub use host::{Effort, Host, Unavailable};
 pub use lower::compile;

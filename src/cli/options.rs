@@ -1,12 +1,13 @@
-//! The arguments that change what a program does. `run` and `bench` share them.
+//! The arguments that become [`Options`]. `run`, `explore` and `bench` share them.
 
 use std::ffi::OsString;
 use std::time::Duration;
 
 use clap::ValueEnum;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
 use super::program::refuse;
-use crate::{BadNumber, BrainfuckCells, Cells, Eof, Error, Language, Options};
+use crate::{BadNumber, BrainfuckCells, Cells, Compile, Eof, Error, Language, Options, Pass};
 
 #[derive(clap::Args, Default)]
 #[command(next_help_heading = "Dialect and limits")]
@@ -29,6 +30,60 @@ pub struct BehaviourArgs {
     /// How deep `.e` may nest [default: 1000000]
     #[arg(long, value_name = "N")]
     max_depth: Option<u64>,
+    /// The most that the program may write, such as 64K
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    max_output: Option<u64>,
+}
+
+#[derive(clap::Args, Default)]
+pub struct JitArgs {
+    /// Stop the program after this long
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    timeout: Option<Duration>,
+    /// Where `jit` compiles [default: background]
+    #[arg(long, value_name = "WHERE", help_heading = "Engine")]
+    pub compile: Option<Compile>,
+    /// Compile code after N rounds or calls, in the foreground and whatever it costs. 0 compiles at the first chance
+    #[arg(long, value_name = "N", help_heading = "Engine")]
+    hot_threshold: Option<u32>,
+    /// Turn optimisations off
+    #[arg(long, value_name = "PASS,...", value_delimiter = ',', value_parser = passes(), help_heading = "Engine")]
+    disable: Vec<Passes>,
+}
+
+#[derive(Clone, Copy)]
+enum Passes {
+    One(Pass),
+    All,
+}
+
+fn passes() -> impl TypedValueParser<Value = Passes> {
+    let names = Pass::ALL
+        .iter()
+        .filter_map(Pass::to_possible_value)
+        .chain([PossibleValue::new("all").help("Every one of these")]);
+    PossibleValuesParser::new(names).map(|name| Pass::from_str(&name, false).map_or(Passes::All, Passes::One))
+}
+
+impl JitArgs {
+    pub fn options(&self, behaviour: &BehaviourArgs, language: Language) -> Result<Options, Error> {
+        let mut disabled = Vec::new();
+        for choice in &self.disable {
+            match *choice {
+                Passes::All => disabled.extend(Pass::ALL),
+                // Pxem lets the passes of other front ends be named, to no effect.
+                Passes::One(pass)
+                    if language.has_pass(pass) || matches!(language, Language::Pxem | Language::Listing) =>
+                {
+                    disabled.push(pass)
+                }
+                Passes::One(pass) => refuse(language, [(&format!("--disable {}", pass.name())[..], true)])?,
+            }
+        }
+        let (compile, timeout, hot_threshold) =
+            (self.compile.unwrap_or_default(), self.timeout, self.hot_threshold);
+        Ok(Options { compile, timeout, hot_threshold, disabled, ..behaviour.options(language)? })
+    }
 }
 
 impl BehaviourArgs {
@@ -60,14 +115,19 @@ impl BehaviourArgs {
             bad_number: self.bad_number.unwrap_or(default.bad_number),
             max_memory: self.max_memory.unwrap_or(default.max_memory),
             max_depth: self.max_depth.unwrap_or(default.max_depth),
+            max_output: self.max_output,
             ..default
         })
     }
 
     /// The same arguments, for another `pxem` process.
     pub fn forward(&self) -> Vec<OsString> {
-        let numbers =
-            [("--seed", self.seed), ("--max-memory", self.max_memory), ("--max-depth", self.max_depth)];
+        let numbers = [
+            ("--seed", self.seed),
+            ("--max-memory", self.max_memory),
+            ("--max-depth", self.max_depth),
+            ("--max-output", self.max_output),
+        ];
         let numbers =
             numbers.into_iter().filter_map(|(name, value)| Some(format!("{name}={}", value?).into()));
         let choices = [

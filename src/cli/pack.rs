@@ -7,10 +7,10 @@ use std::process::ExitCode;
 
 use super::options::spelling;
 use super::program::{ProgramArgs, refuse};
-use super::terminal::{self, Severity};
+use super::terminal;
 use crate::lang::pxem::tools::{self, Packed, Packing};
 use crate::lang::{pxem, sesos};
-use crate::runtime::text;
+use crate::runtime::{Severity, text};
 use crate::{Error, ErrorKind, Language};
 
 #[derive(clap::Args)]
@@ -43,7 +43,7 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
             let stem = args.program.file.as_deref().filter(|file| *file != "-").and_then(Path::file_stem);
             let name = [stem.unwrap_or("program".as_ref()), ".sbin".as_ref()].join("".as_ref());
             let path = save(&Packed { name, contents: &binary }, &args.out, args.force)?;
-            warn_unless_read_as(&path, Language::Sbin);
+            warn_unless_read_as(&path, Language::Sbin, args);
             path
         }
         _ => {
@@ -62,11 +62,11 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
 
 fn pack_pxem(code: &pxem::Code, args: &Args) -> Result<PathBuf, Error> {
     let packed = tools::pack(code, Packing { bare: args.bare, in_contents: args.in_contents })?;
-    save(&packed, &args.out, args.force).inspect(|path| warn_unless_read_as(path, Language::Pxem))
+    save(&packed, &args.out, args.force).inspect(|path| warn_unless_read_as(path, Language::Pxem, args))
 }
 
-fn warn_unless_read_as(path: &Path, language: Language) {
-    if Language::of(path) != language {
+fn warn_unless_read_as(path: &Path, language: Language, args: &Args) {
+    if Language::of(path) != language && !args.program.no_warnings {
         let message =
             format!("the name looks like that of another kind of file than {}'s", language.format().name);
         terminal::report(

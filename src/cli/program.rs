@@ -1,17 +1,23 @@
 //! The arguments that name a program. Every subcommand that takes one shares them.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use super::options::flag;
-use crate::lang::pxem::escapes::unescape;
-use crate::runtime::text;
+use super::options::{flag, spelling};
+use super::{streams, terminal};
+use crate::lang::Escapes;
+use crate::lang::pxem::escapes::{echo_octal, unescape};
+use crate::lang::pxem::{self, tools};
+use crate::runtime::{Place, Severity, text};
 use crate::{Error, Language, Program};
 
-#[derive(clap::Args, Default)]
+/// The file name that stands for standard input.
+pub const STANDARD_INPUT: &str = "-";
+
+#[derive(clap::Args, Clone, Default)]
 #[command(next_help_heading = "Program")]
 pub struct ProgramArgs {
-    /// A Pxem file, a listing (.txt), Pixiedust (.dust, .pixiedust), Sesos (.sasm, .sbin) or brainfuck (.b, .bf)
+    /// A Pxem file, a listing (.txt), Pixiedust (.dust, .pixiedust), Sesos (.sasm, .sbin), brainfuck (.b, .bf), or - for standard input
     #[arg(required_unless_present = "code", help_heading = None)]
     pub file: Option<PathBuf>,
     /// The code itself, in place of a file
@@ -22,13 +28,25 @@ pub struct ProgramArgs {
     contents: Option<OsString>,
     /// A file that holds those contents
     #[arg(long, value_name = "FILE", conflicts_with_all = ["file", "contents"])]
-    contents_file: Option<PathBuf>,
-    /// How to read the program [default: by its extension]
+    pub contents_file: Option<PathBuf>,
+    /// How to read the program [default: by its extension, and a listing for -]
     #[arg(long)]
-    lang: Option<Language>,
-    /// Read the escapes of printf(1) in a listing, --code and --contents
+    pub lang: Option<Language>,
+    /// Read escapes in a listing, --code and --contents [default: printf]
+    #[arg(long, value_name = "KIND", num_args = 0..=1, require_equals = true, default_missing_value = "printf")]
+    escapes: Option<Escapes>,
+    /// Print no warnings
     #[arg(long)]
-    escapes: bool,
+    pub no_warnings: bool,
+}
+
+/// Reads a source file, or standard input.
+pub fn read(path: &Path) -> Result<Vec<u8>, Error> {
+    if path == STANDARD_INPUT {
+        text::read_from(streams::Input, 0, "standard input")
+    } else {
+        text::read(path)
+    }
 }
 
 impl ProgramArgs {
@@ -36,8 +54,14 @@ impl ProgramArgs {
         Self { file: Some(file), ..Self::default() }
     }
 
+    pub fn with_file(&self, file: PathBuf) -> Self {
+        Self { file: Some(file), ..self.clone() }
+    }
+
     pub fn language(&self) -> Language {
-        self.lang.or(self.file.as_ref().map(Language::of)).unwrap_or(Language::Pxem)
+        let by_name =
+            |file: &PathBuf| if file == STANDARD_INPUT { Language::Listing } else { Language::of(file) };
+        self.lang.or(self.file.as_ref().map(by_name)).unwrap_or(Language::Pxem)
     }
 
     /// Whether the program is a real Pxem file.
@@ -45,8 +69,26 @@ impl ProgramArgs {
         self.file.is_some() && self.language() == Language::Pxem
     }
 
+    /// What a report calls it.
+    pub fn title(&self) -> String {
+        self.file
+            .as_ref()
+            .map_or("--code".to_owned(), |file| text::display(file.file_name().map_or(file, Path::new)))
+    }
+
+    /// Also warns if the program seems to have been misread.
     pub fn load(&self) -> Result<Program, Error> {
-        self.load_as(self.language())
+        let program = self.load_as(self.language())?;
+        if !self.no_warnings {
+            let warnings = program
+                .code
+                .misreadings()
+                .into_iter()
+                .chain(self.misread_file(&program))
+                .chain(self.misread_escape());
+            warnings.for_each(|warning| terminal::report(Severity::Warning, &warning));
+        }
+        Ok(program)
     }
 
     /// For a subcommand that serves only Pixiedust, whatever the file is called.
@@ -58,36 +100,70 @@ impl ProgramArgs {
         let given = [
             ("--contents", self.contents.is_some()),
             ("--contents-file", self.contents_file.is_some()),
-            ("--escapes", self.escapes),
+            ("--escapes", self.escapes.is_some()),
         ];
         refuse(language, given)?;
-        if let Some(file) = &self.file {
-            return Program::open_with(file, language, self.escapes);
+        match &self.file {
+            Some(file) if file != STANDARD_INPUT => return Program::open_with(file, language, self.escapes),
+            Some(_) if language == Language::Pxem => {
+                let error =
+                    Error::load("standard input has no name, which is where a Pxem file keeps its code");
+                return Err(error.with_help(
+                    "leave out --lang to read a listing, or use --code with `--contents-file -`",
+                ));
+            }
+            Some(file) => return Program::from_text(read(file)?, language, self.escapes),
+            None => {}
         }
         let bytes = |text: &Option<OsString>| text.clone().unwrap_or_default().into_encoded_bytes();
         if language != Language::Pxem {
             return Program::from_text(bytes(&self.code), language, self.escapes);
         }
-        let decode = |text, part| if self.escapes { unescape(&bytes(text), part) } else { Ok(bytes(text)) };
+        let decode = |text, part| {
+            self.escapes.map_or_else(|| Ok(bytes(text)), |kind| unescape(&bytes(text), part, kind))
+        };
         let name = decode(&self.code, "the name")?;
         let contents = match &self.contents_file {
-            Some(file) => text::read(file)?,
+            Some(file) => read(file)?,
             None => decode(&self.contents, "the contents")?,
         };
         Program::pxem(name, contents)
     }
 
-    /// Whether a second process would read the same program. From a pipe it would read nothing.
-    pub fn can_be_read_again(&self) -> bool {
-        let is_stored =
-            |path: &PathBuf| path.is_file() && !path.starts_with("/dev/fd") && !path.ends_with("dev/stdin");
-        self.file.iter().chain(&self.contents_file).all(is_stored)
+    fn misread_escape(&self) -> Option<Error> {
+        (self.escapes == Some(Escapes::Printf) && self.language() == Language::Pxem).then_some(())?;
+        [(&self.code, "the name"), (&self.contents, "the contents")].into_iter().find_map(|(text, part)| {
+            let text = text.as_ref()?.as_encoded_bytes();
+            echo_octal(text, |span| Place::in_bytes(text, span).within(part))
+        })
+    }
+
+    /// Any file that has no other language's name is Pxem, whatever it holds.
+    fn misread_file(&self, program: &Program) -> Option<Error> {
+        let file = self.file.as_ref().filter(|_| self.lang.is_none() && self.is_file_name())?;
+        let seems_to_be_code = tools::unused_contents(program.code.of::<pxem::Code>()?)?;
+        let help = match Language::by_extension(file.as_os_str().as_encoded_bytes()) {
+            Some(other) => format!("to run the contents as {}, use --lang {}", other.format().name, spelling(other)),
+            None if !is_stored(file) => "to read the program from standard input, use `-`; for another pipe, use --lang".to_owned(),
+            None if seems_to_be_code => {
+                "to run the contents, use --lang listing; if their first line is the name, put a line `__EOF__` after it".to_owned()
+            }
+            None => return None,
+        };
+        Some(
+            Error::load(format!(
+                "the code is the file's name, `{}`, which never uses the contents",
+                self.title()
+            ))
+            .with_help(help),
+        )
     }
 
     /// The same arguments, for another `pxem` process. They must come last.
     pub fn forward(&self) -> Vec<OsString> {
-        let mut arguments = Vec::from_iter(self.lang.map(|language| flag("--lang", language)));
-        arguments.extend(self.escapes.then(|| "--escapes".into()));
+        let mut arguments = vec!["--no-warnings".into()];
+        arguments.extend(self.lang.map(|language| flag("--lang", language)));
+        arguments.extend(self.escapes.map(|kind| flag("--escapes", kind)));
         let values = [
             ("--code", self.code.clone()),
             ("--contents", self.contents.clone()),
@@ -98,6 +174,11 @@ impl ProgramArgs {
             .extend(values.into_iter().filter_map(|(name, value)| Some([name.into(), value?])).flatten());
         arguments
     }
+}
+
+/// Whether a second process would read the same from it. From a pipe it would read nothing.
+pub fn is_stored(path: &Path) -> bool {
+    path != STANDARD_INPUT && path.is_file() && !path.starts_with("/dev/fd") && !path.ends_with("dev/stdin")
 }
 
 /// Fails on the first of these flags that was given, and that the language does not take.

@@ -1,19 +1,22 @@
 //! `pxem run`.
 
 use std::fs::{self, File};
-use std::io::{self, IsTerminal, Write};
+use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::time::Duration;
 
-use super::options::{BehaviourArgs, seconds};
-use super::program::{ProgramArgs, refuse};
-use super::watchdog::{self, Watched};
-use super::{stats, terminal};
-use crate::engine::{DEFAULT_THRESHOLD, Monitor};
-use crate::ir::dump::Dump;
-use crate::runtime::Streams;
-use crate::{Compile, Engine, Error, Language, Options, Pass};
+use clap::ValueEnum;
+
+use super::dump_dir::DumpDir;
+use super::options::{BehaviourArgs, JitArgs};
+use super::program::ProgramArgs;
+use super::streams::{Diagnostics, Input, Output};
+use super::watchdog::Watched;
+use super::{execute, profile, stats, terminal};
+use crate::engine::{DEFAULT_THRESHOLD, Monitor, Recording};
+use crate::ir::dump::{Dump, Dumps};
+use crate::ir::print::Source;
+use crate::{Engine, Error, Options};
 
 const EXAMPLES: &str = "Examples:
   pxem run -c '._.c.!.n' --cells big
@@ -27,31 +30,26 @@ pub struct Args {
     program: ProgramArgs,
     #[command(flatten)]
     behaviour: BehaviourArgs,
-    /// Stop the program after this long
-    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
-    timeout: Option<Duration>,
-
+    #[command(flatten)]
+    jit: JitArgs,
     /// How to execute the program
     #[arg(long, value_enum, default_value_t, help_heading = "Engine")]
     engine: Engine,
-    /// Where `jit` compiles
-    #[arg(long, value_enum, default_value_t, value_name = "WHERE", help_heading = "Engine")]
-    compile: Compile,
-    /// Compile code after N rounds or calls, in the foreground and whatever it costs. 0 compiles at the first chance
-    #[arg(long, value_name = "N", help_heading = "Engine")]
-    hot_threshold: Option<u32>,
-    /// Turn optimisations off
-    #[arg(long, value_name = "PASS,...", value_delimiter = ',', help_heading = "Engine")]
-    disable: Vec<Pass>,
 
     /// Show each compiled region
-    #[arg(long, value_name = "STAGE,...", value_delimiter = ',', help_heading = "Watching")]
+    #[arg(long, value_name = "VIEW,...", value_delimiter = ',', help_heading = "Watching")]
     dump: Vec<Dump>,
+    /// Write the views into this folder, in a file for each region and view. Without --dump, all of them
+    #[arg(long, value_name = "DIR", help_heading = "Watching")]
+    dump_dir: Option<PathBuf>,
     /// Print times, regions, code size and exits at the end
     #[arg(long, value_name = "FORMAT", num_args = 0..=1, require_equals = true)]
     #[arg(default_missing_value = "text", help_heading = "Watching")]
     stats: Option<stats::Format>,
-    /// Print a line for each compilation and each new side exit
+    /// List the hottest loops at the end
+    #[arg(long, help_heading = "Watching")]
+    profile: bool,
+    /// Print a line for each compilation, each new side exit, and each reason why hot code is not native yet
     #[arg(long, help_heading = "Watching")]
     log_jit: bool,
     /// Write /tmp/perf-PID.map, so that `perf report` names the loops
@@ -66,57 +64,50 @@ impl Args {
     pub fn for_file(file: PathBuf) -> Self {
         Self { program: ProgramArgs::for_file(file), ..Self::default() }
     }
-
-    fn options(&self) -> Result<Options, Error> {
-        let language = self.program.language();
-        // Pxem lets the passes of other front ends be named, to no effect.
-        let is_pxem = matches!(language, Language::Pxem | Language::Listing);
-        if let Some(pass) = self.disable.iter().find(|&&pass| !is_pxem && !language.has_pass(pass)) {
-            refuse(language, [(&format!("--disable {}", pass.name())[..], true)])?;
-        }
-        Ok(Options {
-            engine: self.engine,
-            compile: self.compile,
-            timeout: self.timeout,
-            // What a dump shows should not depend on the clock.
-            hot_threshold: self.hot_threshold.or((!self.dump.is_empty()).then_some(DEFAULT_THRESHOLD)),
-            disabled: self.disable.clone(),
-            flush_promptly: io::stdout().is_terminal()
-                || (language == Language::Pixiedust && io::stderr().is_terminal()),
-            ..self.behaviour.options(language)?
-        })
-    }
 }
 
 pub fn run(args: &Args) -> Result<ExitCode, Error> {
-    let options = args.options()?;
-    let runner = args.program.load()?.prepare(&options);
+    let dumps =
+        if args.dump.is_empty() && args.dump_dir.is_some() { Dump::value_variants() } else { &args.dump };
+    let options = args.jit.options(&args.behaviour, args.program.language())?;
+    let options = Options {
+        engine: args.engine,
+        // What a dump shows should not depend on the clock.
+        hot_threshold: options.hot_threshold.or((!dumps.is_empty()).then_some(DEFAULT_THRESHOLD)),
+        takes_samples: args.profile,
+        ..options
+    };
+    let program = args.program.load()?;
     let mut perf_map = args.perf_map.then(create_perf_map).transpose()?;
-    let mut monitor = Monitor {
-        sink: Some(&mut Watched(io::stderr())),
-        dumps: &args.dump,
+    let mut folder = args.dump_dir.as_deref().map(DumpDir::create).transpose()?;
+    let mut save = folder
+        .as_mut()
+        .map(|folder| |number, dumps: &Dumps, source: &dyn Source| folder.save(number, dumps, source));
+    let monitor = Monitor {
+        sink: Some(&mut Watched(Diagnostics)),
+        dumps,
+        dump_handler: save.as_mut().map(|save| save as _),
         log: args.log_jit,
         trace: args.trace,
         perf_map: perf_map.as_mut().map(|file| file as &mut dyn Write),
+        recording: args.profile.then(Recording::new),
+        ..Monitor::default()
     };
-    let (mut input, mut output) = (Watched(io::stdin().lock()), Watched(terminal::stdout()));
-    watchdog::start(&options);
-    let (stats, outcome) = runner.watch(
-        Streams { input: &mut input, output: &mut output, errors: &mut Watched(io::stderr()) },
-        &mut monitor,
-    );
-    let status = outcome.map_or_else(|error| super::fail(&error), |()| 0);
-    if !args.dump.is_empty() && stats.regions == 0 && args.engine == Engine::Jit && !args.trace {
+    let ran = execute::run(&program, options, (&mut Input, &mut Output::Standard), monitor);
+    if !dumps.is_empty() && ran.stats.regions == 0 && args.engine == Engine::Jit && !args.trace {
         terminal::note(
             "note: nothing got hot enough to compile; --hot-threshold 0 compiles at the first chance\n",
         );
     }
-    if let Some(format) = args.stats {
-        terminal::note(&stats::render(&stats, format));
+    if let Some(recording) = &ran.recording {
+        terminal::note(&profile::render(recording, &*program.code, args.engine));
     }
-    // Dropping it would wait for the compiler, whose work nobody needs now.
-    std::mem::forget(runner);
-    Ok(status.into())
+    if let Some(format) = args.stats {
+        terminal::note(&stats::render(&ran.stats, format));
+    }
+    // Freeing a large program takes a while, and the process is about to end.
+    std::mem::forget(program);
+    folder.and_then(|folder| folder.failure).map_or(Ok(ran.status.into()), Err)
 }
 
 /// `perf` looks in this one place. The folder is shared, so a file that is there is never reused.

@@ -22,6 +22,7 @@ fn text(stats: &Stats) -> String {
     let rows = [
         ("parse time", milliseconds(stats.parse_time)),
         ("compile time", milliseconds(stats.compile_time)),
+        ("  of which paused", milliseconds(stats.pause_time)),
         ("run time", milliseconds(stats.run_time)),
         ("regions", stats.regions.to_string()),
         ("code size", format!("{} bytes", stats.code_size)),
@@ -37,6 +38,7 @@ fn json(stats: &Stats) -> String {
     let json = serde_json::json!({
         "parse_seconds": stats.parse_time.as_secs_f64(),
         "compile_seconds": stats.compile_time.as_secs_f64(),
+        "pause_seconds": stats.pause_time.as_secs_f64(),
         "run_seconds": stats.run_time.as_secs_f64(),
         "regions": stats.regions,
         "code_bytes": stats.code_size,

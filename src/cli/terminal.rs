@@ -1,17 +1,13 @@
-//! The standard streams, and colour.
+//! What the command itself prints, and its colour.
 
 use std::io::{self, IsTerminal, Write};
 use std::process::ExitCode;
 
 use anstyle::AnsiColor;
 
+use super::streams::{Diagnostics, Output};
+use crate::runtime::Severity;
 use crate::{Error, ErrorKind};
-
-#[derive(Clone, Copy)]
-pub enum Severity {
-    Error,
-    Warning,
-}
 
 pub fn has_colour(stream: &impl IsTerminal) -> bool {
     let variable = |name| std::env::var_os(name).unwrap_or_default();
@@ -22,6 +18,7 @@ pub fn report(severity: Severity, error: &Error) {
     let (label, colour) = match severity {
         Severity::Error => ("error", AnsiColor::Red),
         Severity::Warning => ("warning", AnsiColor::Yellow),
+        Severity::Note => ("note", AnsiColor::Cyan),
     };
     let text = format!("{error:#}");
     if !has_colour(&io::stderr()) {
@@ -37,30 +34,23 @@ pub fn report(severity: Severity, error: &Error) {
             _ => format!("{line}\n"),
         };
     }
-    let _ = anstream::AutoStream::always(io::stderr()).write_all(painted.as_bytes());
+    // Making the stream turns colour on in a Windows console.
+    drop(anstream::AutoStream::always(io::stderr()));
+    note(&painted);
 }
 
 /// Writes to standard error. If that fails there is nowhere left to say so.
 pub fn note(text: &str) {
-    let _ = io::stderr().write_all(text.as_bytes());
+    let _ = Diagnostics.write_all(text.as_bytes());
 }
 
 /// Writes a tool's result to standard output.
 pub fn print(pieces: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Result<ExitCode, Error> {
-    let mut output = io::BufWriter::new(stdout());
+    let mut output = io::BufWriter::new(Output::Standard);
     let written = pieces
         .into_iter()
         .try_for_each(|piece| output.write_all(piece.as_ref()))
         .and_then(|()| output.flush());
     written.map_err(|cause| Error::new(ErrorKind::Io, "cannot write the output").caused_by(cause))?;
     Ok(ExitCode::SUCCESS)
-}
-
-/// Rust's own handle buffers by line, and takes a descriptor that is not open for writing as a sink.
-pub fn stdout() -> Box<dyn Write> {
-    #[cfg(unix)]
-    if let Ok(descriptor) = std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned() {
-        return Box::new(std::fs::File::from(descriptor));
-    }
-    Box::new(io::stdout())
 }

@@ -21,7 +21,7 @@ static TICKS_LEFT: AtomicU32 = AtomicU32::new(0);
 
 pub fn start(options: &Options) {
     let Some(timeout) = options.timeout else { return };
-    let error = Error::timeout(options);
+    let error = Error::timeout(options).with_note("it was waiting for input, or for its output to be read");
     let watch = move || {
         thread::sleep(timeout);
         while TICKS_LEFT.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(1))

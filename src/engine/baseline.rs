@@ -6,6 +6,7 @@
 use std::time::Instant;
 
 use super::compiler::{COMPILER_STACK, Refusal, with_room};
+use super::recording::Compilation;
 use super::{Frontend, Observer, Run, Translate};
 use crate::backend::Host;
 use crate::backend::baseline::{Chunk, Context, Subject, Target};
@@ -81,8 +82,10 @@ impl Chunks {
                 let next = chunk.run(context, pc);
                 context.outcome?;
                 context.machine.jump(next);
+                if context.machine.io().alarm_rings() {
+                    context.machine.io().answer_alarm(next, Some(index))?;
+                }
                 if next / CHUNK != index {
-                    context.machine.io().poll(steps)?;
                     continue;
                 }
             }
@@ -112,18 +115,18 @@ impl Chunks {
             index * CHUNK,
             outcome.as_ref().map(|chunk| &chunk.code),
             &dumps,
-            (started.elapsed(), true),
+            Compilation { started, time: started.elapsed(), is_pause: true, region: Some(index) },
         );
         outcome.ok()
     }
 }
 
-/// The context holds the machine itself, which saves each helper a load.
+/// The context holds the machine itself, which saves each helper a load. Also returns [`Context::wreck`].
 pub fn run<'io, F: Frontend<'io>>(
     code: &F::Code,
     machine: F,
     run: &mut Run<'_, '_>,
-) -> (F, Result<(), Stop>) {
+) -> (F, Result<(), Stop>, Option<String>) {
     let kept = run.cache.take().and_then(|cache| cache.downcast::<Chunks>().ok());
     let (chunks, mut context) =
         (kept.or_else(|| Chunks::new(&machine, code.length())), Context::new(machine));
@@ -135,5 +138,5 @@ pub fn run<'io, F: Frontend<'io>>(
         }
         None => context.machine.interpret(&mut ()).map(drop),
     };
-    (context.machine, outcome)
+    (context.machine, outcome, context.wreck)
 }

@@ -46,6 +46,7 @@ pub enum Refusal {
 pub struct Response<C: Translate> {
     pub request: Request<C>,
     pub outcome: Result<Compiled<C>, Refusal>,
+    pub started: Instant,
     pub time: Duration,
 }
 
@@ -62,8 +63,7 @@ pub fn compile<C: Translate>(
     host: &mut Host,
 ) -> Response<C> {
     let (started, Request { plan, failures, dumps, .. }) = (Instant::now(), &mut request);
-    let job =
-        Job { policy: Policy { disabled: &options.disabled, failures }, polls: options.interruptible() };
+    let job = Job { policy: Policy { disabled: &options.disabled, failures }, polls: options.needs_polls() };
     let outcome = with_room(0, || {
         let mut translation = code.translate(plan, &job).ok_or(Refusal::Hopeless)?;
         let (unit, region) = (&mut translation.unit, &translation.title);
@@ -88,5 +88,5 @@ pub fn compile<C: Translate>(
         })?;
         Ok(Compiled { code, exits, entries: translation.entries })
     });
-    Response { request, outcome, time: started.elapsed() }
+    Response { request, outcome, started, time: started.elapsed() }
 }

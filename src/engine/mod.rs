@@ -3,11 +3,13 @@
 mod baseline;
 mod compiler;
 mod frontend;
+mod loops;
 mod monitor;
 mod native;
 pub mod nest;
 mod profile;
 mod queue;
+pub mod recording;
 mod regions;
 mod stats;
 mod tiering;
@@ -20,9 +22,11 @@ pub use frontend::{Frontend, Job, Planned, Translate, Translation};
 pub use monitor::Monitor;
 pub use native::Context;
 pub use profile::{DEFAULT_THRESHOLD, Excerpt, Observer, Profile};
+pub use recording::Recording;
 pub use stats::Stats;
 
-use crate::runtime::Error;
+use crate::ir::print::Source;
+use crate::runtime::{Error, Sample, Stop};
 use crate::{Engine, Options};
 
 /// What an engine keeps of one program from run to run: its native code, and what it has learnt.
@@ -33,26 +37,47 @@ pub struct Run<'a, 'b> {
     /// The code again, for the compiler's thread to keep.
     pub code: Arc<dyn Any + Send + Sync>,
     pub options: &'a Options,
-    pub cache: &'b mut Cache,
-    pub monitor: &'b mut Monitor<'a>,
-    pub stats: &'b mut Stats,
+    pub cache: &'a mut Cache,
+    pub monitor: &'a mut Monitor<'b>,
+    pub stats: &'a mut Stats,
 }
 
 /// Runs a fresh machine to its end.
 pub fn run<'io, F: Frontend<'io>>(code: &F::Code, mut machine: F, mut run: Run<'_, '_>) -> Result<(), Error> {
-    let started = Instant::now();
+    let (started, mut wreck) = (Instant::now(), None);
     let outcome = match run.options.engine {
         _ if run.monitor.trace => machine.trace(),
         Engine::Interp => machine.interpret(&mut ()).map(drop),
         Engine::Baseline => {
             let outcome;
-            (machine, outcome) = baseline::run(code, machine, &mut run);
+            (machine, outcome, wreck) = baseline::run(code, machine, &mut run);
             outcome
         }
         Engine::Jit => tiering::run(code, &mut machine, &mut run),
     };
     run.stats.interpreted_steps = machine.steps();
     run.stats.run_time = started.elapsed().saturating_sub(run.stats.pause_time);
-    let outcome = outcome.map_err(|stop| stop.into_error(run.options, || code.place(machine.pc())));
+    if let Some(recording) = &mut run.monitor.recording {
+        recording.samples = machine.io().samples.take().unwrap_or_default();
+        // The time since the last sample goes to the same place.
+        let last = recording.samples.last().copied().unwrap_or(Sample { at: started, pc: 0, region: None });
+        recording.samples.push(Sample { at: Instant::now(), ..last });
+        recording.loops = loops::find(&machine, code.length());
+    }
+    let outcome = outcome.map_err(|stop| {
+        let error = stop.into_error(run.options, || code.place(machine.pc()));
+        match stop {
+            Stop::Fault(_) => error.with_note(wreck.unwrap_or_else(|| machine.show_wreck())),
+            Stop::Timeout if run.options.fuel.is_none() => {
+                match loops::around(&machine, machine.pc(), code.length()) {
+                    Some(start) => {
+                        error.with_note(format!("it was running the loop from {}", code.describe(start)))
+                    }
+                    None => error.with_note(format!("it was running {}", code.describe(machine.pc()))),
+                }
+            }
+            _ => error,
+        }
+    });
     machine.io().finish(outcome)
 }

@@ -1,25 +1,34 @@
 //! What the user asked to watch, and where it goes. The default watches nothing.
 
+use std::collections::BTreeSet;
 use std::fmt;
 use std::io::Write;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use super::Run;
 use super::compiler::Refusal;
-use crate::backend::NativeCode;
+use super::recording::{Compilation, Deoptimisation, ExitRecord};
+use super::{Recording, Run};
+use crate::backend::{NativeCode, Symbol};
 use crate::ir::dump::{Dump, Dumps};
 use crate::ir::print::Source;
 
+/// Takes the views of the region with this number.
+pub type DumpHandler<'a> = &'a mut dyn FnMut(u64, &Dumps, &dyn Source);
+
 #[derive(Default)]
 pub struct Monitor<'a> {
-    /// Receives warnings, dumps and the log.
+    /// Receives warnings, the log, and dumps that have no handler.
     pub sink: Option<&'a mut dyn Write>,
     pub dumps: &'a [Dump],
+    pub dump_handler: Option<DumpHandler<'a>>,
     pub log: bool,
-    /// Interprets, and writes each step to the program's standard error.
+    /// Interprets, and writes a line for each step.
     pub trace: bool,
     /// Receives symbols in the format of `perf`'s map files.
     pub perf_map: Option<&'a mut dyn Write>,
+    pub recording: Option<Recording>,
+    /// The reasons for waiting that the log has given, each with its op.
+    pub explained: BTreeSet<(usize, &'static str)>,
 }
 
 impl Monitor<'_> {
@@ -35,33 +44,61 @@ impl Monitor<'_> {
             self.line(format_args!("[jit] {}", text()));
         }
     }
+
+    #[cold]
+    pub fn note_exit(&mut self, source: &dyn Source, region: usize, exit: ExitRecord) {
+        if exit.count == 1 {
+            self.log(|| format!("exit {}: {}", exit.reason.name, source.describe(exit.pc)));
+        }
+        if let Some(recording) = self.recording.as_mut().filter(|_| exit.reason.cause.is_deoptimisation()) {
+            recording.deoptimisations.push(Deoptimisation { at: Instant::now(), region, exit });
+        }
+    }
+
+    /// Says why the hot op at `pc` is still interpreted, once for each reason.
+    #[inline]
+    pub fn log_waiting(&mut self, source: &dyn Source, pc: usize, why: &'static str) {
+        if self.log && self.explained.insert((pc, why)) {
+            self.log(|| format!("not native yet, {}: {why}", source.describe(pc)));
+        }
+    }
 }
 
 impl Run<'_, '_> {
-    /// Shows and counts one compilation, for the op at `start`. It `is_pause` if the program waited for it.
+    /// Shows and counts one compilation, for the op at `start`.
     pub(super) fn record(
         &mut self,
         source: &dyn Source,
         start: usize,
         outcome: Result<&NativeCode, &Refusal>,
         dumps: &Dumps,
-        (time, is_pause): (Duration, bool),
+        compilation: Compilation,
     ) {
-        let Self { monitor, stats, .. } = self;
+        let (Self { monitor, stats, .. }, Compilation { time, is_pause, .. }) = (self, compilation);
+        let number = stats.regions + 1;
         stats.compile_time += time;
         stats.pause_time += if is_pause { time } else { Duration::ZERO };
-        dumps.pages.iter().for_each(|page| monitor.line(format_args!("{}", page.text(source))));
+        if let Some(recording) = &mut monitor.recording {
+            recording.compilations.push(compilation);
+        }
+        match &mut monitor.dump_handler {
+            Some(handle) => handle(number, dumps, source),
+            None => dumps.pages.iter().for_each(|page| monitor.line(format_args!("{}", page.text(source)))),
+        }
         let mut decline = |why: &str| monitor.log(|| format!("declined {}: {why}", source.describe(start)));
         match outcome {
             Ok(code) => {
-                stats.regions += 1;
+                stats.regions = number;
                 stats.code_size += code.size() as u64;
-                monitor.log(|| format!("compiled {}: {} bytes in {time:.2?}", code.title(), code.size()));
-                for (map, symbol) in monitor.perf_map.iter_mut().map(|map| (map, &code.symbols)) {
-                    let lines = symbol
-                        .iter()
-                        .map(|symbol| format!("{:x} {:x} {}\n", symbol.address, symbol.size, symbol.title));
-                    let _ = map.write_all(lines.collect::<String>().as_bytes());
+                monitor.log(|| {
+                    format!(
+                        "compiled {}: {} bytes in {time:.2?}, as region {number}",
+                        code.title(),
+                        code.size()
+                    )
+                });
+                if let Some(map) = &mut monitor.perf_map {
+                    let _ = map.write_all(perf_lines(code, number, &source.describe(start)).as_bytes());
                 }
             }
             Err(Refusal::Hopeless) => decline("its loops do not settle"),
@@ -72,4 +109,18 @@ impl Run<'_, '_> {
             }
         }
     }
+}
+
+/// The number tells apart the versions of one loop. A title that gives no place is given that of its start.
+fn perf_lines(code: &NativeCode, number: u64, start: &str) -> String {
+    let place = if code.title().contains(" at ") { String::new() } else { format!(", from {start}") };
+    let line = |symbol: &Symbol| {
+        format!(
+            "{:x} {:x} {}{place} [region {number}]\n",
+            code.addresses().start + symbol.offset,
+            symbol.size,
+            symbol.title
+        )
+    };
+    code.symbols.iter().map(line).collect()
 }

@@ -9,14 +9,17 @@
 
 #![allow(unsafe_code)]
 
+use std::ffi::c_void;
+
 use smallvec::SmallVec;
 
 use super::frontend::Entry;
 use super::regions::{Region, Regions, Version};
 use super::{Frontend, Translate};
+use crate::Options;
 use crate::backend::{Resume, Saved};
 use crate::ir::Frame;
-use crate::runtime::{Header, Stop};
+use crate::runtime::{Header, Stop, preempt, system};
 
 /// The most native frames. Deeper recursion goes on in the interpreter's frames.
 const MAX_CALLS: usize = 8192;
@@ -32,6 +35,7 @@ pub struct Context<'m, 'io, F: Frontend<'io>> {
     pub header: Header,
     pub state: F::State,
     pub machine: &'m mut F,
+    region: usize,
     stop: Option<Stop>,
 }
 
@@ -43,6 +47,24 @@ impl<'io, F: Frontend<'io>> Context<'_, 'io, F> {
         let result = work(self.machine, &mut self.state);
         (self.header.ports, self.stop) = (self.machine.io().lend(), result.err());
         result.unwrap_or(FAILED)
+    }
+
+    extern "C" fn answer_alarm(&mut self) {
+        let (pc, io) = (self.header.poll as usize, self.machine.io());
+        io.reclaim(&self.header.ports);
+        self.stop = io.answer_alarm(pc, Some(self.region)).err();
+        self.header.poll = self.stop.is_some().into();
+        self.machine.jump(pc);
+    }
+
+    /// # Safety
+    ///
+    /// Native code must be running with this context.
+    unsafe fn preempt(context: *mut c_void) -> bool {
+        // SAFETY: native code stands still meanwhile, as it does for a helper.
+        let context = unsafe { &mut *context.cast::<Self>() };
+        context.answer_alarm();
+        context.stop.is_some()
     }
 }
 
@@ -56,20 +78,28 @@ pub struct Departure {
 }
 
 /// What all entries in one run share.
-#[derive(Default)]
 pub struct Gate {
+    is_preemptible: bool,
     log: Vec<i64>,
     /// Finding this out is slow, so it is done once, and only for regions that call.
     machine_stack: Option<usize>,
 }
 
 impl Gate {
+    pub fn new(options: &Options) -> Self {
+        Self {
+            is_preemptible: options.bell.is_some() && !options.needs_polls(),
+            log: Vec::new(),
+            machine_stack: None,
+        }
+    }
+
     /// Makes the log long enough for a region, and returns the calls that it may nest.
     #[inline]
     fn prepare(&mut self, region: &Region<impl Translate>) -> usize {
         let mut calls = 0;
         if region.makes_calls {
-            let stack = *self.machine_stack.get_or_insert_with(|| stacker::remaining_stack().unwrap_or(0));
+            let stack = *self.machine_stack.get_or_insert_with(system::remaining_stack);
             // Half of it is ours, so that a stream which needs a lot still finds it.
             calls = (stack.saturating_sub(HELPER_STACK) / 2 / region.code.frame_size).min(MAX_CALLS);
         }
@@ -93,16 +123,32 @@ impl Gate {
         assert!(machine.admits(&version.entry));
         let mut most_calls = MAX_CALLS;
         let Some(state) = machine.lend(&version.entry, &mut most_calls) else { return Ok(None) };
-        let header =
-            Header { ports: machine.io().lend(), log: std::ptr::null_mut(), calls_left: 0, entry: 0 };
-        let (mut context, mut links) = (Context { header, state, machine, stop: None }, 0);
+        let header = Header {
+            ports: machine.io().lend(),
+            log: std::ptr::null_mut(),
+            calls_left: 0,
+            entry: 0,
+            poll: 0,
+            answer_alarm: Context::<F>::answer_alarm as _,
+        };
+        let (mut context, mut links) = (Context { header, state, machine, region: 0, stop: None }, 0);
         loop {
             let region = regions.get_mut(version.region);
             context.header.calls_left = self.prepare(region).min(most_calls);
             (context.header.log, context.header.entry) = (self.log.as_mut_ptr(), version.number);
+            context.region = version.region;
             // SAFETY: the code was compiled for this kind of machine, its entry admits the state, and the
             // context lends what the module's comment promises. Only helpers use the machine meanwhile.
-            let site = unsafe { region.code.call(&raw mut context) } as usize;
+            let site = unsafe {
+                match self.is_preemptible {
+                    true => preempt::call(
+                        region.code.addresses(),
+                        (&raw mut context).cast(),
+                        Context::<F>::preempt,
+                    ),
+                    false => region.code.call(&raw mut context),
+                }
+            } as usize;
             if let Some(stop) = context.stop {
                 return Err(stop);
             }
@@ -115,7 +161,12 @@ impl Gate {
             };
             region.counts[site] += 1;
             let next = regions.versions(target).iter().find(|next| F::continues(&next.entry, &context.state));
-            match next.filter(|_| links < LINKS_A_TURN && !context.machine.io().alarm_rings()) {
+            if context.machine.io().alarm_rings() {
+                context.header.poll = target as u32;
+                context.answer_alarm();
+                context.stop.map_or(Ok(()), Err)?;
+            }
+            match next.filter(|_| links < LINKS_A_TURN) {
                 Some(&next) => (version, links) = (next, links + 1),
                 None => {
                     context.machine.io().reclaim(&context.header.ports);

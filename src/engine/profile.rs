@@ -105,6 +105,13 @@ impl Profile {
         self.heat[start] & NATIVE == 0 && !self.is_hopeless(start) && !has_waited
     }
 
+    /// The ops that are hot, and that no native code starts at.
+    pub(super) fn waiting(&self) -> impl Iterator<Item = usize> {
+        (0..self.heat.len()).filter(|&pc| {
+            self.heat[pc] & NATIVE == 0 && self.heat(pc) > self.threshold.max(1) && self.has_repeated(pc)
+        })
+    }
+
     pub fn excerpt(&self, ops: Range<usize>) -> Excerpt {
         Excerpt { start: ops.start, seen: self.seen[ops].iter().map(|seen| seen & (DEFERRED - 1)).collect() }
     }

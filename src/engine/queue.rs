@@ -17,7 +17,7 @@ const ADDRESS_SPACE_FOR_A_THREAD: usize = 256 << 20;
 
 /// It starts no thread until it is first asked where it compiles. Dropping it waits for that thread.
 pub struct Queue<C: Translate> {
-    code: Arc<C>,
+    pub code: Arc<C>,
     worker: Option<Worker<C>>,
     /// The requests that have not been answered.
     pub outstanding: usize,

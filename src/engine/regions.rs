@@ -1,10 +1,14 @@
 //! The compiled regions of one program, and the table of their entries.
 
+use std::sync::Arc;
+
 use smallvec::SmallVec;
 
-use super::compiler::{Compiled, Request};
+use super::compiler::{Compiled, Request, compile};
+use super::recording::{ExitRecord, RegionRecord};
 use super::{Profile, Stats, Translate};
-use crate::backend::{Exits, NativeCode, Resume};
+use crate::Options;
+use crate::backend::{Exits, Host, NativeCode, Resume};
 use crate::ir::Reason;
 use crate::passes::Failures;
 use crate::runtime::{Stop, zeroed};
@@ -48,11 +52,13 @@ pub struct Regions<C: Translate> {
     /// For each op, an index into `versions`, whose first list is empty. This saves hashing.
     slots: Vec<u32>,
     versions: Vec<SmallVec<[Version<C::Entry>; 1]>>,
+    /// Those that have been replaced, with their indices, if a recording wants them.
+    pub retired: Option<Vec<(usize, Region<C>)>>,
 }
 
 impl<C: Translate> Regions<C> {
     pub fn new(ops: usize) -> Result<Self, Stop> {
-        Ok(Self { regions: Vec::new(), slots: zeroed(ops)?, versions: vec![SmallVec::new()] })
+        Ok(Self { regions: Vec::new(), slots: zeroed(ops)?, versions: vec![SmallVec::new()], retired: None })
     }
 
     #[inline]
@@ -116,10 +122,13 @@ impl<C: Translate> Regions<C> {
     fn remove(&mut self, index: usize, profile: &mut Profile, stats: &mut Stats) {
         let Some(mut region) = self.regions[index].take() else { return };
         region.report(stats);
-        for pc in region.entries {
+        for &pc in &region.entries {
             let versions = &mut self.versions[self.slots[pc] as usize];
             versions.retain(|version| version.region != index);
             profile.set_native(pc, !versions.is_empty());
+        }
+        if let Some(retired) = &mut self.retired {
+            retired.push((index, region));
         }
     }
 
@@ -132,6 +141,30 @@ impl<C: Translate> Regions<C> {
         })
     }
 
+    pub fn holds(&self, pc: usize) -> bool {
+        self.regions.iter().flatten().any(|region| C::covers(&region.plan).any(|ops| ops.contains(&pc)))
+    }
+
+    /// The index that the next region will have.
+    pub fn count(&self) -> usize {
+        self.regions.len()
+    }
+
+    /// Every region, in order, for a recording.
+    pub fn records(&self, code: &Arc<C>, options: &Options) -> Vec<RegionRecord> {
+        let live = self
+            .regions
+            .iter()
+            .enumerate()
+            .filter_map(|(index, region)| Some((index, region.as_ref()?, false)));
+        let retired = self.retired.iter().flatten().map(|(index, region)| (*index, region, true));
+        let mut all: Vec<_> = live.chain(retired).collect();
+        all.sort_by_key(|&(index, ..)| index);
+        all.into_iter()
+            .map(|(_, region, is_replaced)| region.record(Arc::clone(code), options.clone(), is_replaced))
+            .collect()
+    }
+
     /// Adds the exits since the last report to the statistics.
     pub fn report(&mut self, stats: &mut Stats) {
         self.regions.iter_mut().flatten().for_each(|region| region.report(stats));
@@ -139,6 +172,34 @@ impl<C: Translate> Regions<C> {
 }
 
 impl<C: Translate> Region<C> {
+    pub fn exit(&self, index: usize) -> ExitRecord {
+        let site = &self.exits.sites[index];
+        ExitRecord { reason: site.reason, pc: site.pc, count: self.counts[index] }
+    }
+
+    fn record(&self, code: Arc<C>, options: Options, is_replaced: bool) -> RegionRecord {
+        let (plan, start, failures) = (self.plan.clone(), self.start, self.failures.clone());
+        let replay = move |dumps| {
+            let request = Request {
+                plan: plan.clone(),
+                start,
+                failures: failures.clone(),
+                replaces: Vec::new(),
+                revisions: 0,
+                dumps,
+            };
+            compile(&*code, request, &options, &mut Host::default()).request.dumps
+        };
+        RegionRecord {
+            title: self.code.title().to_owned(),
+            ops: C::covers(&self.plan).collect(),
+            bytes: self.code.size(),
+            is_replaced,
+            exits: (0..self.counts.len()).map(|index| self.exit(index)).collect(),
+            replay: Box::new(replay),
+        }
+    }
+
     fn report(&mut self, stats: &mut Stats) {
         for ((site, &count), reported) in self.exits.sites.iter().zip(&self.counts).zip(&mut self.reported) {
             if count > *reported {

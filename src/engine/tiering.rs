@@ -14,11 +14,11 @@ use super::compiler::{Refusal, Request, Response};
 use super::frontend::Plan;
 use super::native::{Departure, Gate};
 use super::queue::Queue;
+use super::recording::Compilation;
 use super::regions::Regions;
 use super::{Frontend, Observer, Planned, Profile, Run, Translate};
 use crate::backend::Resume;
 use crate::ir::dump::Dumps;
-use crate::ir::print::Source;
 use crate::ir::{Cause, Reason};
 use crate::passes::Failures;
 use crate::runtime::Stop;
@@ -39,6 +39,8 @@ const WORK_A_REGION: u64 = 200_000;
 const WORK_AN_EXIT: u64 = 8;
 /// Regions are merged when they have linked this often for each of their ops.
 const LINKS_AN_OP: u64 = 64;
+/// The hot ops that the log names at the end, of those that never became native.
+const MOST_EXPLAINED: usize = 10;
 
 struct Tiering<C: Translate> {
     profile: Profile,
@@ -74,9 +76,23 @@ pub fn run<'io, F: Frontend<'io>>(
     };
     let kept = run.cache.take().and_then(|cache| cache.downcast::<Tiering<F::Code>>().ok());
     let Some(mut tiering) = kept.or_else(fresh) else { return machine.interpret(&mut ()).map(drop) };
-    let outcome = Driver { code, tiering: &mut tiering, machine, run, gate: Gate::default() }.alternate();
+    tiering.regions.retired = run.monitor.recording.is_some().then(Vec::new);
+    let outcome =
+        Driver { code, tiering: &mut tiering, machine, gate: Gate::new(run.options), run }.alternate();
     tiering.work += machine.steps();
     tiering.regions.report(run.stats);
+    if let Some(recording) = &mut run.monitor.recording {
+        recording.regions = tiering.regions.records(&tiering.queue.code, run.options);
+    }
+    if run.monitor.log {
+        let why = if tiering.work < WARM_UP {
+            "the run was too short to start the compiler"
+        } else {
+            "the run ended first"
+        };
+        let waiting = tiering.profile.waiting().filter(|&pc| !tiering.regions.holds(pc));
+        waiting.take(MOST_EXPLAINED).for_each(|pc| run.monitor.log_waiting(code, pc, why));
+    }
     *run.cache = Some(tiering);
     outcome
 }
@@ -120,11 +136,17 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             found = find(self);
         }
         let Some(version) = found else { return Ok(false) };
+        self.run.stats.native_entries += 1;
         let Some(departure) = self.gate.run(self.machine, &mut self.tiering.regions, version)? else {
+            self.run.stats.native_entries -= 1;
+            self.run.monitor.log_waiting(
+                self.code,
+                self.machine.pc(),
+                "the program is too near its memory limit",
+            );
             self.rest(0);
             return Ok(false);
         };
-        self.run.stats.native_entries += 1;
         self.tiering.work += WORK_AN_EXIT * (1 + u64::from(departure.links));
         self.depart(&departure)
     }
@@ -138,10 +160,12 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         let (steps, region) = (self.machine.steps(), self.tiering.regions.get_mut(departure.region));
         let site = &region.exits.sites[departure.site];
         let (reason, resume) = (site.reason, site.resume);
-        if region.counts[departure.site] == 1 {
-            self.run.monitor.log(|| format!("exit {}: {}", reason.name, self.code.describe(site.pc)));
+        if region.counts[departure.site].is_power_of_two() {
+            self.run.monitor.note_exit(self.code, departure.region, region.exit(departure.site));
         }
-        self.machine.io().poll(steps)?;
+        if self.machine.io().alarm_rings() {
+            self.machine.io().answer_alarm(site.pc, Some(departure.region))?;
+        }
         // At the end of input the buffer stays empty, so its guard would fail for ever.
         match if reason == Reason::INPUT && self.machine.io().input_ended() {
             Cause::Profile
@@ -183,6 +207,9 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         if steps < profile.ask_from && !is_nominated {
             return Ok(());
         } else if queue.outstanding > usize::from(is_nominated) || profile.is_hopeless(pc) {
+            let why =
+                if profile.is_hopeless(pc) { "the compiler has declined it" } else { "the compiler is busy" };
+            self.run.monitor.log_waiting(self.code, pc, why);
             // The next op to pause is a sample of where the time goes, if the wait keeps in step with no loop.
             profile.ask_from = profile.ask_from.max(steps + PATIENCE / 2 + steps % 1021);
             return Ok(());
@@ -191,6 +218,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         match self.machine.plan(profile, &existing) {
             Planned::Here(plan) => self.submit(plan, pc, Failures::default(), Vec::new()),
             Planned::At(start) => {
+                self.run.monitor.log_waiting(self.code, pc, "a loop around it is to be compiled first");
                 profile.defer(pc, start);
                 Ok(())
             }
@@ -272,10 +300,18 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         if options.hot_threshold.is_none() && tiering.queue.is_foreground(options) {
             let due = tiering.spent + WORK_A_REGION + WORK_AN_OP * F::Code::size(&plan) as u64;
             if tiering.work + steps < due {
+                self.run.monitor.log_waiting(
+                    self.code,
+                    start,
+                    "compiling would pause the program, which has not yet run for as long",
+                );
                 tiering.profile.ask_from = due - tiering.work;
                 return Ok(());
             }
             tiering.spent = due;
+        }
+        if replaces.is_empty() && !tiering.queue.is_foreground(options) {
+            self.run.monitor.log_waiting(self.code, start, "it is being compiled in the background");
         }
         replaces.iter().for_each(|&index| tiering.regions.get_mut(index).is_superseded = true);
         let revisions = replaces.first().map_or(0, |&index| tiering.regions.get(index).revisions + 1);
@@ -295,11 +331,17 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
     }
 
     #[cold]
-    fn accept(&mut self, Response { request, outcome, time }: Response<F::Code>) {
+    fn accept(&mut self, Response { request, outcome, started, time }: Response<F::Code>) {
         let Tiering { profile, regions, queue, .. } = &mut *self.tiering;
         let is_pause = queue.is_foreground(self.run.options);
         let code = outcome.as_ref().map(|compiled| &compiled.code);
-        self.run.record(self.code, request.start, code, &request.dumps, (time, is_pause));
+        self.run.record(
+            self.code,
+            request.start,
+            code,
+            &request.dumps,
+            Compilation { started, time, is_pause, region: code.is_ok().then(|| regions.count()) },
+        );
         match outcome {
             Ok(compiled) => regions.install(request, compiled, profile, self.run.stats),
             Err(refusal) => {

@@ -17,6 +17,13 @@ pub enum Cause {
     Unsupported,
 }
 
+impl Cause {
+    /// Whether the code was left because it could not cope, and not in the normal course of things.
+    pub fn is_deoptimisation(self) -> bool {
+        !matches!(self, Self::Flow | Self::Service)
+    }
+}
+
 /// Why native code hands over to the interpreter. Each language adds its own.
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub struct Reason {
@@ -38,7 +45,8 @@ impl Reason {
     pub const OUTPUT: &Self = &Self::of_addresses("output-full", Cause::Service);
     /// An exact integer does not fit the machine's arithmetic.
     pub const BIG: &Self = &Self::new("big-value", Cause::Profile);
-    pub const ALARM: &Self = &Self::new("alarm", Cause::Service);
+    /// A poll has ended the run.
+    pub const ALARM: &Self = &Self::new("alarm", Cause::Unsupported);
     /// A helper failed, which ends the run.
     pub const HELPER: &Self = &Self::new("helper", Cause::Unsupported);
     pub const CALL_DEPTH: &Self = &Self::new("call-depth", Cause::Unsupported);

@@ -173,15 +173,21 @@ pub struct Helper {
     pub address: *const u8,
     /// Whether it leaves the program's state alone, so that the interpreter may do its work again.
     pub is_repeatable: bool,
+    /// Whether it writes output, and returns the cursor that follows.
+    pub writes: bool,
 }
 
 impl Helper {
     pub const fn new(name: &'static str, address: *const u8) -> Self {
-        Self { name, address, is_repeatable: false }
+        Self { name, address, is_repeatable: false, writes: false }
     }
 
     pub const fn repeatable(name: &'static str, address: *const u8) -> Self {
-        Self { name, address, is_repeatable: true }
+        Self { name, address, is_repeatable: true, writes: false }
+    }
+
+    pub const fn writing(name: &'static str, address: *const u8) -> Self {
+        Self { name, address, is_repeatable: true, writes: true }
     }
 }
 
@@ -229,7 +235,7 @@ pub enum Op {
     /// Exits unless a word fits in 32 bits. It marks arithmetic on that word as exact, so a pass
     /// may drop it if it gets the exact result in another way.
     Fits,
-    /// Exits if the alarm rings.
+    /// Lets Rust answer the alarm, and exits if that ends the run.
     Poll,
     /// Takes a base and perhaps an index. An index narrower than the base is extended with zeros.
     Load(Access),

@@ -1,6 +1,7 @@
 //! The IR as text, and as a graph.
 
 use std::fmt::{self, Display, Write};
+use std::ops::Range;
 
 use super::{BlockId, Exit, Function, Inst, Op, Pointer, Terminator, Type, Value, Var};
 
@@ -10,6 +11,10 @@ pub trait Source {
     fn spelling(&self, pc: usize) -> String;
     /// An op and its place.
     fn describe(&self, pc: usize) -> String;
+    /// The text that the user wrote, unless the program is a binary.
+    fn document(&self) -> Option<&[u8]>;
+    /// An op's bytes in that text. Those of later ops come later.
+    fn extent(&self, pc: usize) -> Range<usize>;
     /// What a snapshot's values stand for.
     fn show_state(&self, layout: u64, values: &[String]) -> String;
 }

@@ -10,8 +10,11 @@ use std::panic::RefUnwindSafe;
 use std::path::Path;
 use std::sync::Arc;
 
+pub use pxem::escapes::Escapes;
+
 use crate::Pass;
 use crate::engine::Run;
+use crate::ir::print::Source;
 use crate::runtime::{Error, Finding, Io, text};
 
 /// How a file is to be read.
@@ -63,12 +66,12 @@ pub struct Format {
 pub struct Text<'a> {
     pub bytes: Vec<u8>,
     pub path: Option<&'a Path>,
-    pub escapes: bool,
+    pub escapes: Option<Escapes>,
 }
 
 impl Text<'_> {
     pub fn new(bytes: Vec<u8>) -> Self {
-        Self { bytes, path: None, escapes: false }
+        Self { bytes, path: None, escapes: None }
     }
 
     /// The printable name that errors give it.
@@ -81,12 +84,16 @@ impl Text<'_> {
 pub type Answer = (String, Vec<(&'static str, String)>);
 
 /// A parsed program of any language.
-pub trait Code: Any + Debug + Send + Sync + RefUnwindSafe {
+pub trait Code: Any + Source + Debug + Send + Sync + RefUnwindSafe {
     /// Makes a machine, and hands it to [`engine::run`](crate::engine::run).
     fn run<'a>(&'a self, io: Io<'a>, run: Run<'a, '_>) -> Result<(), Error>;
     /// The number of its ops.
     fn length(&self) -> usize;
     fn source(&self) -> &[u8];
+    /// Signs that the file does not say what its author meant. Every run looks for these, so it must be quick.
+    fn misreadings(&self) -> Vec<Error> {
+        Vec::new()
+    }
     /// `on_disk` says that it came from a file.
     fn check(&self, on_disk: bool) -> Result<Vec<Finding>, Error>;
     fn explain(&self) -> String;

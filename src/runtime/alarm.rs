@@ -8,10 +8,20 @@ use std::time::{Duration, Instant};
 use super::Stop;
 use crate::Options;
 
-const FLUSH_INTERVAL: Duration = Duration::from_millis(50);
+pub const FLUSH_INTERVAL: Duration = Duration::from_millis(50);
+/// Samples start this close together, and thin out so that a long run takes no more than thousands.
+const FIRST_SAMPLE: Duration = Duration::from_micros(100);
+const SAMPLE_THINNING: u32 = 1000;
+
+/// The flags of an alarm. The command lends a run its own, which its signal handlers raise.
+#[derive(Debug, Default)]
+pub struct Bell {
+    pub rings: AtomicBool,
+    pub is_interrupted: AtomicBool,
+}
 
 pub struct Alarm {
-    ringing: Arc<AtomicBool>,
+    bell: Arc<Bell>,
     deadline: Option<Instant>,
     /// Dropping the sender ends the thread.
     timer: Option<(mpsc::Sender<()>, JoinHandle<()>)>,
@@ -20,18 +30,24 @@ pub struct Alarm {
 impl Alarm {
     /// Starts a thread only if the options need one.
     pub fn start(options: &Options) -> Result<Self, Stop> {
-        let ringing = Arc::new(AtomicBool::new(false));
-        let deadline = options.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
-        let mut alarm = Self { ringing: Arc::clone(&ringing), deadline, timer: None };
-        if options.interruptible() {
-            let interval = if options.flush_promptly { FLUSH_INTERVAL } else { Duration::MAX };
+        let (bell, started) = (options.bell.clone().unwrap_or_default(), Instant::now());
+        let deadline = options.timeout.and_then(|timeout| started.checked_add(timeout));
+        let mut alarm = Self { bell: Arc::clone(&bell), deadline, timer: None };
+        if let &Options { timeout, flush_promptly, takes_samples, .. } = options
+            && (timeout.is_some() || flush_promptly || takes_samples)
+        {
+            let interval = move || match (takes_samples, flush_promptly) {
+                (true, _) => (started.elapsed() / SAMPLE_THINNING).clamp(FIRST_SAMPLE, FLUSH_INTERVAL),
+                (_, true) => FLUSH_INTERVAL,
+                _ => Duration::MAX,
+            };
             let (sender, receiver) = mpsc::channel();
             let ring = move || {
                 let left =
                     || deadline.map_or(Duration::MAX, |at| at.saturating_duration_since(Instant::now()));
-                let pause = || left().clamp(Duration::from_millis(1), interval);
+                let pause = || left().max(Duration::from_millis(1)).min(interval());
                 while receiver.recv_timeout(pause()) == Err(mpsc::RecvTimeoutError::Timeout) {
-                    ringing.store(true, Ordering::Relaxed);
+                    bell.rings.store(true, Ordering::Relaxed);
                 }
             };
             let thread = thread::Builder::new().stack_size(128 << 10).spawn(ring);
@@ -40,8 +56,9 @@ impl Alarm {
         Ok(alarm)
     }
 
+    #[inline]
     pub fn flag(&self) -> &AtomicBool {
-        &self.ringing
+        &self.bell.rings
     }
 
     pub fn deadline(&self) -> Option<Instant> {
@@ -50,6 +67,7 @@ impl Alarm {
 
     pub fn check_deadline(&self) -> Result<(), Stop> {
         match self.deadline {
+            _ if self.bell.is_interrupted.load(Ordering::Relaxed) => Err(Stop::Interrupted),
             Some(deadline) if Instant::now() >= deadline => Err(Stop::Timeout),
             _ => Ok(()),
         }

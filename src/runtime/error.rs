@@ -21,6 +21,8 @@ pub enum ErrorKind {
     Depth,
     /// [`Options::timeout`] or [`Options::fuel`] ran out.
     Timeout,
+    /// [`Options::max_output`] was reached.
+    Output,
 }
 
 /// An error in loading or running a program.
@@ -41,9 +43,16 @@ pub struct Error(Box<Details>);
 
 /// A fault that `pxem check` sees without running the program.
 pub struct Finding {
-    /// Otherwise a warning.
-    pub is_error: bool,
+    pub severity: Severity,
     pub report: Error,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Severity {
+    Error,
+    Warning,
+    /// It matters only on another system.
+    Note,
 }
 
 impl Finding {
@@ -51,7 +60,7 @@ impl Finding {
     pub const MOST: usize = 50;
 
     pub fn warning(report: Error) -> Self {
-        Self { is_error: false, report }
+        Self { severity: Severity::Warning, report }
     }
 }
 
@@ -60,6 +69,7 @@ struct Details {
     kind: ErrorKind,
     message: String,
     place: Option<Place>,
+    note: Option<String>,
     help: Option<String>,
     cause: Option<io::Error>,
 }
@@ -81,7 +91,14 @@ impl Error {
     }
 
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self(Box::new(Details { kind, message: message.into(), place: None, help: None, cause: None }))
+        Self(Box::new(Details {
+            kind,
+            message: message.into(),
+            place: None,
+            note: None,
+            help: None,
+            cause: None,
+        }))
     }
 
     pub(crate) fn load(message: impl Into<String>) -> Self {
@@ -109,6 +126,11 @@ impl Error {
         self
     }
 
+    pub(crate) fn with_note(mut self, note: impl Into<String>) -> Self {
+        self.0.note = Some(note.into());
+        self
+    }
+
     pub(crate) fn with_help(mut self, help: impl Into<String>) -> Self {
         self.0.help = Some(help.into());
         self
@@ -129,10 +151,12 @@ impl fmt::Display for Error {
             Some(place) => write!(f, ", at {place}")?,
             None => {}
         }
-        match &self.0.help {
-            Some(help) if f.alternate() => write!(f, "\n  = help: {help}"),
-            _ => Ok(()),
+        for (label, remark) in [("note", &self.0.note), ("help", &self.0.help)] {
+            if let Some(text) = remark.as_ref().filter(|_| f.alternate()) {
+                write!(f, "\n  = {label}: {text}")?;
+            }
         }
+        Ok(())
     }
 }
 

@@ -16,6 +16,9 @@ pub struct Header {
     pub calls_left: usize,
     /// Which of the region's entries to start at.
     pub entry: u32,
+    /// A poll puts its op here, calls `answer_alarm` with the context, and exits unless it then finds zero.
+    pub poll: u32,
+    pub answer_alarm: *const (),
 }
 
 /// # Safety

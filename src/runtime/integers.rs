@@ -77,9 +77,11 @@ impl Heap {
         guarded(WORKSPACE * size_of(&value), deadline, move || value.to_string())
     }
 
-    /// For a trace: a long number loses its middle.
-    pub fn abridged(&self, cell: i64, deadline: Option<Instant>) -> Result<String, Stop> {
-        self.decimal(cell, deadline).map(abridge)
+    /// For a trace or an error: a long number loses its middle, and a huge one is not spelled at all.
+    pub fn abridged(&self, cell: i64) -> String {
+        const HUGE: usize = 16 << 10;
+        let digits = (self.size_of(cell) < HUGE).then(|| self.decimal(cell, None).ok()).flatten();
+        digits.map_or_else(|| "(huge)".to_owned(), abridge)
     }
 
     /// The number with these decimal digits.
@@ -108,7 +110,15 @@ impl Heap {
     }
 }
 
-pub fn abridge(digits: String) -> String {
+/// A cell's digits, with its character beside them if that is printable ASCII.
+pub fn with_character(digits: String) -> String {
+    match digits.parse::<u8>() {
+        Ok(byte @ b' '..=b'~') => format!("{digits}'{}'", char::from(byte)),
+        _ => digits,
+    }
+}
+
+fn abridge(digits: String) -> String {
     const KEPT: usize = 16;
     match digits.len().checked_sub(2 * KEPT) {
         Some(hidden @ KEPT..) => format!("{}({hidden} digits){}", &digits[..KEPT], &digits[KEPT + hidden..]),

@@ -10,6 +10,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use super::alarm::Alarm;
+use super::stop::size;
 use super::{Error, ErrorKind, Stop};
 use crate::Options;
 
@@ -19,11 +20,15 @@ const FIRST_BUFFER: usize = 1 << 10;
 /// Bytes that may be written after one check against [`Ports::output_limit`].
 pub const OUTPUT_SLACK: usize = 256;
 
+/// Arithmetic on more bytes than this may take a while, so output is delivered first.
+pub const LONG_WORK: usize = 1 << 20;
+
 pub struct Streams<'a> {
     pub input: &'a mut dyn Read,
     pub output: &'a mut dyn Write,
-    /// Where Pixiedust's `*+` writes, and a trace.
+    /// Where Pixiedust's `*+` writes.
     pub errors: &'a mut dyn Write,
+    pub trace: &'a mut dyn Write,
 }
 
 /// The buffers as native code sees them.
@@ -35,6 +40,15 @@ pub struct Ports {
     pub output_limit: *const u8,
     pub alarm: *const AtomicBool,
     pub input_ended: bool,
+}
+
+/// Where the program was when the alarm rang.
+#[derive(Clone, Copy)]
+pub struct Sample {
+    pub at: Instant,
+    pub pc: usize,
+    /// The number of the region that was running, unless the interpreter was.
+    pub region: Option<usize>,
 }
 
 enum Failure {
@@ -50,11 +64,16 @@ pub struct Io<'a> {
     input_ended: bool,
     output: Vec<u8>,
     output_at: usize,
+    /// How much of the buffer a poll has already sent. A side exit may move `output_at` back before it.
+    output_sent: usize,
+    max_output: u64,
+    written: u64,
     /// Always older than anything in `output`, so that the two streams keep their order.
     errors: Vec<u8>,
     alarm: Alarm,
     fuel: u64,
     failure: Option<Failure>,
+    pub samples: Option<Vec<Sample>>,
 }
 
 impl<'a> Io<'a> {
@@ -69,20 +88,24 @@ impl<'a> Io<'a> {
             input_ended: false,
             output: vec![0; FIRST_BUFFER],
             output_at: 0,
+            output_sent: 0,
+            max_output: options.max_output.unwrap_or(u64::MAX),
+            written: 0,
             errors: Vec::new(),
             alarm,
             fuel: options.fuel.unwrap_or(u64::MAX),
             failure: None,
+            samples: options.takes_samples.then(Vec::new),
         })
     }
 
     /// Every loop and call passes through here, or checks the same flag in native code.
     #[inline]
-    pub fn poll(&mut self, steps: u64) -> Result<(), Stop> {
+    pub fn poll(&mut self, steps: u64, pc: usize) -> Result<(), Stop> {
         if steps > self.fuel {
             return Err(Stop::Timeout);
         }
-        if self.alarm_rings() { self.answer_alarm() } else { Ok(()) }
+        if self.alarm_rings() { self.answer_alarm(pc, None) } else { Ok(()) }
     }
 
     #[inline]
@@ -90,11 +113,18 @@ impl<'a> Io<'a> {
         self.alarm.flag().load(Ordering::Relaxed)
     }
 
+    /// It leaves the buffers where they are, so native code may keep its cursors.
     #[cold]
-    fn answer_alarm(&mut self) -> Result<(), Stop> {
-        self.alarm.flag().store(false, Ordering::Relaxed);
+    pub fn answer_alarm(&mut self, pc: usize, region: Option<usize>) -> Result<(), Stop> {
+        self.alarm.flag().store(false, Ordering::SeqCst);
+        self.samples.iter_mut().for_each(|samples| samples.push(Sample { at: Instant::now(), pc, region }));
         self.alarm.check_deadline()?;
-        self.flush()
+        self.send()
+    }
+
+    /// Must precede work on this many bytes that cannot poll.
+    pub fn expect_delay(&mut self, bytes: usize) -> Result<(), Stop> {
+        if bytes > LONG_WORK { self.send() } else { Ok(()) }
     }
 
     pub fn check_deadline(&self) -> Result<(), Stop> {
@@ -201,7 +231,10 @@ impl<'a> Io<'a> {
 
     /// Shows a line of a trace at once, after the output that came before it.
     pub fn trace(&mut self, line: &str) -> Result<(), Stop> {
-        self.write_error(format!("{line}\n").as_bytes()).and_then(|()| self.flush())
+        self.flush()?;
+        self.attempt("cannot write to standard error", |io| {
+            send(io.streams.trace, format!("{line}\n").as_bytes())
+        })
     }
 
     /// Leaves far more than [`OUTPUT_SLACK`] free in the output buffer.
@@ -216,13 +249,33 @@ impl<'a> Io<'a> {
     }
 
     pub fn flush(&mut self) -> Result<(), Stop> {
-        fn send(stream: &mut dyn Write, bytes: &[u8]) -> io::Result<()> {
-            if bytes.is_empty() { Ok(()) } else { stream.write_all(bytes).and_then(|()| stream.flush()) }
+        let outcome = self.send();
+        self.output_sent -= std::mem::take(&mut self.output_at);
+        outcome
+    }
+
+    /// Delivers what has not been delivered yet, as far as the output limit allows.
+    fn send(&mut self) -> Result<(), Stop> {
+        let (errors, start) = (std::mem::take(&mut self.errors), self.output_sent);
+        self.output_sent = start.max(self.output_at);
+        let [errors_end, length] = [errors.len(), self.output_sent - start].map(|length| {
+            let allowed = self.max_output.saturating_sub(self.written).min(length as u64);
+            self.written += length as u64;
+            allowed as usize
+        });
+        let first = self
+            .attempt("cannot write to standard error", |io| send(io.streams.errors, &errors[..errors_end]));
+        first.and(self.attempt("cannot write the output", |io| {
+            send(io.streams.output, &io.output[start..][..length])
+        }))?;
+        if self.written <= self.max_output {
+            return Ok(());
         }
-        let errors = std::mem::take(&mut self.errors);
-        let length = std::mem::take(&mut self.output_at);
-        let first = self.attempt("cannot write to standard error", |io| send(io.streams.errors, &errors));
-        first.and(self.attempt("cannot write the output", |io| send(io.streams.output, &io.output[..length])))
+        let message = format!("the output limit of {} was reached", size(self.max_output));
+        self.failure.get_or_insert(Failure::Error(
+            Error::new(ErrorKind::Output, message).with_help("raise it with --max-output"),
+        ));
+        Err(Stop::Io)
     }
 
     fn attempt<T>(&mut self, what: &str, action: impl FnOnce(&mut Self) -> io::Result<T>) -> Result<T, Stop> {
@@ -242,7 +295,7 @@ impl<'a> Io<'a> {
         let timed_out = outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Timeout);
         match self.failure.take() {
             Some(Failure::Panic(payload)) => panic::resume_unwind(payload),
-            Some(Failure::Error(error)) if !timed_out => Err(error),
+            Some(Failure::Error(error)) if !timed_out || error.kind() == ErrorKind::Output => Err(error),
             _ => outcome,
         }
     }
@@ -261,11 +314,15 @@ impl<'a> Io<'a> {
         }
     }
 
-    /// Takes over where native code left off.
+    /// Takes over where native code has got to.
     #[inline]
     pub fn reclaim(&mut self, ports: &Ports) {
         self.input_at = ports.input.addr() - self.input.as_ptr().addr();
         self.output_at = ports.output.addr() - self.output.as_ptr().addr();
         assert!(self.input_at <= self.input_end && self.output_at <= self.output.len(), "native I/O overran");
     }
+}
+
+fn send(stream: &mut dyn Write, bytes: &[u8]) -> io::Result<()> {
+    if bytes.is_empty() { Ok(()) } else { stream.write_all(bytes).and_then(|()| stream.flush()) }
 }

@@ -6,13 +6,15 @@ pub mod header;
 pub mod integers;
 mod io;
 mod place;
+pub mod preempt;
 mod stop;
 pub mod system;
 pub mod text;
 
-pub use error::{Error, ErrorKind, Finding};
+pub use alarm::{Bell, FLUSH_INTERVAL};
+pub use error::{Error, ErrorKind, Finding, Severity};
 pub use header::{CALLS_A_FRAME, Header};
-pub use io::{Io, OUTPUT_SLACK, Ports, Streams};
+pub use io::{Io, LONG_WORK, OUTPUT_SLACK, Ports, Sample, Streams};
 pub use place::{Place, characters, printable};
 pub use stop::{Stop, probe, try_push, zeroed};
 

@@ -55,9 +55,9 @@ impl Place {
         line: &[u8],
         span: Range<usize>,
     ) -> Self {
-        // In a text, tabs are layout.
+        // In a text, tabs are layout, but one must be able to tell them from spaces.
         let show =
-            |part: &[u8]| part.split(|&byte| byte == b'\t').map(printable).collect::<Vec<_>>().join("    ");
+            |part: &[u8]| part.split(|&byte| byte == b'\t').map(printable).collect::<Vec<_>>().join("→   ");
         let file = file.map(str::to_owned);
         Self { part: None, file, line: Some(number), column, excerpt: excerpt(line, span, show) }
     }

@@ -12,6 +12,8 @@ pub enum Stop {
     Allocation,
     Depth,
     Timeout,
+    /// The command has caught a signal.
+    Interrupted,
     /// A stream failed. [`Io`](super::Io) holds the details.
     Io,
 }
@@ -37,6 +39,7 @@ impl Stop {
                     .with_help("raise the limit with --max-depth")
             }
             Self::Timeout => Error::timeout(options),
+            Self::Interrupted => Error::new(ErrorKind::Timeout, "the run was interrupted"),
             Self::Io => Error::new(ErrorKind::Io, "input or output failed"),
         }
     }
@@ -70,7 +73,7 @@ pub fn zeroed<T: Copy + Default>(length: usize) -> Result<Vec<T>, Stop> {
     Ok(vec![T::default(); length])
 }
 
-fn size(bytes: u64) -> String {
+pub(super) fn size(bytes: u64) -> String {
     [(30, "GiB"), (20, "MiB"), (10, "KiB")]
         .into_iter()
         .find(|(shift, _)| bytes > 0 && bytes.trailing_zeros() >= *shift)

@@ -48,3 +48,37 @@ pub fn is_capped() -> bool {
 pub fn probe_if_capped(bytes: usize) -> Result<(), Stop> {
     if is_capped() { probe(bytes) } else { Ok(()) }
 }
+
+/// The bytes of machine stack below the caller.
+pub fn remaining_stack() -> usize {
+    stacker::remaining_stack().or_else(remaining_main_stack).unwrap_or(0)
+}
+
+/// The C library finds the main thread's stack through /proc, which a chroot may lack. The kernel puts
+/// the program's name at the top of that stack.
+#[cfg(target_os = "linux")]
+fn remaining_main_stack() -> Option<usize> {
+    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    // SAFETY: the first only fills in `limit`, and the second reads what the kernel passed.
+    let top = unsafe {
+        libc::getrlimit(libc::RLIMIT_STACK, &mut limit);
+        libc::getauxval(libc::AT_EXECFN) as usize + libc::PATH_MAX as usize
+    };
+    let used = top.checked_sub((&raw const limit).addr())?;
+    (limit.rlim_cur.min(64 << 20) as usize).checked_sub(used)
+}
+
+#[cfg(not(target_os = "linux"))]
+fn remaining_main_stack() -> Option<usize> {
+    None
+}
+
+/// Under a cap, keeps glibc from reserving 64 MiB of address space for each thread's heap. That is for a
+/// whole process to decide, so only the command calls it.
+pub fn share_one_heap_if_capped() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    if is_capped() {
+        // SAFETY: it takes no pointer.
+        unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
+    }
+}

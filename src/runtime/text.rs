@@ -24,17 +24,25 @@ pub fn display(path: &Path) -> String {
 
 /// Reads a source file. One that is too large is refused without reading it all.
 pub fn read(path: &Path) -> Result<Vec<u8>, Error> {
-    let unreadable = |cause| Error::load(format!("cannot read `{}`", display(path))).caused_by(cause);
-    let too_large = |_| Error::load(format!("`{}` is larger than 64 MiB", display(path)));
-    let file = File::open(path).map_err(unreadable)?;
-    let length = usize::try_from(file.metadata().map_err(unreadable)?.len()).unwrap_or(usize::MAX);
+    let name = format!("`{}`", display(path));
+    let opened = File::open(path).and_then(|file| Ok((file.metadata()?.len(), file)));
+    let (length, file) = opened.map_err(|cause| unreadable(&name, cause))?;
+    read_from(file, usize::try_from(length).unwrap_or(usize::MAX), &name)
+}
+
+/// `length` is what to expect. Pipes and devices have none, and may have no end.
+pub fn read_from(source: impl Read, length: usize, name: &str) -> Result<Vec<u8>, Error> {
+    let too_large = |_| Error::load(format!("{name} is larger than 64 MiB"));
     check_size(length).map_err(too_large)?;
     let mut bytes = Vec::new();
     bytes.try_reserve_exact(length).map_err(|_| Error::too_large_to_parse())?;
-    // Pipes and devices have no length, and may have no end.
-    file.take(MAX_SOURCE as u64 + 1).read_to_end(&mut bytes).map_err(unreadable)?;
+    source.take(MAX_SOURCE as u64 + 1).read_to_end(&mut bytes).map_err(|cause| unreadable(name, cause))?;
     check_size(bytes.len()).map_err(too_large)?;
     Ok(bytes)
+}
+
+fn unreadable(name: &str, cause: std::io::Error) -> Error {
+    Error::load(format!("cannot read {name}")).caused_by(cause)
 }
 
 /// Drops a UTF-8 byte-order mark and converts marked UTF-16. All else passes through.
@@ -99,7 +107,7 @@ impl LineIndex {
 
     /// The place of a span of the text, or of its first line if it has several.
     pub fn place(&self, file: Option<&str>, text: &[u8], span: Range<usize>) -> Place {
-        let number = self.0.partition_point(|&start| start as usize <= span.start);
+        let number = self.number(span.start);
         let (line, start) = (self.line(text, number), self.0[number - 1] as usize);
         Place::in_line(
             file,
@@ -107,6 +115,11 @@ impl LineIndex {
             line,
             (span.start - start).min(line.len())..(span.end - start).min(line.len()),
         )
+    }
+
+    /// The number of the line that holds this offset.
+    pub fn number(&self, offset: usize) -> usize {
+        self.0.partition_point(|&start| start as usize <= offset)
     }
 
     /// The line with this number, counted from 1.

@@ -1,14 +1,11 @@
 //! Instructions.
 
-use std::mem::offset_of;
-
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::{self as clif, InstBuilder, MemFlagsData, types};
+use cranelift_codegen::ir::{self as clif, InstBuilder, types};
 
 use super::{Lowering, clif_type};
 use crate::backend::emit::WORD;
 use crate::ir::{Binary, Cmp, Field, Inst, Op, Type, Value};
-use crate::runtime::Header;
 
 impl<'a> Lowering<'a, '_> {
     pub(super) fn compare(&mut self, cmp: Cmp, ty: Type, args: &[Value]) -> clif::Value {
@@ -111,7 +108,7 @@ impl<'a> Lowering<'a, '_> {
             }
             Op::Helper(helper) => {
                 let args = [vec![self.context()], self.values(args, std::iter::repeat(Type::I64))].concat();
-                let word = self.emit.call_helper(helper.name, &args);
+                let word = self.emit.call_helper(helper.name, helper.address, &args);
                 self.emit.convert(word, clif_type(ty))
             }
             Op::Result(index) => self.results[index],
@@ -137,12 +134,7 @@ impl<'a> Lowering<'a, '_> {
                 let extended = self.emit.convert(narrow, WORD);
                 self.emit.ins().icmp(IntCC::NotEqual, word, extended)
             }
-            // The load is atomic, or the optimiser would lift it out of the loop that it is meant to end.
-            Op::Poll => {
-                let context = self.context();
-                let flag = self.emit.load(WORD, context, offset_of!(Header, ports.alarm) as i32);
-                self.emit.ins().atomic_load(types::I8, MemFlagsData::trusted(), flag)
-            }
+            Op::Poll => return self.poll(inst),
             Op::Call(callee) => self.call(callee, args),
             Op::Store(access) => {
                 let (value, address) = (self.value(args[0], ty), self.address(inst));

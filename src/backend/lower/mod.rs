@@ -3,13 +3,14 @@
 mod calls;
 mod insts;
 mod leave;
+mod poll;
 
 use calls::{Carried, HEADER};
 use cranelift_codegen::ir::{self as clif, InstBuilder, JumpTableData, types};
 use cranelift_module::FuncId;
 use leave::Stubs;
 
-use super::code::Assembly;
+use super::assembly::Assembly;
 use super::emit::{Emitter, WORD, block_args};
 use super::{Effort, Exits, Host, NativeCode, Unavailable};
 use crate::ir::dump::Dumps;
@@ -23,26 +24,22 @@ pub fn compile(
     host: &mut Host,
     dumps: &mut Dumps,
 ) -> Result<(NativeCode, Exits), Unavailable> {
-    let helpers = unit.functions.iter().flat_map(Function::insts).filter_map(|inst| match inst.op {
-        Op::Helper(helper) => Some((helper.name, helper.address)),
-        _ => None,
-    });
-    let (mut assembly, reachable) = (Assembly::new(host, effort, helpers)?, unit.reachable());
-    let (mut ids, mut exits) = (unit.functions.parallel(FuncId::from_u32(0)), Exits::default());
-    for &id in &reachable {
+    let (mut assembly, entry) = Assembly::new(host, effort, &title(&unit.functions[FunctionId::ROOT]))?;
+    let (mut ids, mut exits, reachable) =
+        (unit.functions.parallel(entry), Exits::default(), unit.reachable());
+    for &id in reachable.iter().filter(|&&id| id != FunctionId::ROOT) {
         let function = &unit.functions[id];
         let with_header = |types: &[Type]| -> Vec<_> {
             [Type::I64; HEADER].iter().chain(types).map(|&ty| clif_type(ty)).collect()
         };
-        ids[id] = match id {
-            FunctionId::ROOT => assembly.declare_entry(&title(function))?,
-            _ => assembly.declare(
-                &title(function),
-                &with_header(&function.params()),
-                &with_header(&function.returns),
-            )?,
-        };
+        ids[id] = assembly.declare(
+            &title(function),
+            &with_header(&function.params()),
+            &with_header(&function.returns),
+        );
     }
+    let polls = reachable.iter().flat_map(|&id| unit.functions[id].insts()).any(|inst| inst.op == Op::Poll);
+    let trampoline = polls.then(|| assembly.declare_trampoline());
     for id in reachable {
         let function = &unit.functions[id];
         assembly.define(ids[id], dumps, |emit| {
@@ -55,6 +52,7 @@ pub fn compile(
                 unit,
                 function,
                 ids: &ids,
+                trampoline,
                 exits,
                 carried,
                 stubs,
@@ -66,6 +64,7 @@ pub fn compile(
             .run(arguments.get(HEADER..).unwrap_or_default());
         })?;
     }
+    trampoline.map(|id| assembly.define_trampoline(id)).transpose()?;
     Ok((assembly.finish()?, exits))
 }
 
@@ -84,6 +83,7 @@ struct Lowering<'a, 'b> {
     unit: &'a Unit,
     function: &'a Function,
     ids: &'a Table<FunctionId, FuncId>,
+    trampoline: Option<FuncId>,
     exits: &'a mut Exits,
     carried: Carried,
     stubs: Stubs,
@@ -106,11 +106,19 @@ impl<'a> Lowering<'a, '_> {
                 // Its branch has gone straight to its target.
                 None => continue,
             }
+            let mut written = None;
             for inst in &block.insts {
+                if matches!(inst.op, Op::Poll | Op::Call(_) | Op::Set(_))
+                    || matches!(inst.op, Op::Helper(helper) if !helper.is_repeatable)
+                {
+                    self.publish_output(written.take());
+                }
+                written = Self::output_end(inst).or(written);
                 self.emit.locate(inst.pc as usize);
                 let value = self.inst(inst);
                 inst.result.into_iter().for_each(|result| self.values[result] = value);
             }
+            self.publish_output(written);
             self.emit.locate(block.pc as usize);
             self.terminator(&block.end, block.pc);
         }

@@ -1,36 +1,41 @@
 //! `pxem bench`: a shootout between engines, passes and other implementations.
 
+mod chart;
+mod difference;
+mod entry;
+mod json;
 mod process;
 mod progress;
+mod race;
 mod report;
+mod scratch;
+mod summary;
 
-use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use clap::ValueEnum;
-
-use super::options::{BehaviourArgs, flag, seconds, spelling};
+use super::options::{BehaviourArgs, seconds};
 use super::program::ProgramArgs;
-use super::{pack, terminal};
-use crate::lang::pxem;
-use crate::lang::pxem::tools::{self, Packed, Packing};
-use crate::runtime::{printable, text};
-use crate::{Engine, Error, ErrorKind, Language, Pass, Program};
-use process::{Answer, Ending};
+use super::{signals, terminal};
+use crate::runtime::printable;
+use crate::{Engine, Error, ErrorKind};
+use entry::{Dropped, Entry};
 use progress::Progress;
+use scratch::Scratch;
 
 const EXAMPLES: &str = "Examples:
   pxem bench primes.txt --input limit.txt --ablate
-  pxem bench primes.txt --peer 'pxemi=./pxemi' --peer 'rpxem=ruby bin/rpxem' --format markdown
+  pxem bench *.b --peer 'other=./other -q' --engine jit --format svg
+
+A program NAME.txt reads NAME.in, if that is beside it and there is no --input.
 
 Exits with 1 if a contender cannot be run, or disagrees with the first one that finished.";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// What the program reads [default: nothing]
+    /// What every program reads; - is standard input [default: NAME.in, or nothing]
     #[arg(long, value_name = "FILE")]
     input: Option<PathBuf>,
     /// Another implementation. The command is split into words, and given a real file as its last
@@ -42,6 +47,9 @@ pub struct Args {
     /// The engines to time
     #[arg(long, value_name = "ENGINE,...", value_delimiter = ',', default_value = "jit,baseline,interp")]
     engine: Vec<Engine>,
+    /// The contender that ratios are to [default: the first that finishes]
+    #[arg(long, value_name = "NAME")]
+    against: Option<String>,
     /// Timed runs of each contender
     #[arg(long, value_name = "N", default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..))]
     runs: u32,
@@ -53,11 +61,23 @@ pub struct Args {
     timeout: Duration,
     /// How to print the results
     #[arg(long, value_enum, default_value_t)]
-    format: report::Format,
+    format: Format,
     #[command(flatten)]
     program: ProgramArgs,
+    /// Further programs
+    #[arg(value_name = "FILE", help_heading = None)]
+    more: Vec<PathBuf>,
     #[command(flatten)]
     behaviour: BehaviourArgs,
+}
+
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
+enum Format {
+    #[default]
+    Table,
+    Markdown,
+    Json,
+    Svg,
 }
 
 #[derive(Clone)]
@@ -77,144 +97,57 @@ fn peer(text: &str) -> Result<Peer, &'static str> {
     }
 }
 
-struct Contender {
-    name: String,
-    command: Vec<OsString>,
-    times: Vec<Duration>,
-    /// Why it is out of the race.
-    dropped: Option<Dropped>,
-    /// Whether the program ended in an error.
-    fails: bool,
-}
-
-enum Dropped {
-    TimedOut,
-    Disagrees(String),
-    Failed(String),
-}
-
 pub fn run(args: &Args) -> Result<ExitCode, Error> {
-    let program = args.program.load()?;
-    if !args.program.can_be_read_again() {
-        return Err(Error::load("`bench` reads the program many times, so it needs a file and not a pipe"));
+    signals::catch_termination();
+    let scratch =
+        Scratch::new().map_err(|cause| Error::load("cannot make a temporary folder").caused_by(cause))?;
+    let mut entries = entry::all(args, &scratch)?;
+    let is_named = |name: &String| {
+        entries.iter().flat_map(|entry| &entry.contenders).any(|contender| contender.name == *name)
+    };
+    if let Some(name) = args.against.as_ref().filter(|name| !is_named(name)) {
+        return Err(Error::load(format!(
+            "--against names `{}`, which is no contender",
+            printable(name.as_bytes())
+        )));
     }
-    args.behaviour.options(args.program.language())?;
-    let scratch = tempfile::tempdir()
-        .map_err(|cause| Error::load("cannot make a temporary folder").caused_by(cause))?;
-    let input = args.input.as_deref().map(|input| replayable(input, scratch.path())).transpose()?;
-    let mut contenders = contenders(args, &program, scratch.path())?;
-    let first = race(args, &mut contenders, input.as_deref());
-
-    terminal::print([report::render(&contenders, args.format)])?;
-    let is_wrong = |contender: &&Contender| {
-        matches!(contender.dropped, Some(Dropped::Disagrees(_) | Dropped::Failed(_)))
-    };
-    let wrong: Vec<&str> = contenders.iter().filter(is_wrong).map(|contender| &contender.name[..]).collect();
-    let problem = match first {
-        _ if !wrong.is_empty() => {
-            Error::new(ErrorKind::Runtime, format!("these failed or disagree: {}", wrong.join(", ")))
-        }
-        None => Error::new(ErrorKind::Timeout, "no contender finished in time")
-            .with_help("raise the limit with --timeout"),
-        Some(answer) if !answer.status.success() => {
-            Error::new(ErrorKind::Runtime, format!("the program fails, with {}", answer.status))
-                .with_help("`pxem run` says why")
-        }
-        Some(_) => return Ok(ExitCode::SUCCESS),
-    };
-    Err(problem)
+    let contenders: usize = entries.iter().map(|entry| entry.contenders.len()).sum();
+    let mut progress = Progress::new(race::rounds(args) * contenders as u64);
+    entries.iter_mut().for_each(|entry| race::run(args, entry, &scratch, &mut progress));
+    drop(progress);
+    if signals::is_caught() {
+        return Ok(ExitCode::FAILURE);
+    }
+    let results = summary::of(&entries, args.against.as_deref());
+    terminal::print([match args.format {
+        Format::Table => report::render(&results, super::table::plain),
+        Format::Markdown => report::render(&results, super::table::markdown),
+        Format::Json => json::render(&results, args),
+        Format::Svg => chart::render(&results),
+    }])?;
+    terminal::note(&report::details(&entries));
+    entries.iter().find_map(|entry| problem(entry, entries.len() > 1)).map_or(Ok(ExitCode::SUCCESS), Err)
 }
 
-/// A file that every run can read from the start. A pipe is read once, into a copy.
-fn replayable(input: &Path, scratch: &Path) -> Result<PathBuf, Error> {
-    let copy = || {
-        let mut source = std::fs::File::open(input)?;
-        if source.metadata()?.is_file() {
-            return Ok(input.to_owned());
-        }
-        let path = scratch.join("input");
-        std::io::copy(&mut source, &mut std::fs::File::create(&path)?).map(|_| path)
+fn problem(entry: &Entry, is_one_of_many: bool) -> Option<Error> {
+    let names = |wanted: fn(&Option<Dropped>) -> bool| {
+        entry.contenders.iter().filter(move |contender| wanted(&contender.dropped))
     };
-    copy().map_err(|cause| Error::load(format!("cannot read `{}`", text::display(input))).caused_by(cause))
-}
-
-fn contenders(args: &Args, program: &Program, scratch: &Path) -> Result<Vec<Contender>, Error> {
-    let language = args.program.language();
-    let own_path = std::env::current_exe()
-        .map_err(|cause| Error::load("cannot find the pxem binary").caused_by(cause))?;
-    let contender =
-        |name: String, command| Contender { name, command, times: Vec::new(), dropped: None, fails: false };
-    let ours = |name: String, choice: OsString| {
-        let mut command = vec![own_path.clone().into(), "run".into(), choice];
-        // Without one seed, the outputs could not agree.
-        command.extend(
-            (language.format().flags.contains(&"--seed") && args.behaviour.seed.is_none())
-                .then(|| "--seed=0".into()),
-        );
-        contender(name, [command, args.behaviour.forward(), args.program.forward()].concat())
-    };
-    let engines = Engine::value_variants()
-        .iter()
-        .filter(|&engine| args.engine.contains(engine) || (args.ablate && *engine == Engine::Jit));
-    let mut contenders: Vec<Contender> =
-        engines.map(|&engine| ours(spelling(engine), flag("--engine", engine))).collect();
-    let passes = Pass::ALL.iter().filter(|&&pass| args.ablate && language.has_pass(pass));
-    contenders
-        .extend(passes.map(|&pass| ours(format!("jit without {}", pass.name()), flag("--disable", pass))));
-    if !args.peer.is_empty() {
-        let file = real_file(&args.program, program, &scratch.join("program"))?;
-        let command =
-            |peer: &Peer| peer.words.iter().map(OsString::from).chain([file.clone().into()]).collect();
-        contenders.extend(args.peer.iter().map(|peer| contender(peer.name.clone(), command(peer))));
+    let wrong: Vec<&str> = names(|dropped| matches!(dropped, Some(Dropped::Wrong(_))))
+        .map(|contender| &contender.name[..])
+        .collect();
+    let on = if is_one_of_many { format!(" on {}", entry.name) } else { String::new() };
+    match names(Option::is_none).next() {
+        _ if !wrong.is_empty() => Some(Error::new(
+            ErrorKind::Runtime,
+            format!("these failed or disagree{on}: {}", wrong.join(", ")),
+        )),
+        None => Some(
+            Error::new(ErrorKind::Timeout, format!("no contender finished in time{on}"))
+                .with_help("raise the limit with --timeout"),
+        ),
+        Some(first) => first
+            .failure
+            .map(|status| Error::new(ErrorKind::Runtime, format!("the program fails{on}, with {status}"))),
     }
-    Ok(contenders)
-}
-
-/// The program as other implementations take it. The path is absolute, so it is never a flag.
-fn real_file(args: &ProgramArgs, program: &Program, folder: &Path) -> Result<PathBuf, Error> {
-    if let Some(file) = args.file.as_ref().filter(|_| args.language() != Language::Listing) {
-        return std::path::absolute(file)
-            .map_err(|cause| Error::load("cannot find the program's path").caused_by(cause));
-    }
-    let Some(code) = program.code.of::<pxem::Code>() else {
-        let name = format!("program{}", args.language().format().extensions[0]).into();
-        return pack::save(&Packed { name, contents: program.code.source() }, folder, false);
-    };
-    let in_contents = Packing { in_contents: true, ..Packing::default() };
-    let packed = tools::pack(code, Packing::default())
-        .or_else(|error| tools::pack(code, in_contents).or(Err(error)))?;
-    pack::save(&packed, folder, false)
-}
-
-/// Contenders take turns, so that a change in the machine's load falls on all alike. Returns the
-/// answer that the others were held to.
-fn race(args: &Args, contenders: &mut [Contender], input: Option<&Path>) -> Option<Answer> {
-    let warmup = u64::from(args.warmup.max(1));
-    let rounds = warmup + u64::from(args.runs);
-    let mut progress = Progress::new(rounds * contenders.len() as u64);
-    let mut first: Option<(String, Answer)> = None;
-    for round in 0..rounds {
-        for contender in contenders.iter_mut() {
-            progress.start(&contender.name);
-            if contender.dropped.is_some() {
-                continue;
-            }
-            contender.dropped = match process::run(&contender.command, input, args.timeout, round == 0) {
-                Err(cause) => Some(Dropped::Failed(format!("cannot be run: {cause}"))),
-                Ok(Ending::TimedOut) => Some(Dropped::TimedOut),
-                Ok(Ending::Finished(answer, time)) => {
-                    contender.fails = !answer.status.success();
-                    contender.times.extend((round >= warmup).then_some(time));
-                    let (name, expected) = first.get_or_insert((contender.name.clone(), answer));
-                    if answer.status.success() != expected.status.success() {
-                        Some(Dropped::Disagrees(format!("ends with {}, unlike {name}", answer.status)))
-                    } else {
-                        (round == 0 && answer.output != expected.output)
-                            .then(|| Dropped::Disagrees(format!("output differs from {name}")))
-                    }
-                }
-            };
-        }
-    }
-    first.map(|(_, answer)| answer)
 }

@@ -1,65 +1,151 @@
 //! Timing one run of a command. No shell is involved.
 
+#![allow(unsafe_code)]
+
 use std::ffi::OsString;
 use std::fs::File;
 use std::hash::{DefaultHasher, Hasher};
-use std::io::{self, Read};
+use std::io::{self, Read, Write};
 use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Stdio};
-use std::sync::mpsc;
+use std::sync::mpsc::{self, Receiver};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use super::Scratch;
+use crate::cli::signals;
+
+/// The bytes that are kept from the start of standard output, and from the end of standard error.
+const MOST_COPIED: usize = 256 << 20;
+const TAIL: usize = 1000;
+
+pub struct Job<'a> {
+    pub input: Option<&'a Path>,
+    pub limit: Duration,
+    pub scratch: &'a Scratch,
+}
+
 #[derive(Clone, Copy)]
-pub struct Answer {
+pub struct Usage {
+    pub time: Duration,
+    /// On all threads. Only Unix gives these two.
+    pub cpu_time: Option<Duration>,
+    pub peak_bytes: Option<u64>,
+}
+
+#[derive(Clone, Default)]
+pub struct Digest {
+    pub hash: u64,
+    pub tail: Vec<u8>,
+}
+
+#[derive(Clone)]
+pub struct Outcome {
     pub status: ExitStatus,
-    /// A hash of standard output, if it was captured.
+    pub usage: Usage,
+    /// A hash of standard output, if it was copied.
     pub output: Option<u64>,
+    pub errors: Digest,
 }
 
 pub enum Ending {
-    Finished(Answer, Duration),
+    Finished(Outcome),
     TimedOut,
 }
 
-pub fn run(command: &[OsString], input: Option<&Path>, limit: Duration, capture: bool) -> io::Result<Ending> {
-    let stdin = input.map(File::open).transpose()?.map_or_else(Stdio::null, Stdio::from);
-    let stdout = if capture { Stdio::piped() } else { Stdio::null() };
-    let started = Instant::now();
-    let mut child = Command::new(&command[0])
-        .args(&command[1..])
-        .stdin(stdin)
-        .stdout(stdout)
-        .stderr(Stdio::null())
-        .spawn()?;
-    let (sender, hash) = mpsc::channel();
-    if let Some(output) = child.stdout.take() {
-        thread::Builder::new().spawn(move || sender.send(digest(output)))?;
+impl Job<'_> {
+    /// Standard output goes to `copy`, or else nowhere.
+    pub fn run(&self, words: &[OsString], copy: Option<&Path>) -> io::Result<Ending> {
+        let mut command = Command::new(&words[0]);
+        command
+            .args(&words[1..])
+            .stdin(self.input.map(File::open).transpose()?.map_or_else(Stdio::null, Stdio::from));
+        let (errors, pipe) = digest_pipe(None)?;
+        command.stderr(pipe);
+        let (output, pipe) = copy.map(|path| digest_pipe(Some(File::create(path)?))).transpose()?.unzip();
+        command.stdout(pipe.unwrap_or_else(Stdio::null));
+        self.scratch.adopt(&mut command);
+        let started = Instant::now();
+        let mut child = spawn(command)?;
+        let (status, usage) = loop {
+            match try_wait(&mut child, started)? {
+                Some(ended) => break ended,
+                None if started.elapsed() > self.limit || signals::is_caught() => {
+                    return kill(child).map(|()| Ending::TimedOut);
+                }
+                // Sleeping for a fraction of the time so far keeps the error to that fraction.
+                None => thread::sleep(started.elapsed() / 400),
+            }
+        };
+        // A process that the command left behind may hold a pipe open.
+        let Ok(output) = output.map(|digest| digest.recv_timeout(self.limit)).transpose() else {
+            return Ok(Ending::TimedOut);
+        };
+        let errors = errors.recv_timeout(Duration::from_secs(1)).unwrap_or_else(|_| Ok(Digest::default()))?;
+        Ok(Ending::Finished(Outcome {
+            status,
+            usage,
+            output: output.transpose()?.map(|digest| digest.hash),
+            errors,
+        }))
     }
-    let status = loop {
-        match child.try_wait()? {
-            Some(status) => break status,
-            None if started.elapsed() > limit => return kill(child).map(|()| Ending::TimedOut),
-            // Sleeping for a fraction of the time so far keeps the error to that fraction.
-            None => thread::sleep(started.elapsed() / 400),
-        }
-    };
-    let time = started.elapsed();
-    // A process that the command left behind may hold the pipe open.
-    Ok(match capture.then(|| hash.recv_timeout(limit)).transpose() {
-        Ok(output) => Ending::Finished(Answer { status, output: output.transpose()? }, time),
-        Err(_) => Ending::TimedOut,
-    })
+}
+
+fn digest_pipe(copy: Option<File>) -> io::Result<(Receiver<io::Result<Digest>>, Stdio)> {
+    let ((reader, writer), (sender, receiver)) = (io::pipe()?, mpsc::channel());
+    thread::Builder::new().spawn(move || sender.send(digest(reader, copy)))?;
+    Ok((receiver, writer.into()))
 }
 
 /// Hashes whole chunks, so that the result does not depend on how the writes were split.
-fn digest(mut output: impl Read) -> io::Result<u64> {
-    let (mut hasher, mut chunk) = (DefaultHasher::new(), Vec::new());
-    while output.by_ref().take(64 << 10).read_to_end(&mut chunk)? > 0 {
+fn digest(mut stream: impl Read, mut copy: Option<File>) -> io::Result<Digest> {
+    let (mut hasher, mut chunk, mut tail, mut length) = (DefaultHasher::new(), Vec::new(), Vec::new(), 0);
+    while stream.by_ref().take(64 << 10).read_to_end(&mut chunk)? > 0 {
         hasher.write(&chunk);
-        chunk.clear();
+        copy.as_mut().filter(|_| length < MOST_COPIED).map(|file| file.write_all(&chunk)).transpose()?;
+        length += chunk.len();
+        tail.append(&mut chunk);
+        tail.drain(..tail.len().saturating_sub(TAIL));
     }
-    Ok(hasher.finish())
+    Ok(Digest { hash: hasher.finish(), tail })
+}
+
+/// Takes the command, so that its ends of the pipes are closed here.
+fn spawn(mut command: Command) -> io::Result<Child> {
+    // A child that shares this process's memory until `exec` would report this process's peak as its own.
+    #[cfg(unix)]
+    // SAFETY: the hook does nothing. Having one makes Rust use a true `fork`.
+    unsafe {
+        std::os::unix::process::CommandExt::pre_exec(&mut command, || Ok(()))
+    };
+    command.spawn()
+}
+
+#[cfg(unix)]
+fn try_wait(child: &mut Child, started: Instant) -> io::Result<Option<(ExitStatus, Usage)>> {
+    let mut status = 0;
+    // SAFETY: all zeros are a valid `rusage`, and `wait4` only fills in that and the status.
+    let (ended, usage) = unsafe {
+        let mut usage: libc::rusage = std::mem::zeroed();
+        (libc::wait4(child.id() as i32, &mut status, libc::WNOHANG, &mut usage), usage)
+    };
+    if ended <= 0 {
+        return if ended == 0 { Ok(None) } else { Err(io::Error::last_os_error()) };
+    }
+    let duration = |time: libc::timeval| Duration::new(time.tv_sec as u64, 1000 * time.tv_usec as u32);
+    let cpu_time = Some(duration(usage.ru_utime) + duration(usage.ru_stime));
+    let peak_bytes = Some(usage.ru_maxrss as u64 * if cfg!(target_vendor = "apple") { 1 } else { 1024 });
+    Ok(Some((
+        std::os::unix::process::ExitStatusExt::from_raw(status),
+        Usage { time: started.elapsed(), cpu_time, peak_bytes },
+    )))
+}
+
+#[cfg(not(unix))]
+fn try_wait(child: &mut Child, started: Instant) -> io::Result<Option<(ExitStatus, Usage)>> {
+    Ok(child
+        .try_wait()?
+        .map(|status| (status, Usage { time: started.elapsed(), cpu_time: None, peak_bytes: None })))
 }
 
 fn kill(mut child: Child) -> io::Result<()> {
@@ -69,8 +155,8 @@ fn kill(mut child: Child) -> io::Result<()> {
     child.wait().map(drop)
 }
 
-/// A peer is often a script, whose children would spin on and slow the other contenders. A process
-/// group would catch them too, but would also shield them from Ctrl-C.
+/// A peer is often a script, whose children would spin on and slow the other contenders. They share
+/// a process group with the janitor, so they are found through their parents.
 #[cfg(target_os = "linux")]
 fn kill_tree(id: i32) {
     use rustix::process::{Pid, Signal, kill_process};

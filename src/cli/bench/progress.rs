@@ -3,15 +3,36 @@
 
 use std::io::IsTerminal;
 
+use unicode_width::UnicodeWidthChar;
+
 use crate::cli::terminal;
 
-const BAR: usize = 30;
-const LINE: usize = 72;
+const WIDEST: usize = 80;
 
 pub struct Progress {
     started: u64,
     total: u64,
     visible: bool,
+}
+
+/// The last column is left free, since writing there makes some terminals start a new line.
+fn columns() -> usize {
+    #[cfg(unix)]
+    if let Ok(size @ 1..) = rustix::termios::tcgetwinsize(std::io::stderr()).map(|size| size.ws_col) {
+        return WIDEST.min(size.into()) - 1;
+    }
+    WIDEST - 1
+}
+
+/// Cuts or pads the line to exactly this width.
+fn fit(line: &str, columns: usize) -> String {
+    let (mut fitted, mut left) = (String::new(), columns);
+    for character in line.chars() {
+        let Some(rest) = left.checked_sub(character.width().unwrap_or(0)) else { break };
+        fitted.push(character);
+        left = rest;
+    }
+    fitted + &" ".repeat(left)
 }
 
 impl Progress {
@@ -20,14 +41,15 @@ impl Progress {
     }
 
     pub fn start(&mut self, name: &str) {
-        let done = "#".repeat((BAR as u64 * self.started / self.total) as usize);
+        let bar = columns() / 3;
+        let done = "#".repeat((bar as u64 * self.started / self.total) as usize);
         self.started += 1;
-        self.show(&format!("[{done:-<BAR$}] {}/{} {name}", self.started, self.total));
+        self.show(&format!("[{done:-<bar$}] {}/{} {name}", self.started, self.total));
     }
 
     fn show(&self, line: &str) {
         if self.visible {
-            terminal::note(&format!("{line:LINE$.LINE$}\r"));
+            terminal::note(&(fit(line, columns()) + "\r"));
         }
     }
 }
@@ -36,4 +58,9 @@ impl Drop for Progress {
     fn drop(&mut self) {
         self.show("");
     }
+}
+
+#[test]
+fn a_line_fits_a_narrow_terminal() {
+    assert_eq!([fit("[#-] 漢字", 8), fit("ab", 3)], ["[#-] 漢 ", "ab "]);
 }

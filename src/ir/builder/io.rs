@@ -4,7 +4,7 @@
 //! side exit takes back the I/O since its checkpoint, which the interpreter then does again.
 
 use super::Builder;
-use crate::ir::{Access, Binary, Cmp, Field, Helper, Op, Pointer, Range, Reason, Space, Type, Value};
+use crate::ir::{Access, Binary, Cmp, Exit, Field, Helper, Op, Pointer, Range, Reason, Space, Type, Value};
 use crate::runtime::{OUTPUT_SLACK, header};
 
 const INPUT: usize = 0;
@@ -13,7 +13,7 @@ const CURSORS: [&Field; 2] = [Field::INPUT, Field::OUTPUT];
 
 /// These move the bytes when `inline-io` is off.
 const READ_BYTE: &Helper = &Helper::repeatable("read_byte", header::read_byte as _);
-const WRITE_BYTE: &Helper = &Helper::repeatable("write_byte", header::write_byte as _);
+const WRITE_BYTE: &Helper = &Helper::writing("write_byte", header::write_byte as _);
 
 impl Builder {
     /// Keeps the cursors of these ports, input and output, in variables. No other may be used.
@@ -34,6 +34,13 @@ impl Builder {
         self.load_cursors(held.map(|cursor| cursor.is_some()));
         self.path.output_room = 0;
         result
+    }
+
+    /// Every cycle needs one, for `--timeout` to hold and output to be seen.
+    pub fn poll(&mut self) {
+        if self.settings.polls {
+            self.emit(Op::Poll, Type::I8, &[], None, Some(Exit { reason: Reason::ALARM, snapshot: None }));
+        }
     }
 
     fn cursor(&self, port: usize) -> Pointer {

@@ -227,11 +227,4 @@ impl Builder {
         let exit = Exit { reason: Reason::HELPER, snapshot: None };
         self.emit(Op::Guard(Cmp::Ge), ty, &[result, least.into()], None, Some(exit));
     }
-
-    /// Every cycle needs one, for `--timeout` to hold.
-    pub fn poll(&mut self) {
-        if self.settings.polls {
-            self.emit(Op::Poll, Type::I8, &[], None, Some(self.side_exit(Reason::ALARM)));
-        }
-    }
 }

@@ -12,11 +12,12 @@ const OPERATIONS: [Operation; 8] = {
 /// Runs any instruction but a jump. Each helper falls back on this for all but its usual case.
 #[inline(never)]
 extern "C" fn interpret(context: &mut Context<Machine<'_>>, pc: usize, _: i64) -> Next {
-    if context.outcome.is_ok() {
-        context.machine.pc = pc;
-        context.outcome = context.machine.execute(context.machine.code.instructions[pc], &mut ()).map(drop);
+    if context.outcome.is_err() {
+        return Next::Leave;
     }
-    Next::Continue
+    context.machine.pc = pc;
+    let flow = context.machine.execute(context.machine.code.instructions[pc], &mut ());
+    flow.map_or_else(|stop| context.fail(stop), |_| Next::Continue)
 }
 
 /// A register's number, or this for the cell.
@@ -89,6 +90,14 @@ impl Machine<'_> {
 }
 
 impl Subject for Machine<'_> {
+    /// Native code does not keep a register whose value can no longer matter.
+    fn show_wreck(&self) -> String {
+        match self.code.exactly_live_registers(self.pc) {
+            0 => "no register is in use".to_owned(),
+            live => format!("the registers in use are {}", self.show_registers(live)),
+        }
+    }
+
     fn step(&self, pc: usize) -> Step<Self> {
         let step = |name, helper: Helper<Self>, target| Step { name, helper, operand: None, target };
         let special = match self.code.instructions[pc] {

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 
 use crate::ir::print::Source;
 use crate::runtime::Place;
-use crate::runtime::text::LineIndex;
+use crate::runtime::text::{self, LineIndex};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Register {
@@ -21,6 +21,7 @@ pub enum Register {
 }
 
 impl Register {
+    pub const EVERY: u8 = (1 << Self::ALL.len()) - 1;
     pub const ALL: [Self; 6] = [Self::A, Self::B, Self::C, Self::D, Self::Test, Self::Pointer];
 
     pub fn bit(self) -> u8 {
@@ -105,7 +106,9 @@ impl Instruction {
             Self::Copy(target, x) => (target, reads(x)),
             Self::Compute(target, _, x, y) => (target, reads(x) | reads(y)),
             Self::Jump(When::Set | When::Clear, _) => return (Register::Test.bit(), 0),
-            Self::Jump(When::Always, _) | Self::End => return (0, 0),
+            Self::Jump(When::Always, _) => return (0, 0),
+            // So that an error on the way there can show them.
+            Self::End => return (Register::EVERY, 0),
         };
         match target {
             Target::Register(register) => (read, register.bit()),
@@ -138,12 +141,18 @@ pub struct Code {
 
 impl Code {
     pub fn place(&self, pc: usize) -> Place {
+        let (number, line, span) = self.locate(pc);
+        Place::in_line(self.file.as_deref(), number, line, span)
+    }
+
+    /// An instruction's line, with its number, and its symbols in that.
+    fn locate(&self, pc: usize) -> (usize, &[u8], Range<usize>) {
         let number = self.lines.get(pc).map_or(1, |&line| line as usize);
         let line = self.index.get_or_init(|| LineIndex::new(&self.text)).line(&self.text, number);
         let is_symbol = |byte: &u8| b"*+.".contains(byte);
         let span = line.iter().position(is_symbol).unwrap_or(0)
             ..line.iter().rposition(is_symbol).map_or(0, |at| at + 1);
-        Place::in_line(self.file.as_deref(), number, line, span)
+        (number, line, span)
     }
 
     pub fn assembly(&self, pc: usize) -> String {
@@ -172,8 +181,7 @@ impl Code {
     /// short way ahead, and then takes the rest to be live.
     pub fn live_registers(&self, pc: usize) -> u8 {
         const LOOK_AHEAD: usize = 24;
-        let (mut live, mut paths) =
-            (0, SmallVec::<[_; 8]>::from_elem((pc, (1u8 << Register::ALL.len()) - 1), 1));
+        let (mut live, mut paths) = (0, SmallVec::<[_; 8]>::from_elem((pc, Register::EVERY), 1));
         for _ in 0..LOOK_AHEAD {
             let Some((pc, open)) = paths.pop() else { break };
             let (reads, writes) = self.instructions[pc].registers();
@@ -186,11 +194,43 @@ impl Code {
         }
         paths.iter().fold(live, |live, path| live | path.1)
     }
+
+    /// The same, exactly, however far ahead that means looking.
+    pub fn exactly_live_registers(&self, pc: usize) -> u8 {
+        let (mut live, mut followed, mut paths) =
+            (0, vec![0; self.instructions.len()], vec![(pc, Register::EVERY)]);
+        while let Some((pc, open)) = paths.pop() {
+            let (open, (reads, writes)) = (open & !followed[pc], self.instructions[pc].registers());
+            followed[pc] |= open;
+            live |= open & reads;
+            paths.extend(
+                self.instructions[pc]
+                    .successors(pc)
+                    .map(|next| (next, open & !writes))
+                    .filter(|path| path.1 != 0),
+            );
+        }
+        live
+    }
 }
 
 impl Source for Code {
     fn spelling(&self, pc: usize) -> String {
         format!("`{}`", self.assembly(pc))
+    }
+
+    fn document(&self) -> Option<&[u8]> {
+        Some(&self.text)
+    }
+
+    fn extent(&self, pc: usize) -> Range<usize> {
+        let (_, line, span) = self.locate(pc);
+        let start = text::offset_in(&self.text, line);
+        if pc < self.lines.len() {
+            start + span.start..start + span.end
+        } else {
+            self.text.len()..self.text.len()
+        }
     }
 
     /// The layout has a bit for each register that is saved.

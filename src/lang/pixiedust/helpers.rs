@@ -8,7 +8,7 @@ use crate::ir::Helper;
 
 type Context<'m, 'io> = engine::Context<'m, 'io, Machine<'io>>;
 
-pub const ENCODE: &Helper = &Helper::repeatable("encode_utf8", encode as _);
+pub const ENCODE: &Helper = &Helper::writing("encode_utf8", encode as _);
 pub const WRITE_ERROR: &Helper = &Helper::new("write_error", write_error as _);
 /// These two serve when `inline-memory` is off.
 pub const LOAD: &Helper = &Helper::repeatable("load", load as _);

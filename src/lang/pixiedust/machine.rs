@@ -5,6 +5,7 @@ use super::memory::{Memory, Side};
 use crate::Options;
 use crate::engine::Observer;
 use crate::ir::print::Source;
+use crate::runtime::integers::with_character;
 use crate::runtime::{Io, Stop};
 
 pub struct Machine<'a> {
@@ -67,11 +68,16 @@ impl<'a> Machine<'a> {
             let step = self.code.describe(self.pc);
             self.steps += 1;
             self.execute(self.code.instructions[self.pc], &mut ())?;
-            let registers =
-                Register::ALL.map(|register| format!("{register}={}", self.registers[register as usize]));
-            self.io.trace(&format!("{step:48}  {}", registers.join(" ")))?;
+            self.io.trace(&format!("{step:48}  {}", self.show_registers(Register::EVERY)))?;
         }
         Ok(())
+    }
+
+    pub fn show_registers(&self, bits: u8) -> String {
+        let show = |register| {
+            format!("{register}={}", with_character(self.registers[register as usize].to_string()))
+        };
+        Register::among(bits).map(show).collect::<Vec<_>>().join(" ")
     }
 
     #[inline(always)]
@@ -90,7 +96,7 @@ impl<'a> Machine<'a> {
             }
             Instruction::Jump(when, target) => {
                 if self.jumps(when) {
-                    self.io.poll(self.steps)?;
+                    self.io.poll(self.steps, self.pc)?;
                     self.pc = target as usize;
                 } else {
                     self.pc += 1;

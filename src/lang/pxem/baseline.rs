@@ -19,12 +19,12 @@ extern "C" fn interpret<A: Arithmetic>(context: &mut Context<Machine<'_, A>>, pc
     }
     machine.pc = pc;
     let flow = machine.execute(op.command, op, &mut ());
-    (context.pc, context.outcome) = (machine.pc as u32, flow.map(drop));
+    context.pc = machine.pc as u32;
     match flow {
         Ok(Flow::Repeated) => Next::Jump,
         Ok(_) if machine.pc == pc + 1 && op.target() != Some(pc + 1) => Next::Continue,
         Ok(_) => Next::Jump,
-        Err(_) => Next::Leave,
+        Err(stop) => context.fail(stop),
     }
 }
 
@@ -105,6 +105,13 @@ extern "C" fn test<A: Arithmetic, const TEST: usize, const CLOSES: bool>(
 }
 
 impl<A: Arithmetic> Subject for Machine<'_, A> {
+    fn show_wreck(&self) -> String {
+        match self.stack.depth() {
+            0 => "the stack is empty".to_owned(),
+            _ => format!("the stack, with its top last, is [{}]", self.show_stack()),
+        }
+    }
+
     fn step(&self, pc: usize) -> Step<Self> {
         let op = self.code.ops[pc];
         let plain =

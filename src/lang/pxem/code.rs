@@ -192,6 +192,15 @@ impl print::Source for Code {
         Shape::unpack(layout).show(values)
     }
 
+    fn document(&self) -> Option<&[u8]> {
+        Some(self.source.listing.as_ref().map_or(self.source.bytes(), |listing| &listing.text))
+    }
+
+    fn extent(&self, pc: usize) -> Range<usize> {
+        let span = self.ops[pc].span();
+        self.source.listing.as_ref().map_or(span.clone(), |listing| listing.extent(span))
+    }
+
     fn spelling(&self, pc: usize) -> String {
         const MOST: usize = 16;
         match self.text(self.ops[pc]) {

@@ -11,6 +11,7 @@ use super::machine::Machine;
 use super::stack::{End, fill};
 use crate::engine;
 use crate::ir::Helper;
+use crate::runtime::LONG_WORK;
 
 /// A sign and 19 digits.
 pub const MAX_NUMBER_LENGTH: usize = 20;
@@ -42,7 +43,7 @@ impl Helpers {
                 print_cells: Helper::new("print_cells", print_cells::<A> as _),
                 push_bytes: Helper::new("push_bytes", push_bytes::<A> as _),
                 scan_number: Helper::repeatable("scan_number", scan::<A> as _),
-                format_number: Helper::repeatable("format_number", format_number::<A> as _),
+                format_number: Helper::writing("format_number", format_number::<A> as _),
                 random: Helper::new("random", random::<A> as _),
                 slide: Helper::new("slide", slide::<A> as _),
                 big: [
@@ -151,8 +152,10 @@ extern "C" fn big<A: Arithmetic, const OP: usize>(context: &mut Context<'_, '_, 
         return word;
     }
     let (machine, op, a, b) = (&mut *context.machine, Arith::ALL[OP], A::cell(a), A::cell(b));
-    if machine.numbers.heap_size() + machine.numbers.cost(Some((op, b)), a) > context.state.heap_limit
-        || machine.io.alarm_rings()
+    let cost = machine.numbers.cost(Some((op, b)), a);
+    if machine.numbers.heap_size() + cost > context.state.heap_limit
+        || cost > LONG_WORK
+        || (machine.io.alarm_rings() && machine.io.check_deadline().is_err())
     {
         return BIG_FAILED;
     }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::escapes;
+use super::escapes::{self, Escapes};
 use crate::runtime::{Error, Place, characters, text, try_push};
 
 /// The line that ends the name and starts the contents.
@@ -12,9 +12,9 @@ const ANCHOR_SPACING: usize = 256;
 /// What it takes to find a byte of the program in the text that it came from.
 #[derive(Debug)]
 pub struct Listing {
-    file: Option<String>,
-    text: Vec<u8>,
-    escapes: bool,
+    pub file: Option<String>,
+    pub text: Vec<u8>,
+    pub escapes: Option<Escapes>,
     anchors: Vec<Anchor>,
 }
 
@@ -29,7 +29,7 @@ struct Anchor {
 }
 
 /// The part of a line that is neither indentation nor comment.
-fn code_of(line: &[u8]) -> &[u8] {
+pub fn code_of(line: &[u8]) -> &[u8] {
     line.split(|&byte| byte == b'\t').find(|field| !field.is_empty()).unwrap_or(&line[..0])
 }
 
@@ -38,7 +38,7 @@ impl Listing {
     pub fn read(
         bytes: Vec<u8>,
         file: Option<String>,
-        escapes: bool,
+        escapes: Option<Escapes>,
     ) -> Result<(Self, Vec<u8>, usize), Error> {
         let text = text::decode(bytes)?;
         let (mut program, mut anchors, mut name_length) = (Vec::new(), Vec::new(), None);
@@ -79,6 +79,23 @@ impl Listing {
 
     /// The place of a span of the program, or of its first line if it has several.
     pub fn place(&self, span: Range<usize>) -> Option<Place> {
+        let (anchor, marked) = self.locate(span)?;
+        let (line, from) = (
+            &self.text[anchor.line.start as usize..anchor.line.end as usize],
+            anchor.text_offset - anchor.line.start,
+        );
+        let column = anchor.column as usize + characters(&line[from as usize..marked.start]);
+        Some(Place::at_column(self.file.as_deref(), anchor.number as usize, column, line, marked))
+    }
+
+    /// The same, as a span of the whole text.
+    pub fn extent(&self, span: Range<usize>) -> Range<usize> {
+        self.locate(span).map_or(0..0, |(anchor, marked)| {
+            anchor.line.start as usize + marked.start..anchor.line.start as usize + marked.end
+        })
+    }
+
+    fn locate(&self, span: Range<usize>) -> Option<(&Anchor, Range<usize>)> {
         let index = self.anchors.partition_point(|anchor| anchor.program_offset as usize <= span.start);
         let anchor = &self.anchors[index.checked_sub(1)?];
         let line = &self.text[anchor.line.start as usize..anchor.line.end as usize];
@@ -91,7 +108,6 @@ impl Listing {
             in_code.skip(span.start - anchor.program_offset as usize).take(span.len().min(ANCHOR_SPACING));
         let first = marked.next().unwrap_or(line.len()..line.len());
         let end = marked.last().map_or(first.end, |last| last.end);
-        let column = anchor.column as usize + characters(&line[from..first.start]);
-        Some(Place::at_column(self.file.as_deref(), anchor.number as usize, column, line, first.start..end))
+        Some((anchor, first.start..end))
     }
 }

@@ -110,6 +110,7 @@ impl<'a, A: Arithmetic> Machine<'a, A> {
         work: impl FnOnce(&mut Self) -> Result<T, Stop>,
     ) -> Result<T, Stop> {
         self.poll()?;
+        self.io.expect_delay(bytes)?;
         if bytes > self.heap_allowance() {
             self.collect();
         }
@@ -132,7 +133,7 @@ impl<'a, A: Arithmetic> Machine<'a, A> {
 
     #[inline]
     pub fn poll(&mut self) -> Result<(), Stop> {
-        self.io.poll(self.steps)
+        self.io.poll(self.steps, self.pc)
     }
 
     #[inline]

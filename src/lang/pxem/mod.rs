@@ -85,6 +85,10 @@ impl super::Code for Code {
         self.source.bytes()
     }
 
+    fn misreadings(&self) -> Vec<Error> {
+        tools::misreadings(self)
+    }
+
     fn check(&self, on_disk: bool) -> Result<Vec<Finding>, Error> {
         Ok(tools::check(self, on_disk))
     }

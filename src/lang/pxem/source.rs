@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::escapes::Escapes;
 use super::listing::Listing;
 use crate::runtime::{Error, Place, text};
 
@@ -10,7 +11,7 @@ pub struct Source {
     /// The name, then the contents. Offsets into the program count in here.
     bytes: Vec<u8>,
     name_length: usize,
-    listing: Option<Listing>,
+    pub listing: Option<Listing>,
 }
 
 impl Source {
@@ -22,7 +23,11 @@ impl Source {
     }
 
     /// `file` is the printable name that errors give the listing.
-    pub fn from_listing(text: Vec<u8>, file: Option<String>, escapes: bool) -> Result<Self, Error> {
+    pub fn from_listing(
+        text: Vec<u8>,
+        file: Option<String>,
+        escapes: Option<Escapes>,
+    ) -> Result<Self, Error> {
         let (listing, bytes, name_length) = Listing::read(text, file, escapes)?;
         Ok(Self { bytes, name_length, listing: Some(listing) })
     }

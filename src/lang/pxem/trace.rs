@@ -6,7 +6,7 @@ use super::interpreter::Flow;
 use super::machine::Machine;
 use crate::ir::print::Source;
 use crate::runtime::Stop;
-use crate::runtime::integers::abridge;
+use crate::runtime::integers::with_character;
 
 /// Cells shown at each end of a deep stack.
 const SHOWN: usize = 6;
@@ -27,19 +27,27 @@ impl<A: Arithmetic> Machine<'_, A> {
     }
 
     fn show_step(&mut self, pc: usize) -> Result<(), Stop> {
-        let show = |cell| self.numbers.decimal(cell, self.io.deadline()).map(abridge);
-        let cells = |from: usize, to: usize| -> Result<Vec<String>, Stop> {
-            (from..to).rev().map(|index| show(self.stack.peek(index))).collect()
-        };
-        let depth = self.stack.depth();
-        let stack = if depth <= 2 * SHOWN + 1 {
-            cells(0, depth)?
-        } else {
-            let hidden = format!("…{} more…", depth - 2 * SHOWN);
-            [cells(depth - SHOWN, depth)?, vec![hidden], cells(0, SHOWN)?].concat()
-        };
-        let register = self.register.map_or(Ok("unset".to_owned()), show)?;
-        let (step, stack, calls) = (self.code.describe(pc), stack.join(" "), self.call_depth());
+        let register = self.register.map_or("unset".to_owned(), |cell| self.show_cell(cell));
+        let (step, stack, calls) = (self.code.describe(pc), self.show_stack(), self.call_depth());
         self.io.trace(&format!("{step:40}  stack [{stack}]  register {register}  depth {calls}"))
+    }
+
+    fn show_cell(&self, cell: A::Cell) -> String {
+        with_character(self.numbers.abridged(cell))
+    }
+
+    /// The top comes last.
+    pub fn show_stack(&self) -> String {
+        let cells = |from: usize, to: usize| -> Vec<String> {
+            (from..to).rev().map(|index| self.show_cell(self.stack.peek(index))).collect()
+        };
+        match self.stack.depth() {
+            depth if depth <= 2 * SHOWN + 1 => cells(0, depth),
+            depth => {
+                [cells(depth - SHOWN, depth), vec![format!("…{} more…", depth - 2 * SHOWN)], cells(0, SHOWN)]
+                    .concat()
+            }
+        }
+        .join(" ")
     }
 }

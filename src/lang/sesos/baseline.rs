@@ -14,9 +14,9 @@ extern "C" fn interpret<T: Cell>(context: &mut Context<Machine<'_, T>>, pc: usiz
     }
     machine.pc = pc;
     let flow = machine.execute(op, &mut ());
-    context.outcome = flow.map(drop);
     match flow {
-        Ok(Flow::Finished) | Err(_) => Next::Leave,
+        Err(stop) => context.fail(stop),
+        Ok(Flow::Finished) => Next::Leave,
         Ok(_) if machine.pc == pc + 1 => Next::Continue,
         Ok(_) => Next::Jump,
     }
@@ -58,6 +58,10 @@ extern "C" fn test<T: Cell, const CLOSES: bool>(
 }
 
 impl<T: Cell> Subject for Machine<'_, T> {
+    fn show_wreck(&self) -> String {
+        self.show_tape()
+    }
+
     fn step(&self, pc: usize) -> Step<Self> {
         let op = self.code.ops[pc];
         let (name, helper): (_, Helper<Self>) = match op.command {

@@ -281,6 +281,14 @@ impl print::Source for Code {
         }
     }
 
+    fn document(&self) -> Option<&[u8]> {
+        (self.source.form != Form::Binary).then_some(&self.source.bytes)
+    }
+
+    fn extent(&self, pc: usize) -> Range<usize> {
+        self.ops[pc].span()
+    }
+
     fn show_state(&self, _: u64, values: &[String]) -> String {
         format!("head {}", values[0])
     }

@@ -1,6 +1,7 @@
 //! The state of a running program, and the interpreter that defines what each op does.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use dashu_int::IBig;
 
@@ -9,14 +10,14 @@ use super::tape::{Cell, Tape};
 use crate::Options;
 use crate::engine::Observer;
 use crate::ir::print::Source;
-use crate::runtime::integers::{self, Heap, MIN_SMALL};
+use crate::runtime::integers::{self, Heap, MIN_SMALL, with_character};
 use crate::runtime::{Io, Stop};
 
 /// The least that the heap grows by between collections.
 const MIN_GARBAGE: usize = 256 << 10;
 const LONG_RUN: u32 = 24;
 /// The cells that a trace shows on each side of the head.
-const SHOWN: usize = 4;
+const SHOWN: isize = 4;
 
 /// What an op has been seen to do, as bits of the profile. Compiled code assumes that the rest will not happen.
 pub mod seen {
@@ -83,27 +84,23 @@ impl<'a, T: Cell> Machine<'a, T> {
             let step = self.code.describe(self.pc);
             self.steps += 1;
             self.execute(self.code.ops[self.pc], &mut ())?;
-            let line = format!("{step:40}  {}", self.show_tape()?);
+            let line = format!("{step:40}  {}", self.show_tape());
             self.io.trace(&line)?;
         }
         Ok(())
     }
 
-    pub fn show_tape(&self) -> Result<String, Stop> {
+    pub fn show_tape(&self) -> String {
         let Tape { ref cells, head, start, .. } = self.tape;
-        let show = |cells: &[T]| -> Result<String, Stop> {
-            Ok(cells
-                .iter()
-                .map(|&cell| self.heap.abridged(cell.into(), self.io.deadline()))
-                .collect::<Result<Vec<_>, _>>()?
-                .join(" "))
+        let show = |offsets: Range<isize>| {
+            let cell = |offset| cells.get(head.wrapping_add_signed(offset)).copied().unwrap_or_default();
+            offsets
+                .map(|offset| with_character(self.heap.abridged(cell(offset).into())))
+                .collect::<Vec<_>>()
+                .join(" ")
         };
-        let (left, here, right) = (
-            show(&cells[head - SHOWN..head])?,
-            show(&cells[head..=head])?,
-            show(&cells[head + 1..][..SHOWN])?,
-        );
-        Ok(format!("tape {left} [{here}] {right}  head {}", head as isize - start as isize))
+        let [left, here, right] = [-SHOWN..0, 0..1, 1..SHOWN + 1].map(show);
+        format!("tape {left} [{here}] {right}  head {}", head as isize - start as isize)
     }
 
     #[inline(always)]
@@ -140,7 +137,7 @@ impl<'a, T: Cell> Machine<'a, T> {
                 return Ok(Flow::Forward);
             }
             Command::Jnz | Command::Jne if self.test(op.command == Command::Jne, observer)? => {
-                self.io.poll(self.steps)?;
+                self.io.poll(self.steps, self.pc)?;
                 self.pc = op.target();
                 return Ok(Flow::Repeated);
             }
@@ -178,6 +175,7 @@ impl<'a, T: Cell> Machine<'a, T> {
     /// Fails unless the live integers, with so many bytes more, fit the memory limit.
     pub fn afford(&mut self, bytes: usize) -> Result<(), Stop> {
         self.io.check_deadline()?;
+        self.io.expect_delay(bytes)?;
         let limit = self.options.memory_limit();
         if T::IS_EXACT && self.heap.size() + bytes > self.collect_at.min(limit) {
             self.heap.collect(self.tape.cells.iter().map(|&cell| cell.into()));

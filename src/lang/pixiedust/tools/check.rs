@@ -3,7 +3,7 @@
 use crate::lang::pixiedust::code::{Code, Instruction, Operand, Operation, Register, Target, When};
 use crate::lang::pixiedust::machine::apply;
 use crate::lang::pixiedust::memory::NEGATIVE_ADDRESS;
-use crate::runtime::{Error, Finding, Stop, probe};
+use crate::runtime::{Error, Finding, Severity, Stop, probe};
 
 /// The registers that hold the same value on every path to an instruction.
 type Known = [Option<i32>; 6];
@@ -22,9 +22,9 @@ pub fn check(code: &Code) -> Result<Vec<Finding>, Error> {
     }
     let finding = |(pc, known): (usize, Option<Known>)| {
         let Stop::Fault(message) = fault(code.instructions[pc], &known?)? else { return None };
-        Some(Finding { is_error: true, report: Error::load(message).at(code.place(pc)) })
+        Some(Finding { severity: Severity::Error, report: Error::load(message).at(code.place(pc)) })
     };
-    Ok(states.into_iter().enumerate().filter_map(finding).collect())
+    Ok(states.into_iter().enumerate().filter_map(finding).take(Finding::MOST + 1).collect())
 }
 
 fn value(operand: Operand, known: &Known) -> Option<i32> {

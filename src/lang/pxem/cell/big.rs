@@ -37,6 +37,10 @@ impl Arithmetic for Big {
         self.0.decimal(cell, deadline)
     }
 
+    fn abridged(&self, cell: i64) -> String {
+        self.0.abridged(cell)
+    }
+
     fn cost(&self, op: Option<(Arith, i64)>, a: i64) -> usize {
         let size = |cell| self.0.size_of(cell);
         match op {

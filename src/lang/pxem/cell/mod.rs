@@ -129,6 +129,9 @@ pub trait Arithmetic: Default + 'static {
         Err(Stop::DIVISION_BY_ZERO)
     }
 
+    fn abridged(&self, cell: Self::Cell) -> String {
+        cell.into().to_string()
+    }
     fn random_below(&mut self, random: &mut Random, bound: Self::Cell) -> Result<Self::Cell, Stop> {
         Ok(Self::cell(random_below(random, bound.into())))
     }

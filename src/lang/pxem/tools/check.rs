@@ -1,31 +1,34 @@
 //! `pxem check`: the faults that can be seen without running a program.
 
 use super::file_name::{self, System};
-use super::pack;
+use super::{misread, pack};
 use crate::lang::pxem::Code;
 use crate::lang::pxem::code::Command;
 use crate::lang::pxem::known::{Known, repeats};
-use crate::runtime::{Error, Finding};
+use crate::runtime::{Error, Finding, Severity};
 
 /// `on_disk` says that the name is a real file's, to which `pack` would add nothing.
 pub fn check(code: &Code, on_disk: bool) -> Vec<Finding> {
-    let mut walk = Walk { code, findings: Vec::new(), calls: false, reads_contents: false };
+    let mut walk = Walk { code, findings: Vec::new(), errors: 0, calls: false, reads_contents: false };
     walk.part(0, Known::empty());
     if walk.calls {
         walk.part(code.contents, Known::default());
     }
     let name = code.source.name();
     let saved = if on_disk { name.to_vec() } else { pack::with_extension(name) };
-    let linux = file_name::problem(&saved, System::Linux);
-    if let Some(problem) = linux.or_else(|| file_name::problem(&saved, System::Windows)) {
-        walk.findings.push(Finding { is_error: false, report: problem.report(code) });
-    }
+    let problem = |system, severity| {
+        Some(Finding { severity, report: file_name::problem(&saved, system)?.report(code) })
+    };
+    walk.findings.extend(
+        problem(System::Linux, Severity::Warning).or_else(|| problem(System::Windows, Severity::Note)),
+    );
+    walk.findings.extend(misread::stray_spaces(code).into_iter().map(Finding::warning));
     walk.findings
 }
 
 /// Whether the name can reach an `.e` or an `.f`.
 pub fn uses_contents(code: &Code) -> bool {
-    let mut walk = Walk { code, findings: Vec::new(), calls: false, reads_contents: false };
+    let mut walk = Walk { code, findings: Vec::new(), errors: 0, calls: false, reads_contents: false };
     walk.part(0, Known::empty());
     walk.calls || walk.reads_contents
 }
@@ -33,14 +36,21 @@ pub fn uses_contents(code: &Code) -> bool {
 struct Walk<'a> {
     code: &'a Code,
     findings: Vec<Finding>,
+    errors: usize,
     calls: bool,
     reads_contents: bool,
 }
 
 impl Walk<'_> {
     fn report(&mut self, is_error: bool, pc: usize, message: &str, help: &str) {
-        let report = Error::load(message).at(self.code.place(pc)).with_help(help);
-        self.findings.push(Finding { is_error, report });
+        let severity = if is_error { Severity::Error } else { Severity::Warning };
+        self.errors += usize::from(is_error);
+        if self.findings.len() <= Finding::MOST || (is_error && self.errors == 1) {
+            self.findings.push(Finding {
+                severity,
+                report: Error::load(message).at(self.code.place(pc)).with_help(help),
+            });
+        }
     }
 
     /// Visits the ops that may be reached from `start`, in order. `None` is unreachable code.
@@ -100,10 +110,10 @@ impl Walk<'_> {
                 }
                 (Command::End, None, _) => self.final_newline(pc),
                 (_, _, Some(known)) => {
-                    let reported = self.findings.len();
+                    let errors = self.errors;
                     self.operands(pc, known);
                     known.run(code, pc);
-                    state.take_if(|_| self.findings[reported..].iter().any(|finding| finding.is_error));
+                    state.take_if(|_| self.errors > errors);
                 }
             }
         }
@@ -144,7 +154,7 @@ impl Walk<'_> {
             let report = Error::load("the contents end in a newline, which `.e` will push")
                 .at(source.place(length - 1..length))
                 .with_help("remove it, or put `.d` before it");
-            self.findings.push(Finding { is_error: false, report });
+            self.findings.push(Finding::warning(report));
         }
     }
 }

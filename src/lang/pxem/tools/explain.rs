@@ -6,7 +6,7 @@ use crate::lang::Answer;
 use crate::lang::pxem::Code;
 use crate::lang::pxem::cell::Arith;
 use crate::lang::pxem::code::{Command, Test};
-use crate::lang::pxem::escapes::escape;
+use crate::lang::pxem::escapes::{escape, escape_for_printf};
 use crate::lang::pxem::known::{Known, repeats};
 use crate::lang::pxem::listing::MARKER;
 use crate::runtime::printable;
@@ -41,9 +41,9 @@ pub fn explain(code: &Code) -> String {
 pub fn golf_answer(code: &Code) -> Answer {
     let (name, contents) = (code.source.name(), code.source.contents());
     let (total, in_name, in_contents) = (name.len() + contents.len(), name.len(), contents.len());
-    let mut sections = vec![("File name, with the escapes of printf(1)", escape(name) + "\n")];
+    let mut sections = vec![("File name, with the escapes of printf(1)", escape_for_printf(name) + "\n")];
     if !contents.is_empty() {
-        sections.push(("Contents", escape(contents) + "\n"));
+        sections.push(("Contents", escape_for_printf(contents) + "\n"));
     }
     sections.push(("Explanation", explain(code)));
     (format!("Pxem, {total} bytes (name {in_name} + contents {in_contents})"), sections)
@@ -58,8 +58,12 @@ struct Listing<'a> {
 impl Listing<'_> {
     fn lines(&mut self, bytes: &[u8], comment: &str) {
         for (index, chunk) in bytes.chunks(BYTES_A_LINE).enumerate() {
-            let spelling =
-                if chunk == MARKER.as_bytes() { format!("\\137{}", &MARKER[1..]) } else { escape(chunk) };
+            let spelling = escape(chunk);
+            let spelling = if spelling.trim_start().starts_with(MARKER) {
+                spelling.replacen('_', "\\137", 1)
+            } else {
+                spelling
+            };
             let comment = if index == 0 { comment } else { "(continued)" };
             let _ = writeln!(self.text, "{}{spelling}\t{comment}", "\t".repeat(self.indent.min(MAX_INDENT)));
         }
@@ -70,8 +74,11 @@ impl Listing<'_> {
         self.indent = 0;
         while code.ops[pc].command != Command::End {
             let command = code.ops[pc].command;
-            let (count, comment) =
-                self.constant(pc).or_else(|| self.idiom(pc)).unwrap_or_else(|| (1, self.comment(pc)));
+            let (count, comment) = self
+                .skipped_loop(pc)
+                .or_else(|| self.constant(pc))
+                .or_else(|| self.idiom(pc))
+                .unwrap_or_else(|| (1, self.comment(pc)));
             self.indent -= usize::from(matches!(command, Command::Close(_)));
             self.lines(
                 &code.source.bytes()[code.ops[pc].span().start..code.ops[pc + count].span().start],
@@ -80,6 +87,34 @@ impl Listing<'_> {
             self.indent += usize::from(matches!(command, Command::Open(_)));
             pc += count;
         }
+    }
+
+    /// A loop that the ops before it keep from being entered. Golfers write their comments in one.
+    fn skipped_loop(&self, start: usize) -> Option<(usize, String)> {
+        let (code, mut known) = (self.code, Known::default());
+        let commands = code.ops[start..].iter().map(|op| op.command).take(3).collect::<Vec<_>>();
+        let (opener, caveat) = match commands[..] {
+            [Command::Copy, Command::Copy, Command::Open(Test::Differ | Test::Less | Test::Greater)] => {
+                (start + 2, ", unless the stack is empty")
+            }
+            _ => {
+                let mut pc = start;
+                while pc < start + 3
+                    && matches!(code.ops[pc].command, Command::Literal | Command::Copy | Command::Arith(_))
+                {
+                    (code.ops[pc].command.operands() <= known.cells.len()).then_some(())?;
+                    known.run(code, pc);
+                    pc += 1;
+                }
+                let Command::Open(test) = code.ops[pc].command else { return None };
+                (known.test(test) == Some(false)).then_some((pc, ""))?
+            }
+        };
+        let pushed = if known.cells.is_empty() { "" } else { "push what the test leaves, and then " };
+        Some((
+            code.ops[opener].target()? - start,
+            format!("{pushed}a comment: this loop is never entered{caveat}"),
+        ))
     }
 
     /// Literals and the arithmetic on them: as much as yields one number, or else the first step.

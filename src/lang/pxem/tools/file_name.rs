@@ -22,6 +22,7 @@ impl System {
 
 pub struct Problem {
     system: System,
+    also_on_windows: bool,
     why: String,
     /// The offending byte, if it is one.
     at: Option<usize>,
@@ -29,7 +30,9 @@ pub struct Problem {
 
 impl Problem {
     pub fn report(self, code: &Code) -> Error {
-        let systems = if self.system == System::Linux { "Linux or Windows" } else { "Windows" };
+        let fails_on_both = self.system == System::Linux && self.also_on_windows;
+        let systems =
+            if fails_on_both { "Linux or Windows".to_owned() } else { format!("{:?}", self.system) };
         let error = Error::load(format!("the name cannot be saved on {systems}: {}", self.why));
         let can_move = !code.source.name().is_empty() && !uses_contents(code);
         let error = if can_move {
@@ -45,18 +48,20 @@ impl Problem {
 }
 
 pub fn problem(name: &[u8], system: System) -> Option<Problem> {
-    let problem = |why: String, at| Some(Problem { system, why, at });
+    let also_on_windows = system == System::Linux && self::problem(name, System::Windows).is_some();
+    let problem = |why: String, at| Some(Problem { system, also_on_windows, why, at });
     if let Some(at) = name.iter().position(|&byte| system.forbids(byte)) {
         let byte =
             if name[at] == 0 { "a NUL byte".to_owned() } else { format!("`{}`", printable(&name[at..=at])) };
         return problem(format!("it holds {byte}"), Some(at));
     }
-    if name.len() > MAX_LENGTH {
+    let (length, unit) = match system {
+        System::Linux => (name.len(), "bytes"),
+        System::Windows => (String::from_utf8_lossy(name).encode_utf16().count(), "UTF-16 units"),
+    };
+    if length > MAX_LENGTH {
         return problem(
-            format!(
-                "it is too long: {} bytes with any extension, where {MAX_LENGTH} are allowed",
-                name.len()
-            ),
+            format!("it is too long: {length} {unit} with any extension, where {MAX_LENGTH} are allowed"),
             None,
         );
     }

@@ -18,6 +18,7 @@ pub fn generate(output: &[u8]) -> Vec<u8> {
         let survives_decoding = text::decode(name.clone()).is_ok_and(|decoded| decoded == name);
         let as_data = output.len() + b".f.pxe".len();
         if survives_decoding
+            && name.len() <= file_name::MAX_LENGTH
             && file_name::problem(&name, System::Windows).is_none()
             && (name.len() <= as_data || output.iter().any(|&byte| breaks_listing(byte)))
         {

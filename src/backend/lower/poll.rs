@@ -1,0 +1,60 @@
+//! What lets the alarm be answered while native code runs: polls, and an output cursor that Rust can see.
+//!
+//! A poll, or safepoint, calls out and carries on. It does not deoptimise, so when the alarm rings has no
+//! bearing on what gets compiled.
+
+use std::mem::offset_of;
+
+use cranelift_codegen::ir::{InstBuilder, MemFlagsData, types};
+
+use super::Lowering;
+use crate::backend::emit::WORD;
+use crate::ir::{Field, Inst, Op, Pointer, Space, Type};
+use crate::runtime::Header;
+
+impl Lowering<'_, '_> {
+    /// Where the output ends after this instruction, if it writes any.
+    pub(super) fn output_end(inst: &Inst) -> Option<Pointer> {
+        match inst.op {
+            Op::Store(access) if access.space == Space::Stream => {
+                Some(Pointer { base: inst.address().0, offset: access.offset + 1 })
+            }
+            Op::Helper(helper) if helper.writes => Some(Pointer { base: inst.result?.into(), offset: 0 }),
+            _ => None,
+        }
+    }
+
+    /// The cursor lives in a register. Once in each block that writes, it is stored too.
+    pub(super) fn publish_output(&mut self, end: Option<Pointer>) {
+        if let Some(Pointer { base, offset }) = end {
+            let (base, context) = (self.value(base, Type::I64), self.context());
+            let cursor = self.emit.offset(base, offset.into());
+            // A store that might trap is never dropped in favour of a later one.
+            self.emit.ins().store(MemFlagsData::new(), cursor, context, Field::OUTPUT.offset);
+        }
+    }
+
+    pub(super) fn poll(&mut self, inst: &Inst) {
+        const POLL: i32 = offset_of!(Header, poll) as i32;
+        let context = self.context();
+        let flag = self.emit.load(WORD, context, offset_of!(Header, ports.alarm) as i32);
+        // The load is atomic, or the optimiser would lift it out of the loop that it is meant to end.
+        let rings = self.emit.ins().atomic_load(types::I8, MemFlagsData::trusted(), flag);
+        let (answer, stop, next) = (self.emit.cold_block(), self.emit.cold_block(), self.emit.create_block());
+        self.emit.ins().brif(rings, answer, &[], next, &[]);
+
+        self.emit.switch_to_block(answer);
+        self.emit.seal_block(answer);
+        let pc = self.emit.constant(types::I32, inst.pc.into());
+        self.emit.store(pc, context, POLL);
+        self.emit.call(self.trampoline.expect("a region that polls has one"), &[context]);
+        let must_stop = self.emit.load(types::I32, context, POLL);
+        self.emit.ins().brif(must_stop, stop, &[], next, &[]);
+
+        self.emit.switch_to_block(stop);
+        self.emit.seal_block(stop);
+        self.exit(inst.exit.expect("a poll has an exit"), inst.pc);
+        self.emit.switch_to_block(next);
+        self.emit.seal_block(next);
+    }
+}

@@ -1,0 +1,55 @@
+//! Where two outputs part, and how.
+
+use std::fs::File;
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::path::Path;
+
+use unicode_width::UnicodeWidthStr;
+
+use crate::runtime::printable;
+
+/// The bytes that are shown on each side of the difference.
+const CONTEXT: u64 = 24;
+
+pub fn describe(names: [&str; 2], copies: [&Path; 2]) -> String {
+    try_describe(names, copies).unwrap_or_else(|cause| format!("the outputs cannot be compared: {cause}\n"))
+}
+
+fn try_describe(names: [&str; 2], copies: [&Path; 2]) -> io::Result<String> {
+    let [mut expected, mut found] =
+        [BufReader::new(File::open(copies[0])?).bytes(), BufReader::new(File::open(copies[1])?).bytes()];
+    let (mut offset, mut line, mut line_start) = (0u64, 1, 0);
+    loop {
+        match (expected.next().transpose()?, found.next().transpose()?) {
+            (None, None) => {
+                return Ok(format!("the outputs differ somewhere after the first {offset} bytes\n"));
+            }
+            (one, other) if one != other => break,
+            (Some(b'\n'), _) => (line, line_start) = (line + 1, offset + 1),
+            _ => {}
+        }
+        offset += 1;
+    }
+    let (start, margin) = (
+        offset.saturating_sub(CONTEXT).max(line_start),
+        names.map(str::width).into_iter().max().unwrap_or(0),
+    );
+    let mut text = format!(
+        "the outputs first differ at byte {}, which is line {line}, column {}\n",
+        offset + 1,
+        offset - line_start + 1
+    );
+    let mut indent = 0;
+    for (name, copy) in names.into_iter().zip(copies) {
+        let (mut file, mut bytes) = (File::open(copy)?, Vec::new());
+        file.seek(SeekFrom::Start(start))?;
+        file.take(offset - start + CONTEXT).read_to_end(&mut bytes)?;
+        let (same, rest) = bytes.split_at((offset - start) as usize);
+        let (same, ending) =
+            (printable(same), if rest.len() < CONTEXT as usize { "<end of output>" } else { "…" });
+        indent = same.width();
+        text +=
+            &format!("  {name}{} | {same}{}{ending}\n", " ".repeat(margin - name.width()), printable(rest));
+    }
+    Ok(text + &format!("  {:margin$} | {:indent$}^\n", "", ""))
+}

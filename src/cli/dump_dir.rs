@@ -1,0 +1,49 @@
+//! `--dump-dir`: a file for each region and view.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use crate::ir::dump::{Dump, Dumps};
+use crate::ir::print::Source;
+use crate::runtime::text;
+use crate::{Error, ErrorKind};
+
+pub struct DumpDir {
+    path: PathBuf,
+    /// The first file that could not be written. The run goes on without it.
+    pub failure: Option<Error>,
+}
+
+fn unwritable(kind: ErrorKind, path: &Path, cause: std::io::Error) -> Error {
+    Error::new(kind, format!("cannot write `{}`", text::display(path))).caused_by(cause)
+}
+
+impl DumpDir {
+    pub fn create(path: &Path) -> Result<Self, Error> {
+        fs::create_dir_all(path).map_err(|cause| unwritable(ErrorKind::Load, path, cause))?;
+        Ok(Self { path: path.to_owned(), failure: None })
+    }
+
+    pub fn save(&mut self, region: u64, dumps: &Dumps, source: &dyn Source) {
+        let (mut files, mut graphs) = (BTreeMap::<String, String>::new(), 0);
+        for page in &dumps.pages {
+            graphs += usize::from(page.dump == Dump::Cfg);
+            let ending = match page.dump {
+                Dump::Ir => ".ir",
+                Dump::Passes => ".passes",
+                Dump::Clif => ".clif",
+                Dump::Asm => ".asm",
+                // Graphviz wants one graph in a file.
+                Dump::Cfg if graphs > 1 => &format!("-function-{graphs}.dot"),
+                Dump::Cfg => ".dot",
+            };
+            *files.entry(format!("region-{region:03}{ending}")).or_default() += &page.text(source);
+        }
+        for (path, text) in files.into_iter().map(|(name, text)| (self.path.join(name), text)) {
+            if let Err(cause) = fs::write(&path, text) {
+                self.failure.get_or_insert(unwritable(ErrorKind::Io, &path, cause));
+            }
+        }
+    }
+}

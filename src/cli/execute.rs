@@ -1,0 +1,44 @@
+//! Running a program in this process, for `run` and `explore`.
+
+use std::io::{Read, Write};
+
+use super::signals;
+use super::streams::{Diagnostics, Output};
+use super::watchdog::{self, Watched};
+use crate::engine::{Monitor, Recording};
+use crate::runtime::Streams;
+use crate::{Error, Options, Program, Stats};
+
+pub struct Ran {
+    pub stats: Stats,
+    pub recording: Option<Recording>,
+    /// It has been reported already.
+    pub error: Option<Error>,
+    pub status: u8,
+}
+
+pub fn run(
+    program: &Program,
+    options: Options,
+    (input, output): (&mut dyn Read, &mut dyn Write),
+    mut monitor: Monitor<'_>,
+) -> Ran {
+    let bell = signals::bell();
+    let options = Options { flush_promptly: bell.is_none(), bell, ..options };
+    let runner = program.prepare(&options);
+    signals::catch_termination();
+    signals::ring_regularly();
+    watchdog::start(&options);
+    let streams = Streams {
+        input: &mut Watched(input),
+        output: &mut Watched(output),
+        errors: &mut Watched(Output::Errors),
+        trace: &mut Watched(Diagnostics),
+    };
+    let (stats, outcome) = runner.watch(streams, &mut monitor);
+    let (recording, error) = (monitor.recording, outcome.err());
+    // Dropping it would wait for the compiler, whose work nobody needs now.
+    std::mem::forget(runner);
+    let status = error.as_ref().filter(|_| !signals::is_caught()).map_or(0, super::fail);
+    Ran { stats, recording, error, status }
+}

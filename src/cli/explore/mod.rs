@@ -1,0 +1,108 @@
+//! `pxem explore`: runs a program, and writes one page that shows what the JIT made of it.
+
+mod report;
+mod source;
+
+use std::fs::{self, File};
+use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use super::options::{BehaviourArgs, JitArgs};
+use super::program::{ProgramArgs, STANDARD_INPUT};
+use super::streams::{Diagnostics, Input, Output};
+use super::{execute, terminal};
+use crate::engine::{DEFAULT_THRESHOLD, Monitor, Recording};
+use crate::runtime::text;
+use crate::{Error, ErrorKind, Options};
+
+const SCRIPTS: [&str; 5] = [
+    include_str!("list.js"),
+    include_str!("diff.js"),
+    include_str!("graph.js"),
+    include_str!("timeline.js"),
+    include_str!("page.js"),
+];
+
+const EXAMPLE: &str = "Example:
+  pxem explore primes.txt --input limit.txt --out primes.html
+
+It compiles as --hot-threshold 200 does, so that each run shows the same regions. Give --compile to see a usual run.";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLE)]
+pub struct Args {
+    /// What the program reads [default: standard input]
+    #[arg(long, value_name = "FILE")]
+    input: Option<PathBuf>,
+    /// The page to write. With -, it takes the place of the program's output
+    #[arg(long, value_name = "PAGE.html")]
+    out: PathBuf,
+    #[command(flatten)]
+    program: ProgramArgs,
+    #[command(flatten)]
+    behaviour: BehaviourArgs,
+    #[command(flatten)]
+    jit: JitArgs,
+}
+
+pub fn run(args: &Args) -> Result<ExitCode, Error> {
+    let options = args.jit.options(&args.behaviour, args.program.language())?;
+    let hot_threshold = options.hot_threshold.or(args.jit.compile.is_none().then_some(DEFAULT_THRESHOLD));
+    let program = args.program.load()?;
+    let failed = |kind, verb, path: &Path, cause| {
+        Error::new(kind, format!("cannot {verb} `{}`", text::display(path))).caused_by(cause)
+    };
+    let mut input: Box<dyn Read> = match args.input.as_deref().filter(|&path| path != STANDARD_INPUT) {
+        Some(path) => {
+            Box::new(File::open(path).map_err(|cause| failed(ErrorKind::Load, "read", path, cause))?)
+        }
+        None => Box::new(Input),
+    };
+    let is_out = |path: &&PathBuf| {
+        fs::canonicalize(path).is_ok_and(|path| fs::canonicalize(&args.out).is_ok_and(|out| out == path))
+    };
+    if [&args.program.file, &args.program.contents_file, &args.input]
+        .into_iter()
+        .flatten()
+        .any(|path| is_out(&path))
+    {
+        return Err(Error::load(format!(
+            "--out would overwrite `{}`, which the run reads",
+            text::display(&args.out)
+        )));
+    }
+    // The page is opened first, so that no long run is wasted.
+    let (mut page, mut output): (Box<dyn Write>, Box<dyn Write>) = match &args.out {
+        path if path == STANDARD_INPUT => (Box::new(Output::Standard), Box::new(io::sink())),
+        path => (
+            Box::new(File::create(path).map_err(|cause| failed(ErrorKind::Load, "write", path, cause))?),
+            Box::new(Output::Standard),
+        ),
+    };
+    let monitor =
+        Monitor { sink: Some(&mut Diagnostics), recording: Some(Recording::new()), ..Monitor::default() };
+    let ran = execute::run(
+        &program,
+        Options { hot_threshold, takes_samples: true, ..options },
+        (&mut input, &mut output),
+        monitor,
+    );
+    if let Some(recording) = &ran.recording {
+        let report = report::build(&args.program.title(), &*program.code, &ran, recording, hot_threshold);
+        page.write_all(html(&report).as_bytes())
+            .map_err(|cause| failed(ErrorKind::Io, "write", &args.out, cause))?;
+    }
+    if ran.stats.regions == 0 && !args.program.no_warnings {
+        terminal::note("note: nothing was compiled; --hot-threshold 0 compiles at the first chance\n");
+    }
+    Ok(ran.status.into())
+}
+
+/// The user's text reaches the page only as JSON, in which no `<` is left to end the script element.
+fn html(report: &serde_json::Value) -> String {
+    include_str!("page.html")
+        .replacen("/* style */", include_str!("page.css"), 1)
+        .replacen("/* script */", &SCRIPTS.join("\n"), 1)
+        .replacen("/* report */", &report.to_string().replace('<', "\\u003c"), 1)
+}

@@ -1,0 +1,101 @@
+//! Signals: ending a run in good order, and flushing its output while it spins.
+//!
+//! A handler raises flags, which the interpreter polls, and [preempts](preempt) native code, which does not.
+
+#![allow(unsafe_code)]
+
+use std::sync::atomic::{AtomicI32, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use libc::{c_int, c_void, siginfo_t};
+
+use crate::runtime::{Bell, FLUSH_INTERVAL, preempt};
+
+/// The seconds that a run has to end in, in case its output is blocked.
+const GRACE: u32 = 2;
+/// How soon to ring again, after a signal that could not be answered.
+const RETRY: Duration = Duration::from_millis(1);
+
+static BELL: OnceLock<Arc<Bell>> = OnceLock::new();
+static CAUGHT: AtomicI32 = AtomicI32::new(0);
+
+pub fn bell() -> Option<Arc<Bell>> {
+    Some(Arc::clone(BELL.get_or_init(Arc::default)))
+}
+
+/// Returns the action that was there.
+fn set_action(signal: c_int, handler: libc::sighandler_t, flags: c_int) -> libc::sighandler_t {
+    // SAFETY: all zeros are a valid action, and this module's handlers do only what is safe in one.
+    unsafe {
+        let [mut action, mut old]: [libc::sigaction; 2] = std::mem::zeroed();
+        (action.sa_sigaction, action.sa_flags) = (handler, flags | libc::SA_SIGINFO);
+        // A handler may wait for the output to be read, and must still be told to end, and be ended.
+        libc::sigaddset(&mut action.sa_mask, libc::SIGVTALRM);
+        libc::sigaction(signal, &action, &mut old);
+        old.sa_sigaction
+    }
+}
+
+fn address(handler: extern "C" fn(c_int, *mut siginfo_t, *mut c_void)) -> libc::sighandler_t {
+    handler as libc::sighandler_t
+}
+
+extern "C" fn ring(_: c_int, _: *mut siginfo_t, interrupted: *mut c_void) {
+    BELL.get().inspect(|bell| bell.rings.store(true, Ordering::SeqCst));
+    // SAFETY: the kernel gave this context.
+    if unsafe { preempt::answer(interrupted) } {
+        set_timer(RETRY);
+    }
+}
+
+extern "C" fn interrupt(signal: c_int, info: *mut siginfo_t, interrupted: *mut c_void) {
+    if CAUGHT.compare_exchange(0, signal, Ordering::SeqCst, Ordering::SeqCst).is_ok() {
+        BELL.get().inspect(|bell| bell.is_interrupted.store(true, Ordering::SeqCst));
+        set_action(libc::SIGALRM, address(give_up), 0);
+        // SAFETY: it takes no pointer.
+        unsafe { libc::alarm(GRACE) };
+        ring(signal, info, interrupted);
+    }
+}
+
+extern "C" fn give_up(_: c_int, _: *mut siginfo_t, _: *mut c_void) {
+    die_if_caught();
+}
+
+/// From now on, SIGINT, SIGTERM and SIGHUP only ask the command to end. One that `nohup` ignores stays ignored.
+pub fn catch_termination() {
+    for signal in [libc::SIGINT, libc::SIGTERM, libc::SIGHUP] {
+        if set_action(signal, address(interrupt), 0) == libc::SIG_IGN {
+            set_action(signal, libc::SIG_IGN, 0);
+        }
+    }
+}
+
+/// The timer counts the processor's time, so it is still while the program waits, and leaves `alarm` alone.
+pub fn ring_regularly() {
+    set_action(libc::SIGVTALRM, address(ring), libc::SA_RESTART);
+    set_timer(FLUSH_INTERVAL);
+}
+
+fn set_timer(first: Duration) {
+    let [it_value, it_interval] =
+        [first, FLUSH_INTERVAL].map(|time| libc::timeval { tv_sec: 0, tv_usec: time.subsec_micros() as _ });
+    let timer = libc::itimerval { it_interval, it_value };
+    // SAFETY: it only reads `timer`.
+    unsafe { libc::setitimer(libc::ITIMER_VIRTUAL, &timer, std::ptr::null_mut()) };
+}
+
+pub fn is_caught() -> bool {
+    CAUGHT.load(Ordering::SeqCst) != 0
+}
+
+/// Dies of the signal that was caught, so that a shell sees why.
+pub fn die_if_caught() {
+    if is_caught() {
+        let signal = CAUGHT.load(Ordering::SeqCst);
+        set_action(signal, libc::SIG_DFL, 0);
+        // SAFETY: it takes no pointer.
+        unsafe { libc::raise(signal) };
+    }
+}

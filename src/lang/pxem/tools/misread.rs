@@ -1,0 +1,148 @@
+//! Files that are valid, but seem not to say what their authors meant.
+
+use std::ops::Range;
+
+use super::check::uses_contents;
+use crate::lang::pxem::Code;
+use crate::lang::pxem::code::Command;
+use crate::lang::pxem::escapes::{Escapes, echo_octal};
+use crate::lang::pxem::listing::{Listing, MARKER, code_of};
+use crate::runtime::{Error, Finding, Place, text};
+
+/// A line of a listing.
+#[derive(Clone, Copy)]
+struct Line<'a> {
+    listing: &'a Listing,
+    number: usize,
+    whole: &'a [u8],
+    code: &'a [u8],
+    is_in_contents: bool,
+}
+
+impl Line<'_> {
+    /// The span counts from the start of the code.
+    fn place(&self, span: Range<usize>) -> Place {
+        let indent = text::offset_in(self.whole, self.code);
+        Place::in_line(
+            self.listing.file.as_deref(),
+            self.number,
+            self.whole,
+            indent + span.start..indent + span.end,
+        )
+    }
+}
+
+/// The lines that hold code.
+fn lines(listing: &Listing) -> impl Iterator<Item = Line<'_>> {
+    let mut is_in_contents = false;
+    text::lines(&listing.text).zip(1..).filter_map(move |(whole, number)| {
+        let code = code_of(whole);
+        let is_marker = code == MARKER.as_bytes() && !std::mem::replace(&mut is_in_contents, true);
+        (!code.is_empty() && !is_marker).then_some(Line { listing, number, whole, code, is_in_contents })
+    })
+}
+
+fn last_command(code: &[u8]) -> Option<Command> {
+    if let [.., b'.', letter] = code { Command::after_dot(*letter) } else { None }
+}
+
+/// The first sign of each kind.
+pub fn misreadings(code: &Code) -> Vec<Error> {
+    let Some(listing) = &code.source.listing else { return Vec::new() };
+    let runs_contents = code.ops.len() > code.contents + 1;
+    let may_be_pasted = !listing.text.contains(&b'\t') && listing.text.contains(&b' ');
+    let pasted = || spaces_for_tabs(lines(listing).filter(|line| runs_contents || !line.is_in_contents));
+    let octal = || lines(listing).find_map(|line| echo_octal(line.code, |span| line.place(span)));
+    [
+        spoilt_marker(listing),
+        may_be_pasted.then(pasted).flatten(),
+        (listing.escapes == Some(Escapes::Printf)).then(octal).flatten(),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
+}
+
+fn spoilt_marker(listing: &Listing) -> Option<Error> {
+    let mut lines = lines(listing).take_while(|line| !line.is_in_contents);
+    let line = lines.find(|line| {
+        matches!(line.code.trim_ascii_start().strip_prefix(MARKER.as_bytes()), Some([] | [b' ', ..]))
+    })?;
+    // With nothing after it, it may well be text to print.
+    lines.next()?;
+    let warning = Error::load(format!(
+        "this `{MARKER}` has a space beside it, so it is part of the name and ends nothing"
+    ));
+    Some(
+        warning
+            .at(line.place(0..line.code.len()))
+            .with_help("remove the spaces; only a tab may start a comment"),
+    )
+}
+
+/// Finds spaces that indent the body of a loop, or that stand between a command and words that are no code.
+fn spaces_for_tabs<'a>(lines: impl Iterator<Item = Line<'a>>) -> Option<Error> {
+    let mut follows_opener = false;
+    let mut gaps = lines.filter_map(|line| {
+        let (code, indent) = (line.code, line.code.len() - line.code.trim_ascii_start().len());
+        if std::mem::replace(&mut follows_opener, matches!(last_command(code), Some(Command::Open(_))))
+            && (2..code.len()).contains(&indent)
+        {
+            return Some(line.place(0..indent));
+        }
+        let gap = (2..code.len())
+            .find(|&at| code[at..].starts_with(b"  ") && last_command(&code[..at]).is_some())?;
+        let words = code[gap..].trim_ascii_start();
+        let is_code = last_command(words).is_some() || words.ends_with(b".pxe");
+        (!is_code && words.iter().any(u8::is_ascii_alphabetic))
+            .then(|| line.place(gap..code.len() - words.len()))
+    });
+    let warning = Error::load(
+        "these spaces are literals, as is any comment after them; the listing has no tabs, so pasting may have replaced them",
+    );
+    Some(warning.at(gaps.next()?).with_help("indent with tabs, and put a tab before each comment"))
+}
+
+/// For `check`: spaces that cannot be seen, and that are pushed all the same.
+pub fn stray_spaces(code: &Code) -> Vec<Error> {
+    let Some(listing) = &code.source.listing else { return Vec::new() };
+    let mut lines = lines(listing).peekable();
+    // Under the names that `generate` gives, the last line is the text to print, spaces and all.
+    let ends_in_text = matches!(code.source.name(), b".e.pxe" | b".f.pxe");
+    let mut found = Vec::new();
+    while let Some(line) = lines.next().filter(|_| found.len() <= Finding::MOST) {
+        let kept = line.code.iter().rposition(|&byte| byte != b' ').map_or(0, |last| last + 1);
+        let is_last_field = text::offset_in(line.whole, line.code) + line.code.len() == line.whole.len();
+        if kept < line.code.len()
+            && is_last_field
+            && !(ends_in_text && line.is_in_contents && lines.peek().is_none())
+        {
+            let what = if kept == 0 { "this line holds only spaces" } else { "this line ends in spaces" };
+            let warning =
+                Error::load(format!("{what}, which are literals")).at(line.place(kept..line.code.len()));
+            found.push(warning.with_help("remove them, or put a tab after them to show that they are meant"));
+        }
+    }
+    found
+}
+
+/// Whether a real file has contents that its name never uses, and if so, whether they look more like the
+/// program than the name does.
+pub fn unused_contents(code: &Code) -> Option<bool> {
+    let (name, contents) = (&code.ops[..code.contents], code.source.contents());
+    if contents.is_empty() || uses_contents(code) {
+        return None;
+    }
+    let mut commands = name
+        .iter()
+        .map(|op| op.command)
+        .filter(|command| !matches!(command, Command::Literal | Command::End));
+    let is_plain = matches!((commands.next(), commands.next()), (None | Some(Command::PrintAll), None));
+    let prints = |pair: &[u8]| {
+        matches!(
+            last_command(pair),
+            Some(Command::PrintAll | Command::PrintByte | Command::PrintNumber | Command::Call)
+        )
+    };
+    Some(is_plain && contents.windows(2).any(prints))
+}
