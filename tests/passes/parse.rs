@@ -12,6 +12,14 @@ use crate::ir::{
 pub struct NoSource;
 
 impl Source for NoSource {
+    fn document(&self) -> Option<&[u8]> {
+        None
+    }
+
+    fn extent(&self, _: usize) -> std::ops::Range<usize> {
+        0..0
+    }
+
     fn spelling(&self, _: usize) -> String {
         String::new()
     }

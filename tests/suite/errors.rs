@@ -15,6 +15,7 @@ fn a_fault_in_raw_code_is_underlined_cut_and_escaped() {
           |
           | …aaaaaaaaaaaaaaaaaaaaaaa\x1b\xff.s00.-5.$bbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbb…
           |                                        ^^
+          = note: the stack, with its top last, is [255 27 97'a' 97'a' 97'a' 97'a' …81 more… 97'a' 97'a' 97'a' 97'a' 0 53'5']
     "#]]
     .assert_eq(&ran.stderr);
 }
@@ -27,8 +28,9 @@ fn a_fault_in_a_listing_has_its_line_and_column() {
         error: `.r` of zero has no number to choose
          --> p.txt:3:12, in the contents
           |
-        3 |     日本\x41.s\0.r    no dice
+        3 | →   日本\x41.s\0.r→   no dice
           |                 ^^
+          = note: the stack, with its top last, is [65'A' 172 156 230 165 151 0]
     "#]]
     .assert_eq(&folder.pxem(&["p.txt", "--escapes"], "").ends(1, "").stderr);
 }
@@ -68,7 +70,7 @@ fn pixiedust_syntax_errors_point_into_the_text_as_typed() {
         error: expected `*`, `+`, `.` or white space, found `x`
          --> line 3, column 13
           |
-        3 | \xc2\xa0 + +     .* + x
+        3 | \xc2\xa0 + + →   .* + x
           |                       ^
         error: expected a register or a literal, but the line ends
          --> line 1, column 9

@@ -99,12 +99,12 @@ fn the_trace_shows_each_step() {
     let trace = stderr(&["--trace", "--cells=big", "-c", &format!("d{}", ".c.!".repeat(6))], "");
     assert!(trace.contains("[1000000000000000(97 digits)0000000000000000]"), "{trace}");
     expect![[r#"
-        `a` at the name, byte 1                   stack [97]  register unset  depth 0
-        `.t` at the name, byte 2                  stack []  register 97  depth 0
-        `0123456789abcdef` at the name, byte 4    stack [102 101 100 99 98 97 …4 more… 53 52 51 50 49 48]  register 97  depth 0
-        `.e` at the name, byte 20                 stack [102 101 100 99 98 97 …4 more… 53 52 51 50 49 48]  register unset  depth 1
+        `a` at the name, byte 1                   stack [97'a']  register unset  depth 0
+        `.t` at the name, byte 2                  stack []  register 97'a'  depth 0
+        `0123456789abcdef` at the name, byte 4    stack [102'f' 101'e' 100'd' 99'c' 98'b' 97'a' …4 more… 53'5' 52'4' 51'3' 50'2' 49'1' 48'0']  register 97'a'  depth 0
+        `.e` at the name, byte 20                 stack [102'f' 101'e' 100'd' 99'c' 98'b' 97'a' …4 more… 53'5' 52'4' 51'3' 50'2' 49'1' 48'0']  register unset  depth 1
         `.p` at the contents, byte 1              stack []  register unset  depth 1
-        the end of the contents                   stack [102 101 100 99 98 97 …4 more… 53 52 51 50 49 48]  register 97  depth 0
+        the end of the contents                   stack [102'f' 101'e' 100'd' 99'c' 98'b' 97'a' …4 more… 53'5' 52'4' 51'3' 50'2' 49'1' 48'0']  register 97'a'  depth 0
     "#]].assert_eq(&stderr(&["--trace", "-c", "a.t0123456789abcdef.e", "--contents", ".p"], ""));
     expect![[r#"
         `pointer = 3` at line 1, column 1                 a=0 b=0 c=0 d=0 test=0 pointer=3

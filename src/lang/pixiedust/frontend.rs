@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::code::{Code, Register};
 use super::machine::Machine;
 use super::memory::View;
-use super::plan::Plan;
+use super::plan::{Plan, better_start};
 use super::translate;
 use crate::engine::{Frontend, Job, Observer, Planned, Profile, Translate, Translation};
 use crate::ir::Frame;
@@ -79,7 +79,8 @@ impl<'io> Frontend<'io> for Machine<'io> {
     }
 
     fn plan(&self, profile: &Profile, _: &[Entry]) -> Planned<Plan> {
-        Planned::Here(Plan::new(self, profile))
+        better_start(self.code, self.pc, profile)
+            .map_or_else(|| Planned::Here(Plan::new(self, profile)), Planned::At)
     }
 
     fn replan(&self, plan: &Plan, profile: &Profile) -> Plan {

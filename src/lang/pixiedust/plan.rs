@@ -1,6 +1,6 @@
 //! Choosing what to compile. Jumps may go anywhere, so a region is any set of blocks.
 //!
-//! A small nest of loops is compiled whole, with one entry. A large one, as a compiler writes, is
+//! A small nest of loops is compiled from its outermost hot loop on, with one entry. A large one, as a compiler writes, is
 //! compiled in batches of its hottest blocks. Such a region has an entry wherever other code that has
 //! run leads into it, so each block need be compiled only once.
 
@@ -63,6 +63,12 @@ impl Code {
     }
 }
 
+/// The first loop of a small nest that has gone round, if that lies before `pc` and has no region yet.
+pub fn better_start(code: &Code, pc: usize, profile: &Profile) -> Option<usize> {
+    let nest = Some(code.nest(pc)).filter(|nest| nest.len() <= SMALL.min(profile.region_limit))?;
+    (nest.start..pc).find(|&start| profile.has_repeated(start)).filter(|&start| profile.may_defer(pc, start))
+}
+
 impl Plan {
     pub fn new(machine: &Machine<'_>, profile: &Profile) -> Self {
         let (code, start, nest) = (machine.code, machine.pc, machine.code.nest(machine.pc));
@@ -70,6 +76,8 @@ impl Plan {
         let first = code.block(start);
         let first = start..first.end.min(start + limit);
         if nest.len() <= SMALL.min(limit) || profile.threshold() == 0 {
+            // An outer loop that is entered through an inner one would share its header, and spoil its code.
+            let nest = if profile.threshold() == 0 { nest } else { start..nest.end };
             return Self::finish(machine, profile, nearest(code, first, &nest, limit), vec![start], nest);
         }
         let ran = code.blocks_that_ran(&nest, profile);

@@ -41,6 +41,9 @@ impl<A: Arithmetic> Machine<'_, A> {
         let ops = &self.code.ops[..];
         loop {
             let op = ops[self.pc];
+            if matches!(op.command, Command::Store | Command::Reverse) && self.turn_at_once(op.command) {
+                continue;
+            }
             self.steps += 1;
             match self.execute(op.command, op, observer)? {
                 Flow::Next => {}
@@ -49,6 +52,25 @@ impl<A: Arithmetic> Machine<'_, A> {
                 _ => {}
             }
         }
+    }
+
+    /// Programs walk their data by turning the stack like a ring, often many cells in a row. This runs all
+    /// the turns that start here as one superinstruction, and says whether there were any.
+    #[inline(always)]
+    fn turn_at_once(&mut self, first: Command) -> bool {
+        use Command::{Recall, Reverse, Store};
+        let (turn, end) = match first {
+            Store => ([Store, Reverse, Recall, Reverse], self.stack.top.other()),
+            _ => ([Reverse, Store, Reverse, Recall], self.stack.top),
+        };
+        let groups = self.code.ops[self.pc..].as_chunks::<4>().0.iter().take(self.stack.depth());
+        let count = groups.take_while(|ops| (0..4).all(|index| ops[index].command == turn[index])).count();
+        if count == 0 || self.spare_cells() == 0 || self.stack.turn(end, count).is_err() {
+            return false;
+        }
+        self.register = Some(self.stack.peek(if first == Store { self.stack.depth() - 1 } else { 0 }));
+        (self.pc, self.steps) = (self.pc + 4 * count, self.steps + 4 * count as u64);
+        true
     }
 
     /// Runs `op`, which is at `pc`. Its command comes apart so that a caller may make it a constant.

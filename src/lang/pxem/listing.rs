@@ -58,9 +58,8 @@ impl Listing {
                         span.start + indent..span.end + indent,
                     )
                 };
-                let (mut anchored, mut column) = (0, 1);
-                for item in escapes::decode(code, escapes) {
-                    let (byte, Range { start, .. }) = item.map_err(|bad| bad.into_error(place))?;
+                let (mut anchored, mut column, mut start) = (0, 1, 0);
+                while start < code.len() {
                     let at = indent + start;
                     if start == 0 || (at >= anchored + ANCHOR_SPACING && line[at] & 0xc0 != 0x80) {
                         (anchored, column) = (at, column + characters(&line[anchored..at]) as u32);
@@ -69,7 +68,22 @@ impl Listing {
                         let anchor = Anchor { program_offset, text_offset, number, column, line };
                         try_push(&mut anchors, anchor).map_err(|_| Error::too_large_to_parse())?;
                     }
-                    program.push(byte);
+                    let piece =
+                        &code[start..code.len().min((anchored + ANCHOR_SPACING - indent).max(start + 1))];
+                    let plain = escapes
+                        .and_then(|_| piece.iter().position(|&byte| byte == b'\\'))
+                        .unwrap_or(piece.len());
+                    program.extend(&piece[..plain]);
+                    start += plain;
+                    if let Some(escape) =
+                        escapes::decode(&code[start..], escapes).next().filter(|_| plain == 0)
+                    {
+                        let (byte, span) = escape.map_err(|bad| {
+                            bad.into_error(|span| place(start + span.start..start + span.end))
+                        })?;
+                        program.push(byte);
+                        start += span.end;
+                    }
                 }
             }
         }
