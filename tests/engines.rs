@@ -54,7 +54,7 @@ fn on_pixiedust() {
 fn on_sesos_and_brainfuck() {
     compare(
         differential::sesos::case,
-        &["tape-end", "region-boundary", "cold-code", "big-value", "hoisted-guard", "input-empty"],
+        &["tape-end", "region-boundary", "cold-code", "big-value", "output-full", "input-empty"],
     );
 }
 

@@ -1,4 +1,4 @@
-//! Compiling again and again takes no more memory. This has a process of its own, to measure it.
+//! Compiling again and again takes no more memory, and leaves no thread. This has a process of its own, to measure it.
 
 #![cfg(target_os = "linux")]
 
@@ -23,8 +23,27 @@ fn cycle(round: usize) {
     assert!(program.unwrap().prepare(&options).run(std::io::empty(), std::io::sink()).unwrap().regions > 0);
 }
 
+/// It is no test of its own, since those run side by side and would disturb each other's counts.
+fn a_runner_takes_its_thread_with_it() {
+    let compilers = || {
+        let names = std::fs::read_dir("/proc/self/task")
+            .unwrap()
+            .filter_map(|task| std::fs::read(task.ok()?.path().join("comm")).ok());
+        names.filter(|name| name.starts_with(b"pxem compiler")).count()
+    };
+    let runner = Program::pxem("._.c.t.w.m.r.s.m01.-.-.c.t.a", "").unwrap().prepare(&Options::default());
+    let run = |input: &str| runner.run(input.as_bytes(), std::io::sink()).unwrap();
+    assert_eq!((run("1").regions, compilers()), (0, 0));
+    while run("9000").native_entries == 0 {}
+    assert_eq!(compilers(), usize::from(std::thread::available_parallelism().unwrap().get() > 1));
+    drop(runner);
+    // A thread that has been joined may be listed for a moment longer.
+    assert!((0..10_000).any(|_| compilers() == 0));
+}
+
 #[test]
 fn ten_thousand_cycles_keep_memory_flat() {
+    a_runner_takes_its_thread_with_it();
     (0..500).for_each(cycle);
     let before = memory();
     (0..10_000).for_each(cycle);

@@ -12,7 +12,7 @@ fn contents(code: &str) -> String {
     format!(".e\n__EOF__\n{code}")
 }
 
-fn dust(value: u32) -> String {
+pub fn dust(value: u32) -> String {
     format!(".*{}*", format!("{value:b}").replace('0', ".").replace('1', "+"))
 }
 
@@ -71,21 +71,28 @@ pub fn against_the_interpreter(lab: &Lab) -> String {
         ("a million lines of Pixiedust, run once.dust", "*++ ++ ++ .*+\n".repeat(1_000_000), "", &[]),
         ("10,000 Pixiedust loops that stop when hot.dust", (0..10_000).map(dust_loop).collect(), "", &[]),
     ];
+    let can_pin = std::process::Command::new("taskset")
+        .args(["-c", "0", "true"])
+        .status()
+        .is_ok_and(|status| status.success());
     let row = |(name, source, input, flags): &(&str, String, &str, &[&str])| {
         let (title, program) = (name.rsplit_once('.').unwrap().0, lab.file(name, source));
         let seed: &[&str] = if name.ends_with(".txt") { &["--seed=1"] } else { &[] };
         let commands = ["--engine=interp", "--engine=jit"]
             .map(|engine| lab.pxem(&program, &[flags, seed, &[engine]].concat()));
-        let times = lab.race(&commands, &lab.file("input", input), 25);
+        let times = lab.race(&commands, &lab.file("input", input), 7);
+        let pinned = commands.map(|words| [vec!["taskset".into(), "-c".into(), "0".into()], words].concat());
+        let pinned = can_pin.then(|| lab.race(&pinned, &lab.file("input", input), 5));
         vec![
             title.to_owned(),
             milliseconds(times[0]),
             milliseconds(times[1]),
             format!("{:.2}", times[1] / times[0]),
+            pinned.map_or("-".to_owned(), |times| format!("{:.2}", times[1] / times[0])),
         ]
     };
     table(
-        &["Program", "`interp`", "`jit`", "`jit` / `interp`"],
+        &["Program", "`interp`", "`jit`", "`jit` / `interp`", "On one core"],
         &programs.iter().map(row).collect::<Vec<_>>(),
     )
 }
@@ -105,7 +112,7 @@ pub fn scaling(lab: &Lab) -> String {
     let row = |(name, source, cells): &(&str, String, u64)| {
         let command = lab.pxem(&lab.file("grows.txt", source), &[]);
         let time = |cells: u64| {
-            lab.race(std::slice::from_ref(&command), &lab.file("input", cells.to_string()), 5)[0]
+            lab.race(std::slice::from_ref(&command), &lab.file("input", cells.to_string()), 2)[0]
         };
         let (growth, cells) = (1.0 / time(*cells) * time(10 * cells), 10 * cells);
         let peak = lab.peak_memory(&command, &lab.file("input", cells.to_string()));

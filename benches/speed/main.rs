@@ -7,21 +7,24 @@
 //! `--write` puts the results into docs/performance.md and docs/speed.svg. The twins need `cc`.
 
 mod awkward;
-mod chart;
+mod large;
 mod measure;
 mod workloads;
 
 use std::fs;
 use std::path::Path;
+use std::process::Command;
 
-use measure::{Lab, geometric_mean, table};
+use measure::{Lab, Time, geometric_mean, succeed, table};
 use pxem::Pass;
-use workloads::WORKLOADS;
+use workloads::{Input, WORKLOADS, Workload};
 
 type Section = fn(&Lab) -> String;
 
-const SECTIONS: [(&str, Section); 6] = [
+const SECTIONS: [(&str, Section); 8] = [
     ("speed", speed),
+    ("short", short),
+    ("large", large::against_c),
     ("engines", engines),
     ("passes", passes),
     ("awkward", awkward::against_the_interpreter),
@@ -66,50 +69,89 @@ fn milliseconds(seconds: f64) -> String {
     format!("{:.*} ms", if seconds < 0.01 { 2 } else { 0 }, seconds * 1e3)
 }
 
-fn speed(lab: &Lab) -> String {
-    let (mut rows, mut bars, mut big) = (Vec::new(), Vec::new(), Vec::new());
+const AGAINST_C: [&str; 6] = ["Workload", "C", "`jit`", "`jit` / C", "CPU time of `jit`", "CPU time / C"];
+
+fn against_c(name: &str, c: Time, jit: Time) -> Vec<String> {
+    let ratio = |ratio: f64| format!("{ratio:.2}");
+    vec![
+        name.to_owned(),
+        milliseconds(c.clock),
+        milliseconds(jit.clock),
+        ratio(jit.clock / c.clock),
+        milliseconds(jit.cpu),
+        ratio(jit.cpu / c.cpu),
+    ]
+}
+
+/// Every workload against its twin.
+fn compare(lab: &Lab, input: fn(&Workload) -> &Input, runs: usize) -> String {
+    let (mut rows, mut times, mut big) = (Vec::new(), Vec::new(), Vec::new());
     for workload in WORKLOADS {
-        let (program, input) = (workload.program(lab), lab.input(&workload.input));
+        let program = workload.program(lab);
         let mut commands = vec![lab.twin(workload.stem()), lab.pxem(&program, &[])];
         commands.extend(workload.is_pxem().then(|| lab.pxem(&program, &["--cells", "big"])));
-        let times = lab.race(&commands, &input, 5);
-        let exact = times.get(2).map(|time| time / times[1]);
-        big.extend(exact);
-        bars.push((workload, times[1] / times[0]));
-        rows.push(vec![
-            workload.name().to_owned(),
-            milliseconds(times[0]),
-            milliseconds(times[1]),
-            format!("{:.2}", times[1] / times[0]),
-            milliseconds(lab.stats(&program, &input)["compile_seconds"].as_f64().unwrap()),
-            exact.map_or("-".to_owned(), |ratio| format!("{ratio:.2}")),
-        ]);
+        let found = lab.race_with_cpu(&commands, &lab.input(input(workload)), runs);
+        big.extend(found.get(2).map(|time| time.clock / found[1].clock));
+        rows.push(against_c(workload.name(), found[0], found[1]));
+        times.push((found[0], found[1]));
     }
-    if lab.writes_docs {
-        let bars: Vec<_> = bars.iter().map(|(workload, ratio)| (workload.name(), *ratio)).collect();
-        fs::write(docs().join("speed.svg"), chart::svg(&bars)).unwrap();
-    }
-    let mean = |pxem| {
-        geometric_mean(bars.iter().filter(|(workload, _)| workload.is_pxem() == pxem).map(|bar| bar.1))
-    };
-    let (pxem, pixiedust, big) = (mean(true), mean(false), geometric_mean(big));
-    table(&["Workload", "C", "`jit`", "`jit` / C", "Of which compiling", "`--cells big` / `jit`"], &rows)
+    let [clock, cpu] = [|time: &Time| time.clock, |time: &Time| time.cpu]
+        .map(|part| geometric_mean(times.iter().map(|(c, jit)| part(jit) / part(c))));
+    rows.push(
+        ["Geometric mean", "", "", &format!("{clock:.2}"), "", &format!("{cpu:.2}")]
+            .map(str::to_owned)
+            .to_vec(),
+    );
+    table(&AGAINST_C, &rows)
         + &format!(
-            "\nGeometric means: Pxem {pxem:.2} times C, Pixiedust {pixiedust:.2} times C, `--cells big` {big:.2} times 32-bit cells.\n"
+            "\nWith `--cells big`, the Pxem workloads take {:.2} times as long.\n",
+            geometric_mean(big)
         )
 }
 
+fn speed(lab: &Lab) -> String {
+    if lab.writes_docs {
+        fs::write(docs().join("speed.svg"), chart(lab)).unwrap();
+    }
+    compare(lab, |workload| &workload.input, 3)
+}
+
+fn short(lab: &Lab) -> String {
+    compare(lab, |workload| &workload.small_input, 15)
+}
+
+/// `pxem bench` draws it. Each program gets its input and its twin beside it, for one peer to find them all.
+fn chart(lab: &Lab) -> Vec<u8> {
+    let mut bench = Command::new(env!("CARGO_BIN_EXE_pxem"));
+    bench.args([
+        "bench",
+        "--engine=jit",
+        "--runs=3",
+        "--against=C",
+        "--format=svg",
+        r#"--peer=C=sh -c 'exec "${0%.*}.twin"'"#,
+    ]);
+    for workload in WORKLOADS {
+        let beside = |extension| lab.scratch.path().join(workload.name()).with_extension(extension);
+        fs::copy(workloads::folder().join(workload.file), beside(workload.extension())).unwrap();
+        fs::rename(lab.input(&workload.input), beside("in")).unwrap();
+        fs::copy(&lab.twin(workload.stem())[0], beside("twin")).unwrap();
+        bench.arg(beside(workload.extension()));
+    }
+    succeed(&mut bench).stdout
+}
+
 fn engines(lab: &Lab) -> String {
-    let row = |workload: &workloads::Workload| {
+    let row = |workload: &Workload| {
         let program = workload.program(lab);
         let mut commands = vec![lab.twin(workload.stem())];
         commands
             .extend(["jit", "baseline", "interp"].map(|engine| lab.pxem(&program, &["--engine", engine])));
         let input = lab.input(&workload.small_input);
-        let mut times = lab.race(&commands, &input, 11);
+        let mut times = lab.race(&commands, &input, 3);
         // The peer is too slow for as many turns, and leaves the caches cold for whatever follows it.
         if let Some(peer) = lab.peer(&program).filter(|_| workload.is_pxem()) {
-            times.push(lab.race(&[commands.remove(0), peer], &input, 3)[1]);
+            times.push(lab.race(&[commands.remove(0), peer], &input, 1)[1]);
         }
         let mut row = vec![workload.name().to_owned()];
         row.extend(times.into_iter().map(milliseconds));
@@ -122,24 +164,28 @@ fn engines(lab: &Lab) -> String {
     )
 }
 
+/// A run without a pass is cut off when it has taken this many times as long.
+const WORST_SLOWDOWN: f64 = 5.0;
+
 fn passes(lab: &Lab) -> String {
     let mut slowdowns = vec![Vec::new(); Pass::ALL.len()];
     for workload in WORKLOADS {
-        let (program, input) = (workload.program(lab), lab.input(&workload.input));
-        let without = |pass: &Pass| lab.pxem(&program, &["--disable", pass.name()]);
+        let (program, input) = (workload.program(lab), lab.input(&workload.small_input));
         let usual = lab.machine_code(&program, &input, &[]).unwrap();
         let changes_code = |pass: &Pass| {
             lab.machine_code(&program, &input, &["--disable", pass.name()]).is_some_and(|code| code != usual)
         };
         let applicable: Vec<_> =
             Pass::ALL.iter().enumerate().filter(|(_, pass)| changes_code(pass)).collect();
-        let commands: Vec<_> = [lab.pxem(&program, &[])]
-            .into_iter()
-            .chain(applicable.iter().map(|(_, pass)| without(pass)))
-            .collect();
-        let times = lab.race(&commands, &input, 2);
-        for ((index, _), time) in applicable.into_iter().zip(&times[1..]) {
-            slowdowns[index].push((time / times[0], workload.name()));
+        let input = lab.input(&workload.input);
+        let usual = lab.race(&[lab.pxem(&program, &[])], &input, 1)[0];
+        for (index, pass) in applicable {
+            let time = measure::time_within(
+                &lab.pxem(&program, &["--disable", pass.name()]),
+                &input,
+                WORST_SLOWDOWN * usual,
+            );
+            slowdowns[index].push((time / usual, workload.name()));
         }
     }
     let row = |(pass, slowdowns): (&Pass, Vec<(f64, &str)>)| {

@@ -23,6 +23,48 @@ fn command(words: &[OsString], input: &Path) -> Command {
     command
 }
 
+/// In seconds.
+#[derive(Clone, Copy)]
+pub struct Time {
+    pub clock: f64,
+    /// On all threads.
+    pub cpu: f64,
+}
+
+pub fn time(words: &[OsString], input: &Path) -> Time {
+    let (mut command, cpu, started) = (command(words, input), children_cpu(), Instant::now());
+    assert!(command.stdout(Stdio::null()).status().unwrap().success());
+    Time { clock: started.elapsed().as_secs_f64(), cpu: children_cpu() - cpu }
+}
+
+/// The seconds that it takes, or `most` if it would take more.
+pub fn time_within(words: &[OsString], input: &Path, most: f64) -> f64 {
+    let (started, mut child) = (Instant::now(), command(words, input).stdout(Stdio::null()).spawn().unwrap());
+    while child.try_wait().unwrap().is_none() && started.elapsed().as_secs_f64() < most {
+        std::thread::sleep(std::time::Duration::from_micros(500));
+    }
+    let time = started.elapsed().as_secs_f64().min(most);
+    child.kill().and_then(|()| child.wait()).unwrap();
+    time
+}
+
+#[cfg(unix)]
+#[allow(unsafe_code)]
+fn children_cpu() -> f64 {
+    // SAFETY: all zeros are a valid `rusage`, which the call only fills in.
+    let usage = unsafe {
+        let mut usage: libc::rusage = std::mem::zeroed();
+        libc::getrusage(libc::RUSAGE_CHILDREN, &mut usage);
+        usage
+    };
+    [usage.ru_utime, usage.ru_stime].iter().map(|time| time.tv_sec as f64 + time.tv_usec as f64 / 1e6).sum()
+}
+
+#[cfg(not(unix))]
+fn children_cpu() -> f64 {
+    f64::NAN
+}
+
 pub fn succeed(command: &mut Command) -> Output {
     let output = command.output().unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
     assert!(output.status.success(), "{command:?} failed: {}", String::from_utf8_lossy(&output.stderr));
@@ -54,13 +96,24 @@ impl Lab {
     }
 
     pub fn twin(&self, name: &str) -> Words {
-        let binary = self.scratch.path().join(name);
-        succeed(Command::new("cc").arg("-O2").arg(folder().join(format!("{name}.c"))).arg("-o").arg(&binary));
+        self.build(&folder().join(format!("{name}.c")))
+    }
+
+    pub fn build(&self, source: &Path) -> Words {
+        let binary = self.scratch.path().join(source.file_stem().unwrap());
+        if !binary.exists() {
+            succeed(Command::new("cc").arg("-O2").arg("-I").arg(folder()).arg(source).arg("-o").arg(&binary));
+        }
         vec![binary.into()]
     }
 
-    /// The best time of each command, in seconds. They take turns, once all have printed the same.
+    /// The best time of each command, in seconds.
     pub fn race(&self, commands: &[Words], input: &Path, runs: usize) -> Vec<f64> {
+        self.race_with_cpu(commands, input, runs).into_iter().map(|time| time.clock).collect()
+    }
+
+    /// The commands take turns, once all have printed the same.
+    pub fn race_with_cpu(&self, commands: &[Words], input: &Path, runs: usize) -> Vec<Time> {
         let expected = succeed(&mut command(&commands[0], input)).stdout;
         for words in &commands[1..] {
             assert!(
@@ -68,21 +121,14 @@ impl Lab {
                 "{words:?} prints something else"
             );
         }
-        let mut best = vec![f64::INFINITY; commands.len()];
+        let mut best = vec![Time { clock: f64::INFINITY, cpu: 0.0 }; commands.len()];
         for _ in 0..runs {
             for (words, best) in commands.iter().zip(&mut best) {
-                let mut command = command(words, input);
-                let started = Instant::now();
-                assert!(command.stdout(Stdio::null()).status().unwrap().success());
-                *best = best.min(started.elapsed().as_secs_f64());
+                let time = time(words, input);
+                *best = if time.clock < best.clock { time } else { *best };
             }
         }
         best
-    }
-
-    pub fn stats(&self, program: &Path, input: &Path) -> serde_json::Value {
-        let output = succeed(command(&self.pxem(program, &["--stats=json"]), input).stdout(Stdio::null()));
-        serde_json::from_slice(&output.stderr).unwrap()
     }
 
     /// The disassembly of every region, or `None` if the language refuses these flags.

@@ -9,7 +9,7 @@ use crate::measure::{Lab, succeed};
 pub struct Input(pub &'static str, pub &'static str, pub usize, pub &'static str);
 
 pub struct Workload {
-    file: &'static str,
+    pub file: &'static str,
     /// For a file that serves twice.
     alias: Option<&'static str>,
     pub input: Input,
@@ -17,12 +17,13 @@ pub struct Workload {
     pub small_input: Input,
 }
 
+const LINE: &str = "The quick brown fox jumps over 13 lazy dogs, and Pxem keeps up.\n";
+
 const fn once(file: &'static str, input: &'static str, small: &'static str) -> Workload {
     Workload { file, alias: None, input: Input(input, "", 0, ""), small_input: Input(small, "", 0, "") }
 }
 
 const fn text(file: &'static str) -> Workload {
-    const LINE: &str = "The quick brown fox jumps over 13 lazy dogs, and Pxem keeps up.\n";
     Workload {
         file,
         alias: None,
@@ -51,6 +52,13 @@ pub const WORKLOADS: &[Workload] = &[
     once("dust-sieve.dust", "10000000\n", "500000\n"),
     once("dust-sort.dust", "40000\n", "3000\n"),
     once("dust-far.dust", "40000000\n", "1000000\n"),
+    Workload { input: Input("", LINE, 150, ""), small_input: Input("", LINE, 2, ""), ..text("bf-sweep.b") },
+    Workload {
+        input: Input("", LINE, 30_000, ""),
+        small_input: Input("", LINE, 300, ""),
+        ..text("bf-divide.b")
+    },
+    once("sesos-weeks.sasm", "200000000\n", "2000000\n"),
 ];
 
 pub fn folder() -> PathBuf {
@@ -64,6 +72,10 @@ impl Workload {
 
     pub fn stem(&self) -> &'static str {
         self.file.split('.').next().unwrap()
+    }
+
+    pub fn extension(&self) -> &'static str {
+        self.file.rsplit('.').next().unwrap()
     }
 
     pub fn is_pxem(&self) -> bool {

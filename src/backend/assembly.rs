@@ -153,7 +153,7 @@ impl<'a> Assembly<'a> {
         id: FuncId,
         dumps: &mut Dumps,
         build: impl FnOnce(&mut Emitter<'_>),
-    ) -> Result<(), ModuleError> {
+    ) -> Result<(), Unavailable> {
         let ((context, scratch), declarations) = (self.host.workspace(), &mut self.declarations);
         context.clear();
         context.func.signature = declarations.get(id).signature.clone();
@@ -168,7 +168,7 @@ impl<'a> Assembly<'a> {
         context
             .compile(&*self.isa, &mut ControlPlane::default())
             .map(drop)
-            .map_err(|error| error.inner.into())
+            .map_err(|error| ModuleError::from(error.inner).into())
     }
 
     /// Says that the function's code comes next, and returns its offset.

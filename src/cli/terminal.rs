@@ -35,7 +35,7 @@ pub fn report(severity: Severity, error: &Error) {
         };
     }
     // Making the stream turns colour on in a Windows console.
-    drop(anstream::AutoStream::always(io::stderr()));
+    let _ = anstream::AutoStream::always(io::stderr());
     note(&painted);
 }
 

@@ -79,7 +79,12 @@ impl Chunks {
             }
             if let Some(chunk) = &self.chunks[index] {
                 run.stats.native_entries += 1;
+                let sampled = context.machine.io().samples.as_ref().map_or(0, Vec::len);
                 let next = chunk.run(context, pc);
+                // A helper that answers the alarm does so through the interpreter's code.
+                let samples =
+                    context.machine.io().samples.iter_mut().flat_map(|samples| &mut samples[sampled..]);
+                samples.for_each(|sample| sample.region = Some(index));
                 context.outcome?;
                 context.machine.jump(next);
                 if context.machine.io().alarm_rings() {

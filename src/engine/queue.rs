@@ -24,7 +24,7 @@ pub struct Queue<C: Translate> {
 }
 
 enum Worker<C: Translate> {
-    Foreground(Host, Option<Response<C>>),
+    Foreground(Box<Host>, Option<Box<Response<C>>>),
     Background(Sender<Request<C>>, Receiver<Response<C>>, JoinHandle<()>),
 }
 
@@ -42,7 +42,7 @@ impl<C: Translate> Queue<C> {
             can_have_thread
                 .then(|| spawn(&self.code, options))
                 .flatten()
-                .unwrap_or_else(|| Worker::Foreground(Host::default(), None))
+                .unwrap_or_else(|| Worker::Foreground(Box::default(), None))
         })
     }
 
@@ -56,7 +56,7 @@ impl<C: Translate> Queue<C> {
         match self.worker(options) {
             Worker::Foreground(host, answer) => {
                 *answer = Some(stacker::maybe_grow(COMPILER_STACK / 2, COMPILER_STACK, || {
-                    compile(&*code, request, options, host)
+                    Box::new(compile(&*code, request, options, host))
                 }));
             }
             Worker::Background(requests, _, thread) => {
@@ -69,7 +69,7 @@ impl<C: Translate> Queue<C> {
     #[inline]
     pub fn receive(&mut self) -> Option<Response<C>> {
         let response = match self.worker.as_mut().filter(|_| self.outstanding > 0)? {
-            Worker::Foreground(_, answer) => answer.take(),
+            Worker::Foreground(_, answer) => answer.take().map(|response| *response),
             Worker::Background(_, responses, _) => responses.try_recv().ok(),
         };
         self.outstanding -= usize::from(response.is_some());

@@ -2,7 +2,7 @@
 //!
 //! Time is sampled at polls, so it is known loop by loop and not op by op.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
@@ -104,10 +104,14 @@ impl Recording {
 
     /// The hottest comes first. Also returns the index of the hotspot that each op belongs to, if any.
     pub fn hotspots(&self, length: usize) -> (Vec<Hotspot>, Vec<Option<usize>>) {
+        // A loop with no sample, such as one that serves as an `if`, counts as part of the one around it.
         let owners = loops::innermost(&self.loops, length);
+        let sampled = BTreeSet::from_iter(self.samples.iter().filter_map(|sample| owners[sample.pc]));
+        let sampled: Vec<_> = sampled.into_iter().map(|index| self.loops[index as usize].clone()).collect();
+        let owners = loops::innermost(&sampled, length);
         let key = |pc: usize| {
             owners[pc].map_or((pc, pc + 1, false), |index| {
-                let ops = &self.loops[index as usize];
+                let ops = &sampled[index as usize];
                 (ops.start, ops.end, true)
             })
         };
@@ -123,8 +127,10 @@ impl Recording {
             spot.regions.extend(sample.region.filter(|region| !spot.regions.contains(region)));
         }
         for exit in self.regions.iter().flat_map(|region| &region.exits).filter(|exit| exit.count > 0) {
+            // The exit at the end of a loop may belong to the op after it.
+            let ends_loop = exit.reason == Reason::DONE && exit.pc > 0 && key(exit.pc - 1).1 == exit.pc;
             spots
-                .entry(key(exit.pc))
+                .entry(key(exit.pc - usize::from(ends_loop)))
                 .and_modify(|spot| *spot.exits.entry(exit.reason.name).or_default() += exit.count);
         }
         let mut spots: Vec<_> = spots.into_iter().collect();

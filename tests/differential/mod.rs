@@ -49,6 +49,7 @@ impl Case {
             options.disabled.extend((odds > 0 && choices.ratio(odds, 8)?).then_some(pass));
         }
         options.region_limit = *choices.choose(&[None, None, Some(9), Some(25), Some(70)])?;
+        options.max_output = choices.ratio(1, 16)?.then_some(1500);
         let input = input(choices.arbitrary()?, *choices.choose(&[300, 60, 1500])?);
         Ok(Self { text, program, options, input, read_size: *choices.choose(&[usize::MAX, 50, 1])?, runs })
     }

@@ -35,10 +35,100 @@ fn it_fails_if_the_program_does_or_nothing_finishes() {
     pxem(&["bench", "-c", ".w.a", "--timeout=0.1"], "").ends(3, "--timeout");
 }
 
-#[cfg(target_os = "linux")]
 #[test]
-fn it_refuses_a_program_that_can_be_read_only_once() {
-    pxem(&["bench", "/dev/stdin", "--lang=listing"], "._.n").ends(2, "needs a file");
+fn standard_input_can_be_the_program_or_its_input() {
+    let folder = Folder::new();
+    folder.write("p.txt", "._.n");
+    let bench =
+        |args: &[&str], input| folder.pxem(&[&["bench", "--runs=1", "--engine=jit"], args].concat(), input);
+    bench(&["-"], "Hi.p").ok();
+    bench(&["p.txt", "--input=-"], "7").ok();
+    bench(&["p.txt"], "7").ends(1, "use `--input -`").ends(1, "found no number");
+    bench(&["-", "--input=-"], "7").ends(2, "only once");
+}
+
+#[test]
+fn several_programs_read_the_input_beside_them_and_get_a_mean() {
+    let folder = Folder::new();
+    for (name, text) in [("a.txt", "._.n"), ("a.in", "12"), ("<b>&.b", "+.")] {
+        folder.write(name, text);
+    }
+    let bench = |format| {
+        folder.pxem(&["bench", "a.txt", "<b>&.b", "--runs=2", "--engine=jit,interp", format], "").ok()
+    };
+    let json: Value = serde_json::from_str(&bench("--format=json")).unwrap();
+    let ratio = |index: usize| json["results"][index]["ratio"].as_f64().unwrap();
+    let mean = json["geometric_means"][1]["ratio"].as_f64().unwrap();
+    assert!((mean - (ratio(1) * ratio(3)).sqrt()).abs() < 1e-5, "{json}");
+    assert_eq!(
+        (&json["programs"][0]["input"]["bytes"], &json["version"]),
+        (&2.into(), &env!("CARGO_PKG_VERSION").into())
+    );
+    assert_eq!(
+        (&json["machine"]["os"], &json["results"][1]["command"][2]),
+        (&std::env::consts::OS.into(), &"--engine=interp".into())
+    );
+    assert!(cfg!(not(unix)) || json["results"][0]["peak_memory_bytes"].as_u64().unwrap() > 100_000);
+    assert_eq!(bench("--format=table").matches("geometric mean").count(), 2);
+    let chart = bench("--format=svg");
+    assert!(
+        chart.starts_with("<svg") && chart.contains(">&lt;b&gt;&amp;.b<") && chart.contains("geometric mean"),
+        "{chart}"
+    );
+}
+
+#[test]
+fn an_ablation_says_whether_the_code_changed() {
+    let ran = pxem(
+        &[
+            "bench",
+            "examples/fibonacci.txt",
+            "--input=-",
+            "--ablate",
+            "--engine=jit",
+            "--runs=1",
+            "--format=json",
+        ],
+        "20",
+    );
+    let json: Value = serde_json::from_slice(&ran.stdout).unwrap();
+    let row =
+        |name: &str| json["results"].as_array().unwrap().iter().find(|row| row["name"] == name).unwrap();
+    let [calls, search] = ["jit without calls", "jit without search"].map(row);
+    assert_eq!(
+        [&calls["changes_code"], &search["changes_code"], &search["within_noise"]],
+        [true, false, true]
+    );
+}
+
+#[cfg(unix)]
+#[test]
+fn a_wrong_peer_is_shown_where_it_went_wrong() {
+    let peers = [
+        r#"--peer=wrong=sh -c 'printf "ab\ncX"'"#,
+        r#"--peer=fails=sh -c 'seq 999 >&2; printf "\033bad" >&2; exit 4'"#,
+    ];
+    let ran = pxem(
+        &[&["bench", "-c", r"ab\ncd.p", "--escapes", "--engine=jit", "--runs=1"], &peers[..]].concat(),
+        "",
+    );
+    expect_test::expect![[r#"
+        wrong on --code: the outputs first differ at byte 5, which is line 2, column 2
+          jit   | cd<end of output>
+          wrong | cX<end of output>
+                |  ^
+        fails on --code: it ends with exit status: 4, and its standard error ends
+          | 993
+          | 994
+          | 995
+          | 996
+          | 997
+          | 998
+          | 999
+          | \x1bbad
+        error: these failed or disagree: wrong, fails
+    "#]]
+    .assert_eq(&ran.stderr);
 }
 
 #[cfg(target_os = "linux")]

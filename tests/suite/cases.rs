@@ -64,3 +64,13 @@ fn listings() {
 fn pixiedust() {
     check(include_str!("../cases/pixiedust.jsonl"));
 }
+
+#[test]
+fn sesos() {
+    check(include_str!("../cases/sesos.jsonl"));
+}
+
+#[test]
+fn brainfuck() {
+    check(include_str!("../cases/brainfuck.jsonl"));
+}

@@ -59,7 +59,18 @@ pub fn pxem(args: &[&str], input: impl AsRef<[u8]>) -> Ran {
 /// Runs on every engine, which must agree in everything.
 #[track_caller]
 pub fn everywhere(args: &[&str], input: &str) -> Ran {
-    let [first, others @ ..] = ENGINES.map(|engine| pxem(&[&["run"], engine, args].concat(), input));
+    let [first, others @ ..] = ENGINES.map(|engine| {
+        let ran = pxem(&[&["run"], engine, args].concat(), input);
+        // Where a timeout finds the program is a matter of chance.
+        Ran {
+            stderr: ran
+                .stderr
+                .split_inclusive('\n')
+                .filter(|line| !line.contains("it was running"))
+                .collect(),
+            ..ran
+        }
+    });
     for (other, engine) in others.iter().zip(&ENGINES[1..]) {
         assert_eq!(*other, first, "{args:?} differs on {engine:?}");
     }

@@ -7,11 +7,16 @@ mod command;
 #[allow(dead_code, reason = "only its generators are used here")]
 mod differential;
 mod errors;
+mod explore;
 mod library;
 mod limits;
 #[cfg(unix)]
 mod manual;
+mod misread;
 mod native_code;
+mod sesos;
+#[cfg(target_os = "linux")]
+mod signals;
 #[cfg(target_os = "linux")]
 mod system;
 mod tiering;

@@ -48,6 +48,9 @@ fn workloads() -> Vec<(Program, String)> {
         ("dust-sieve.dust", "100000"),
         ("dust-sort.dust", "500"),
         ("dust-far.dust", "200000"),
+        ("bf-sweep.b", "some text"),
+        ("bf-divide.b", &text[..3000]),
+        ("sesos-weeks.sasm", "50000"),
     ];
     let load = |(file, input): (&str, &str)| {
         let path = format!("{}/benches/workloads/{file}", env!("CARGO_MANIFEST_DIR"));
@@ -68,11 +71,21 @@ fn the_workloads_stay_native() {
 fn each_pass_changes_the_code_and_not_the_result() {
     let mut idle = Pass::ALL.to_vec();
     // In this loop the divisor never changes, so its check can be hoisted.
-    let digits = (Program::pxem("._.t._.c.m.x.m.$.c.o.c.m.a", "").unwrap(), "2 2000000000".to_owned());
-    for (program, input) in workloads().into_iter().chain([digits]) {
-        let (expected, usual) = run(&program, &input, |_| {});
+    let digits = (Program::pxem("._.t._.c.m.x.m.$.c.o.c.m.a", "").unwrap(), "2 2147483647".to_owned());
+    // In this one the test register is read after its jump, so the comparison has to give a flag.
+    let flag =
+        (Program::pixiedust("+.\n*. ++ *+\n.. ++ .*\n*++ +. +. ..\n+**\n++ +.").unwrap(), "text".repeat(99));
+    for (program, input) in workloads().into_iter().chain([digits, flag]) {
+        // A loop must have gone round many times in a row to be searched widely.
+        let run = |program, input, change: &dyn Fn(&mut Options)| {
+            run(program, input, |options| {
+                options.hot_threshold = Some(25);
+                change(options);
+            })
+        };
+        let (expected, usual) = run(&program, &input, &|_| {});
         for &pass in Pass::ALL {
-            let (output, stats) = run(&program, &input, |options| options.disabled = vec![pass]);
+            let (output, stats) = run(&program, &input, &|options| options.disabled = vec![pass]);
             assert!(output == expected && stats.regions > 0, "without {pass:?}");
             idle.retain(|&other| other != pass || stats.code_size == usual.code_size);
         }

@@ -12,13 +12,13 @@ use std::ptr::null_mut;
 use crate::command::{ENGINES, Folder, command, finish};
 
 /// Ends a test that would otherwise hang.
-const SAFETY_NET: &str = "--timeout=60";
+pub const SAFETY_NET: &str = "--timeout=60";
 
-fn piped(command: &mut Command) -> Child {
+pub fn piped(command: &mut Command) -> Child {
     command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
 }
 
-fn read(stream: &mut impl Read, length: usize) -> String {
+pub fn read(stream: &mut impl Read, length: usize) -> String {
     let mut bytes = vec![0; length];
     stream.read_exact(&mut bytes).unwrap();
     String::from_utf8(bytes).unwrap()
@@ -34,7 +34,7 @@ fn terminal() -> (File, File) {
     }
 }
 
-fn before_exec(mut command: Command, call: impl Fn() -> i32 + Send + Sync + 'static) -> Command {
+pub fn before_exec(mut command: Command, call: impl Fn() -> i32 + Send + Sync + 'static) -> Command {
     // SAFETY: the callers make only system calls, which are safe between fork and exec.
     unsafe { command.pre_exec(move || if call() == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }) };
     command
@@ -213,5 +213,72 @@ fn the_perf_map_names_the_loops() {
     fs::remove_file(path).unwrap();
     let fields: Vec<&str> = map.splitn(3, ' ').collect();
     assert!(fields[..2].iter().all(|field| u64::from_str_radix(field, 16).is_ok_and(|number| number > 0)));
-    assert!(fields[2].starts_with("loop `.z` at examples/collatz.txt:2:7"), "{map}");
+    assert!(
+        fields[2].starts_with("loop `.z` at examples/collatz.txt:2:7") && map.contains("[region 1]\n"),
+        "{map}"
+    );
+}
+
+#[test]
+fn running_under_perf_writes_no_map_unasked() {
+    let mut child =
+        piped(command(["examples/collatz.txt", "--hot-threshold=3"]).env("PERF_BUILDID_DIR", "."));
+    let path = format!("/tmp/perf-{}.map", child.id());
+    let _ = fs::remove_file(&path);
+    child.stdin.take().unwrap().write_all(b"27").unwrap();
+    assert!(child.wait().unwrap().success() && !fs::exists(path).unwrap());
+}
+
+#[test]
+fn a_standard_stream_that_is_closed_or_the_wrong_way_round_is_an_error() {
+    for (descriptor, message) in [(0, "cannot read the input"), (1, "cannot write the output")] {
+        // SAFETY: it takes no pointer.
+        finish(&mut before_exec(command(["-c", "a.o.i"]), move || unsafe { libc::close(descriptor) }), "")
+            .ends(1, message);
+    }
+    for args in [&["-c", ".i"][..], &["generate"]] {
+        let output = command(args).stdin(File::create("/dev/null").unwrap()).output().unwrap();
+        assert_eq!(output.status.code(), Some(1));
+    }
+}
+
+#[test]
+fn a_stream_that_would_block_is_waited_for() {
+    // SAFETY: it takes no pointer.
+    let unblock = || unsafe {
+        libc::fcntl(0, libc::F_SETFL, libc::O_NONBLOCK) | libc::fcntl(1, libc::F_SETFL, libc::O_NONBLOCK)
+    };
+    let mut child = piped(&mut before_exec(command(["-c", "?.o._.c.wa.o01.-.-.c.a", SAFETY_NET]), unblock));
+    assert_eq!(read(child.stdout.as_mut().unwrap(), 1), "?");
+    std::thread::sleep(std::time::Duration::from_millis(50));
+    child.stdin.take().unwrap().write_all(b"3000000").unwrap();
+    std::thread::sleep(std::time::Duration::from_millis(50));
+    let output = child.wait_with_output().unwrap();
+    assert_eq!((output.status.code(), output.stdout.len()), (Some(0), 3_000_000));
+}
+
+#[test]
+fn a_diagnostic_starts_on_a_line_of_its_own() {
+    // SAFETY: it takes no pointer.
+    let ran = finish(&mut before_exec(command(["-c", "Hi.p.a"]), || unsafe { libc::dup2(1, 2) - 2 }), "");
+    assert!(ran.stdout.starts_with(b"Hi\nerror: "), "{ran:?}");
+}
+
+/// The C library finds the main thread's stack by opening a file in /proc, which it cannot do without a spare descriptor.
+#[test]
+fn recursion_stays_native_where_proc_cannot_be_read() {
+    let mut child = piped(&mut command([
+        "-c",
+        "?.o._.e.n",
+        "--contents=.c02.-.x01.-.-.e.t01.-.-.e.m.+.t.s.m00.a",
+        "--hot-threshold=9",
+        "--stats",
+    ]));
+    assert_eq!(read(child.stdout.as_mut().unwrap(), 1), "?");
+    let limit = libc::rlimit { rlim_cur: 3, rlim_max: 3 };
+    // SAFETY: the argument is a valid limit.
+    assert_eq!(unsafe { libc::prlimit(child.id() as i32, libc::RLIMIT_NOFILE, &limit, null_mut()) }, 0);
+    child.stdin.take().unwrap().write_all(b"24").unwrap();
+    let stats = String::from_utf8(child.wait_with_output().unwrap().stderr).unwrap();
+    assert!(stats.contains("  done") && !stats.contains("call-depth"), "{stats}");
 }

@@ -5,7 +5,7 @@
  * @typedef {{line: number | null, pieces: [string, number | null, number | null][], note: string}} SourceRow
  * @typedef {{function: string, view: string, pass: string | null, lines: number[]}} View
  * @typedef {{number: number, title: string, time: number, bytes: number, isReplaced: boolean, ops: [number, number][], exitCount: number, exits: Exit[], views: View[]}} Region
- * @typedef {object} Report
+ * @typedef {object} RunReport
  * @property {string} name
  * @property {string} version
  * @property {string | null} error
@@ -25,7 +25,7 @@
 
 /** @type {(id: string) => HTMLElement} */
 const part = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
-/** @type {Report} */
+/** @type {RunReport} */
 const report = JSON.parse(part("report").textContent ?? "");
 const regionMenu = /** @type {HTMLSelectElement} */ (part("region"));
 const functionMenu = /** @type {HTMLSelectElement} */ (part("function"));

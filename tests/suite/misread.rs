@@ -1,0 +1,171 @@
+//! Files and arguments that could be misread, and tools that could mislead.
+
+use crate::command::{Folder, everywhere, pxem};
+
+#[test]
+fn a_misread_file_keeps_its_meaning_and_draws_a_warning() {
+    let folder = Folder::new();
+    for (name, source, flag, output, warning) in [
+        ("marker.txt", ".f.p\n__EOF__ \nHi", "--seed=1", "", "has a space beside it"),
+        ("pasted.txt", "Hi.p    greet\n.p", "--seed=1", "Hi    greet", "the listing has no tabs"),
+        ("indented.txt", "1.w\n    a.p\n00.-.a", "--seed=1", "    a", "the listing has no tabs"),
+        ("octal.txt", r"\0101.p", "--escapes", "\x081", "use --escapes=echo"),
+        ("prog.pxem", "Hi.p", "--seed=1", "prog", "use --lang listing"),
+        ("Hi.p.b", "+.", "--seed=1", "Hi", "use --lang brainfuck"),
+    ] {
+        folder.write(name, source);
+        assert_eq!(folder.pxem(&[name, flag], "").ends(0, warning).stdout, output.as_bytes());
+        assert_eq!(folder.pxem(&[name, flag, "--no-warnings"], "").ok(), output);
+        folder.pxem(&["check", name, "--escapes"], "").ends(0, warning);
+    }
+    pxem(&["-c", r"\0101.p", "--escapes"], "").ends(0, "use --escapes=echo");
+    assert_eq!(pxem(&["-c", r"\0101\102\0.p", "--escapes=echo"], "").ok(), "AB\0");
+}
+
+#[test]
+fn what_the_tools_write_draws_no_warning() {
+    let long = " ".repeat(300);
+    for text in [
+        "__EOF__ ",
+        " __EOF__ x\n",
+        "  a  b\n",
+        "\x00123\x1f0",
+        "a.p  word.w\n  b ",
+        &long,
+        &format!("{long}\n "),
+    ] {
+        let listing = pxem(&["generate"], text).stdout;
+        assert_eq!([pxem(&["-"], &listing).ok(), pxem(&["check", "-"], &listing).ok()], [text, ""]);
+        let explained = pxem(
+            &["explain", "--escapes", "-c", &crate::command::escaped(format!("{text}.d.f").as_bytes())],
+            "",
+        )
+        .ok();
+        let checked = pxem(&["check", "-", "--escapes", "--no-windows-note"], &explained).stderr;
+        assert!(!["space", "digits"].iter().any(|word| checked.contains(word)), "{explained}{checked}");
+    }
+}
+
+#[test]
+fn check_points_out_spaces_that_cannot_be_seen() {
+    pxem(&["check", "-"], "a.p \n  \nb \tmeant\n\t.p")
+        .ends(0, "line 1, column 4")
+        .ends(0, "this line holds only spaces");
+    assert_eq!(pxem(&["check", "-"], "b \tmeant\n.p").ok(), "");
+}
+
+#[test]
+fn a_file_is_not_taken_for_a_flag() {
+    let folder = Folder::new();
+    folder.write("-c.pxe", "");
+    assert_eq!(folder.pxem(&["--seed", "1", "-c.pxe"], "").ok(), "-c");
+    assert!(folder.pxem(&["explain", "-c.pxe"], "").ok().starts_with("-c\t"));
+    assert_eq!(folder.pxem(&["-c", "-c.pxe"], "").ok(), "-c");
+}
+
+#[test]
+fn a_dash_is_standard_input() {
+    let folder = Folder::new();
+    assert_eq!(
+        folder.pxem(&["pack", "-"], pxem(&["generate", "-"], "Hi").stdout).ok().trim(),
+        "./Hi.pxe".replace('/', std::path::MAIN_SEPARATOR_STR)
+    );
+    assert_eq!(pxem(&["explain", "-"], ".c").ok(), ".c\tcopy the top\n");
+    assert_eq!(pxem(&["scatter", "-", "--width=1"], "+.").ok(), "+.\n");
+    assert_eq!(pxem(&["-c", ".f.p", "--contents-file=-"], "Hi").ok(), "Hi");
+    pxem(&["-", "--lang=pxem"], "").ends(2, "has no name");
+    #[cfg(target_os = "linux")]
+    pxem(&["/dev/stdin"], "Hi.p").ends(0, "use `-`");
+}
+
+#[test]
+fn a_comment_is_explained_as_one() {
+    assert_eq!(
+        pxem(&["explain", "-c", "XX.znote.aHi.p"], "").ok().lines().next(),
+        Some("XX.znote.a\ta comment: this loop is never entered")
+    );
+    assert!(
+        pxem(&["explain", "-c", ".i.c.c.znote.a"], "")
+            .ok()
+            .contains("never entered, unless the stack is empty")
+    );
+    assert!(!pxem(&["explain", "-c", "XY.znote.a"], "").ok().contains("comment"));
+}
+
+#[cfg(unix)]
+#[test]
+fn printf_reads_an_answer_as_the_program() {
+    let name = "-7.%1%s\\\x011";
+    let answer = pxem(&["explain", "--markdown", "-c", name], "").ok();
+    let spelling = answer.split("```\n").nth(1).unwrap().trim_end();
+    assert_eq!(std::process::Command::new("printf").arg(spelling).output().unwrap().stdout, name.as_bytes());
+}
+
+#[test]
+fn windows_gets_one_note_and_findings_are_capped() {
+    let note = pxem(&["check", "-c", "a?b*.p"], "").stderr;
+    assert!(note.starts_with("note: ") && note.matches("Windows").count() == 1, "{note}");
+    assert_eq!(pxem(&["check", "-c", "a?b*.p", "--no-windows-note"], "").ok(), "");
+    pxem(&["check", "-c", &"語".repeat(100)], "")
+        .ends(0, "cannot be saved on Linux: it is too long: 306 bytes");
+    let many =
+        pxem(&["check", "-"], ".i00.-.$.s".repeat(100_000) + ".a").ends(2, "more findings than these 50");
+    assert!(many.stderr.len() < 30_000 && many.stderr.starts_with("error: this `.a`"));
+}
+
+#[test]
+fn the_command_line_helps() {
+    pxem(&["rnu", "examples/hello.txt"], "").ends(2, "a similar subcommand exists: 'run'");
+    pxem(&["launch", "examples/hello.txt"], "").ends(2, "unrecognized subcommand 'launch'");
+    for command in ["run", "bench", "explore", "help"] {
+        let args = [command, "-h"];
+        assert!(
+            pxem(&args[..if command == "help" { 1 } else { 2 }], "")
+                .ok()
+                .lines()
+                .all(|line| line.len() <= 80)
+        );
+    }
+    let script = pxem(&["completions", "bash"], "").ok();
+    assert!(script.split("opts=").nth(2).unwrap().lines().next().unwrap().contains("--hot-threshold"));
+}
+
+#[test]
+fn a_seed_gives_the_numbers_that_it_always_has() {
+    assert_eq!(everywhere(&["-c", "~.r.n .o~.r.n .o~.r.n", "--seed=1"], "").ok(), "102 94 12");
+    let big = everywhere(
+        &["-c", "~.r.n .o~~.!.c.!.c.!.c.!.c.!.r.n .o~~.!.c.!.c.!.r.n", "--seed=1", "--cells=big"],
+        "",
+    );
+    assert_eq!(
+        big.ok(),
+        "102 14121899515182266818633775417975163228506181679275272271582921220237 37511871583279288"
+    );
+    assert_eq!(
+        pxem(&["scatter", "-", "--seed=1", "--width=30"], "++.*+..+...\n+.*").ok(),
+        "  + +   .* +. .+    . .   .\n         +          .*\n"
+    );
+}
+
+#[test]
+fn an_error_shows_the_same_state_on_every_engine() {
+    everywhere(&["-c", "a.c.s00.-b.$.s.s.sxyz"], "")
+        .ends(1, "the stack, with its top last, is [97'a' 0 98'b']");
+    let ran = everywhere(&["--lang=pixiedust", "-c", "*. .+ .*+.....+\n**. ++ .+ +.\n*. +. .*+"], "");
+    ran.ends(1, "the registers in use are b=0 c=0 d=65'A' test=0 pointer=0");
+}
+
+#[test]
+fn output_stops_exactly_at_its_limit() {
+    for program in [
+        &["-c", ".wa.o.a"][..],
+        &["--lang=pixiedust", "-c", "+.\n++.*++....+\n+*+"],
+        &["--lang=sasm", "-c", "add 97, nop, put, jnz"],
+    ] {
+        assert_eq!(
+            everywhere(&[program, &["--max-output=100001"]].concat(), "").ends(3, "--max-output").stdout,
+            [b'a'; 100_001]
+        );
+    }
+    assert_eq!(everywhere(&["-c", "abc.p", "--max-output=3"], "").ok(), "abc");
+}

@@ -1,0 +1,64 @@
+//! The tools, errors and limits of Sesos and brainfuck.
+
+use crate::command::{Folder, everywhere, pxem};
+use crate::differential::entropy;
+
+#[test]
+fn any_binary_is_explained_as_assembly_that_packs_to_it() {
+    let folder = Folder::new();
+    for seed in 0..150 {
+        let mut binary = entropy(seed, seed as usize / 4);
+        while binary.pop_if(|byte| *byte == 0).is_some() {}
+        folder.write("a.sbin", &binary);
+        folder.write("b.sasm", folder.pxem(&["explain", "a.sbin"], "").ok());
+        folder.pxem(&["pack", "b.sasm", "--force"], "").ok();
+        assert_eq!(std::fs::read(folder.path().join("b.sbin")).unwrap(), binary);
+    }
+}
+
+#[test]
+fn what_generate_writes_prints_its_input() {
+    for language in ["--lang=sasm", "--lang=sbin", "--lang=brainfuck"] {
+        for wanted in [Vec::new(), b"Hi\n".to_vec(), entropy(1, 300)] {
+            let ran = pxem(&["-", language], pxem(&["generate", language], &wanted).stdout);
+            assert_eq!((ran.status, ran.stdout, &ran.stderr[..]), (Some(0), wanted, ""));
+        }
+    }
+}
+
+#[test]
+fn check_warns_of_digits_that_run_together_and_of_loops_that_the_reference_pairs_differently() {
+    let check = |code| pxem(&["check", "--lang=sasm", "-c", code], "");
+    check("put, jmp, nop, put").ends(0, "`jmp, nop` is read as `jne, jmp`");
+    check("put, jnz, put, jmp, sub 1, jnz").ends(0, "the reference interpreter pairs");
+    assert_eq!(check("get, jmp, put, get, jnz").ok(), "");
+}
+
+#[test]
+fn an_answer_has_a_hex_dump() {
+    let answer = pxem(&["explain", "--markdown", "--lang=sasm", "-c", "put, jnz"], "").ok();
+    assert!(answer.starts_with("# Sesos, 1 byte") && answer.contains(": 58 "), "{answer}");
+}
+
+#[test]
+fn errors_have_places() {
+    everywhere(&["--lang=brainfuck", "-c", "+\n+]"], "").ends(2, "line 2, column 2");
+    everywhere(&["--lang=sasm", "-c", "put\nadd x"], "").ends(2, "line 2, column 5");
+    let ran = everywhere(&["--lang=sasm", "-c", "add 65, put, fwd 1, sub 1, put, add 5, jmp, sub 1"], "");
+    assert_eq!(ran.ends(1, "column 28").ends(1, "tape 0 0 0 65'A' [-1] 0 0 0 0  head 1").stdout, b"A");
+}
+
+#[test]
+fn a_tape_that_runs_away_is_a_limit() {
+    for code in ["+.[>+]", "+.[<+]"] {
+        let ran = everywhere(&["--lang=brainfuck", "-c", code, "--max-memory=1M"], "");
+        assert_eq!(ran.ends(3, "memory limit").stdout, [1]);
+    }
+}
+
+#[test]
+fn deep_nests_run() {
+    let folder = Folder::new();
+    let file = folder.write("deep.b", format!("+{}.-{}", "[".repeat(100_000), "]".repeat(100_000)));
+    assert_eq!(everywhere(&[file.to_str().unwrap()], "").stdout, [1]);
+}
