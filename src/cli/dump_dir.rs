@@ -19,9 +19,20 @@ fn unwritable(kind: ErrorKind, path: &Path, cause: std::io::Error) -> Error {
     Error::new(kind, format!("cannot write `{}`", text::display(path))).caused_by(cause)
 }
 
+fn is_dump(name: &str) -> bool {
+    let shape: String = name.chars().filter(|character| !character.is_ascii_digit()).collect();
+    let ending = shape.strip_prefix("region-").filter(|_| shape != name);
+    matches!(ending, Some(".ir" | ".passes" | ".clif" | ".asm" | ".dot" | "-function-.dot"))
+}
+
 impl DumpDir {
     pub fn create(path: &Path) -> Result<Self, Error> {
         fs::create_dir_all(path).map_err(|cause| unwritable(ErrorKind::Load, path, cause))?;
+        // Files from an earlier run would pass for this one's.
+        let entries = fs::read_dir(path).into_iter().flatten().flatten();
+        entries
+            .filter(|entry| entry.file_name().to_str().is_some_and(is_dump))
+            .for_each(|entry| _ = fs::remove_file(entry.path()));
         Ok(Self { path: path.to_owned(), failure: None })
     }
 

@@ -102,7 +102,10 @@ impl ProgramArgs {
             ("--contents-file", self.contents_file.is_some()),
             ("--escapes", self.escapes.is_some()),
         ];
-        refuse(language, given)?;
+        refuse(language, given).map_err(|error| match language {
+            Language::Listing => error.with_help("a listing holds its own contents, after a line `__EOF__`"),
+            _ => error,
+        })?;
         match &self.file {
             Some(file) if file != STANDARD_INPUT => return Program::open_with(file, language, self.escapes),
             Some(_) if language == Language::Pxem => {

@@ -4,7 +4,9 @@
 //! open for that use as empty.
 
 use std::io::{self, IsTerminal, Read, Write};
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
 
 use super::signals;
 
@@ -22,15 +24,25 @@ pub struct Diagnostics;
 /// Whether the last write to standard error, and the last to either stream, ended within a line.
 static ERRORS_ARE_MID_LINE: AtomicBool = AtomicBool::new(false);
 static IS_MID_LINE: AtomicBool = AtomicBool::new(false);
+static DEADLINE: OnceLock<Instant> = OnceLock::new();
 
 /// Whether standard input is a pipe, or a file with something in it.
 pub fn is_input_offered() -> bool {
     system::is_input_offered()
 }
 
+/// A read that is still waiting then fails, so that the run can end in good order.
+pub fn stop_waiting_at(deadline: Instant) {
+    let _ = DEADLINE.set(deadline);
+}
+
 impl Read for Input {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if signals::is_caught() { Err(io::Error::other("a signal came")) } else { system::read(buffer) }
+        if signals::is_caught() {
+            Err(io::Error::other("a signal came"))
+        } else {
+            system::read(buffer, DEADLINE.get().copied())
+        }
     }
 }
 
@@ -72,6 +84,7 @@ impl Write for Diagnostics {
 mod system {
     use std::io;
     use std::os::fd::BorrowedFd;
+    use std::time::Instant;
 
     use rustix::event::{PollFd, PollFlags, poll};
     use rustix::fs::FileType;
@@ -94,7 +107,13 @@ mod system {
         }
     }
 
-    pub fn read(buffer: &mut [u8]) -> io::Result<usize> {
+    pub fn read(buffer: &mut [u8], deadline: Option<Instant>) -> io::Result<usize> {
+        if let Some(left) =
+            deadline.and_then(|at| at.saturating_duration_since(Instant::now()).try_into().ok())
+            && poll(&mut [PollFd::from_borrowed_fd(stdin(), PollFlags::IN)], Some(&left))? == 0
+        {
+            return Err(io::ErrorKind::TimedOut.into());
+        }
         patiently(stdin(), PollFlags::IN, || rustix::io::read(stdin(), &mut *buffer))
     }
 
@@ -130,7 +149,7 @@ mod system {
 
     static UNFINISHED: Mutex<[Vec<u8>; 2]> = Mutex::new([Vec::new(), Vec::new()]);
 
-    pub fn read(buffer: &mut [u8]) -> io::Result<usize> {
+    pub fn read(buffer: &mut [u8], _: Option<std::time::Instant>) -> io::Result<usize> {
         io::stdin().read(buffer)
     }
 

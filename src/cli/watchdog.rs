@@ -6,13 +6,13 @@ use std::io::{self, Read, Write};
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::mpsc;
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::{Error, Options};
 
 const TICK: Duration = Duration::from_millis(20);
-/// Output is flushed before each read, so giving up on one loses nothing.
-const READ_TICKS: u32 = 2;
+/// Output is flushed before each read, so giving up on one loses nothing. Most give up by themselves sooner.
+const READ_TICKS: u32 = 7;
 /// Giving up on a write loses what is buffered, so a slow reader gets a second.
 const WRITE_TICKS: u32 = 50;
 
@@ -22,6 +22,11 @@ static TICKS_LEFT: AtomicU32 = AtomicU32::new(0);
 pub fn start(options: &Options) {
     let Some(timeout) = options.timeout else { return };
     let error = Error::timeout(options).with_note("it was waiting for input, or for its output to be read");
+    // The run's own deadline is set a moment later, and must have passed first.
+    Instant::now()
+        .checked_add(timeout.saturating_add(TICK))
+        .into_iter()
+        .for_each(super::streams::stop_waiting_at);
     let watch = move || {
         thread::sleep(timeout);
         while TICKS_LEFT.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(1))

@@ -113,7 +113,11 @@ impl Run<'_, '_> {
 
 /// The number tells apart the versions of one loop. A title that gives no place is given that of its start.
 fn perf_lines(code: &NativeCode, number: u64, start: &str) -> String {
-    let place = if code.title().contains(" at ") { String::new() } else { format!(", from {start}") };
+    let place = if code.title().contains(" at ") || code.title().contains(start) {
+        String::new()
+    } else {
+        format!(", from {start}")
+    };
     let line = |symbol: &Symbol| {
         format!(
             "{:x} {:x} {}{place} [region {number}]\n",

@@ -67,7 +67,6 @@ pub struct Hotspot {
     pub is_loop: bool,
     pub interpreted: Duration,
     pub native: Duration,
-    pub regions: Vec<usize>,
     pub exits: BTreeMap<&'static str, u64>,
 }
 
@@ -124,7 +123,6 @@ impl Recording {
                 ..Hotspot::default()
             });
             *(if sample.region.is_some() { &mut spot.native } else { &mut spot.interpreted }) += time;
-            spot.regions.extend(sample.region.filter(|region| !spot.regions.contains(region)));
         }
         for exit in self.regions.iter().flat_map(|region| &region.exits).filter(|exit| exit.count > 0) {
             // The exit at the end of a loop may belong to the op after it.

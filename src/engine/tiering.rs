@@ -207,8 +207,11 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         if steps < profile.ask_from && !is_nominated {
             return Ok(());
         } else if queue.outstanding > usize::from(is_nominated) || profile.is_hopeless(pc) {
-            let why =
-                if profile.is_hopeless(pc) { "the compiler has declined it" } else { "the compiler is busy" };
+            let why = if profile.is_hopeless(pc) {
+                "the compiler has declined it"
+            } else {
+                "the compiler is still at work, on this or on other code"
+            };
             self.run.monitor.log_waiting(self.code, pc, why);
             // The next op to pause is a sample of where the time goes, if the wait keeps in step with no loop.
             profile.ask_from = profile.ask_from.max(steps + PATIENCE / 2 + steps % 1021);

@@ -11,6 +11,7 @@ fn a_misread_file_keeps_its_meaning_and_draws_a_warning() {
         ("indented.txt", "1.w\n    a.p\n00.-.a", "--seed=1", "    a", "the listing has no tabs"),
         ("octal.txt", r"\0101.p", "--escapes", "\x081", "use --escapes=echo"),
         ("prog.pxem", "Hi.p", "--seed=1", "prog", "use --lang listing"),
+        ("prog.v2.pxem", "Hi.p", "--seed=1", "2gorp", "use --lang listing"),
         ("Hi.p.b", "+.", "--seed=1", "Hi", "use --lang brainfuck"),
     ] {
         folder.write(name, source);
@@ -89,6 +90,7 @@ fn a_comment_is_explained_as_one() {
             .ok()
             .contains("never entered, unless the stack is empty")
     );
+    assert!(pxem(&["explain", "-c", ".c.c.z._.n.d.a"], "").ok().contains("\n\t._\tread a number\n"));
     assert!(!pxem(&["explain", "-c", "XY.znote.a"], "").ok().contains("comment"));
 }
 
@@ -152,6 +154,8 @@ fn an_error_shows_the_same_state_on_every_engine() {
     everywhere(&["-c", "a.c.s00.-b.$.s.s.sxyz"], "")
         .ends(1, "the stack, with its top last, is [97'a' 0 98'b']");
     let ran = everywhere(&["--lang=pixiedust", "-c", "*. .+ .*+.....+\n**. ++ .+ +.\n*. +. .*+"], "");
+    let store = ["--lang=pixiedust", "--disable=inline-memory", "-c", "*+. ** ** .*+\n*. *. ++"];
+    everywhere(&store, "").ends(1, "pointer=-1");
     ran.ends(1, "the registers in use are b=0 c=0 d=65'A' test=0 pointer=0");
 }
 

@@ -136,6 +136,14 @@ fn the_timeout_holds_while_a_stream_blocks() {
 }
 
 #[test]
+fn a_timeout_while_waiting_for_input_still_gives_the_page() {
+    let mut child = piped(&mut command(["explore", "-c", ".i", "--timeout=0.1", "--out=-"]));
+    let _never_written = child.stdin.take();
+    let output = child.wait_with_output().unwrap();
+    assert!(output.status.code() == Some(3) && output.stdout.ends_with(b"</html>\n"));
+}
+
+#[test]
 fn an_endless_source_is_refused() {
     finish(&mut command(["/dev/zero"]), "").ends(2, "larger than 64 MiB");
 }

@@ -153,6 +153,12 @@ fn contenders(args: &Args, given: &ProgramArgs, folder: &Path) -> Result<Vec<Con
             ..Contender::default()
         }));
     }
+    // Results go by name, so no two may share one.
+    for index in 0..contenders.len() {
+        while contenders[..index].iter().any(|other| other.name == contenders[index].name) {
+            contenders[index].name.push('′');
+        }
+    }
     Ok(contenders)
 }
 

@@ -49,6 +49,12 @@ pub struct Args {
 pub fn run(args: &Args) -> Result<ExitCode, Error> {
     let options = args.jit.options(&args.behaviour, args.program.language())?;
     let hot_threshold = options.hot_threshold.or(args.jit.compile.is_none().then_some(DEFAULT_THRESHOLD));
+    if [&args.input, &args.program.file]
+        .iter()
+        .all(|path| path.as_ref().is_some_and(|path| path == STANDARD_INPUT))
+    {
+        return Err(Error::load("`-` is given twice, but standard input can be read only once"));
+    }
     let program = args.program.load()?;
     let failed = |kind, verb, path: &Path, cause| {
         Error::new(kind, format!("cannot {verb} `{}`", text::display(path))).caused_by(cause)
@@ -60,9 +66,11 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
         None => Box::new(Input),
     };
     let is_out = |path: &&PathBuf| {
-        fs::canonicalize(path).is_ok_and(|path| fs::canonicalize(&args.out).is_ok_and(|out| out == path))
+        path.is_file()
+            && fs::canonicalize(path)
+                .is_ok_and(|path| fs::canonicalize(&args.out).is_ok_and(|out| out == path))
     };
-    if [&args.program.file, &args.program.contents_file, &args.input]
+    if [&args.program.file, &args.program.contents_file, &args.input, &Some("/dev/stdin".into())]
         .into_iter()
         .flatten()
         .any(|path| is_out(&path))

@@ -16,7 +16,7 @@
  * @property {number} shownOpCount
  * @property {number} regionCount
  * @property {[number, number][]} heat  The interpreted and the native time of each hotspot.
- * @property {{pc: number, place: string, tier: string, exits: string, regions: number[]}[]} hotspots
+ * @property {{pc: number, place: string, tier: string, exits: string}[]} hotspots
  * @property {Timeline} timeline
  * @property {SourceRow[]} rows
  * @property {Region[]} regions
@@ -196,11 +196,7 @@ function showOverview() {
   }
   part("timeline").append(...drawTimeline(report.timeline, report.time || 1, openRegion));
   report.hotspots.forEach((spot, index) => {
-    const open = () => {
-      openRegion(spot.regions.at(-1) ?? 0);
-      choose(spot.pc);
-    };
-    part("hotspots").append(tableRow(share(report.heat[index][0] + report.heat[index][1]), spot.tier, link(spot.place, open), spot.exits));
+    part("hotspots").append(tableRow(share(report.heat[index][0] + report.heat[index][1]), spot.tier, link(spot.place, () => chooseAnywhere(spot.pc)), spot.exits));
   });
   for (const { number, title, time, bytes, isReplaced } of report.regions) {
     regionMenu.append(element("option", { value: number }, `${number}: ${title}; ${share(time)}, ${count(bytes, "byte")}${isReplaced ? ", replaced" : ""}`));

@@ -121,10 +121,7 @@ pub fn build(
         .take(MOST_HOTSPOTS)
         .flat_map(|spot| spot.ops.clone().take(OPS_A_HOTSPOT))
         .for_each(|pc| is_shown[pc] = true);
-    let listed = |spot: &Hotspot| {
-        let regions: Vec<_> = spot.regions.iter().map(|index| index + 1).collect();
-        json!({ "pc": spot.ops.start, "place": profile::place(spot, code), "tier": profile::tier(spot, Engine::Jit), "exits": profile::exits(spot), "regions": regions })
-    };
+    let listed = |spot: &Hotspot| json!({ "pc": spot.ops.start, "place": profile::place(spot, code), "tier": profile::tier(spot, Engine::Jit), "exits": profile::exits(spot) });
     json!({
         "name": name,
         "version": env!("CARGO_PKG_VERSION"),

@@ -55,7 +55,7 @@ pub const FILE: Format = Format {
 };
 
 pub const LISTING: Format = Format {
-    name: "a listing, which holds its own contents",
+    name: "a listing",
     extensions: &[".txt"],
     parse: |text| {
         let file = text.file();

@@ -76,6 +76,7 @@ impl Translator<'_> {
         if self.job.runs(Pass::InlineMemory) {
             self.access(Some(value));
         } else {
+            self.ir.guard(Cmp::Ge, CELL, self.pointer(), 0.into(), Reason::FAULT);
             self.ir.io_helper(
                 helpers::STORE,
                 &[self.pointer(), value, Value::Const(self.ir.pc as i64)],

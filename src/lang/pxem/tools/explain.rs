@@ -17,7 +17,8 @@ const MAX_INDENT: usize = 20;
 /// The most ops that are read as one constant.
 const MAX_CONSTANT: usize = 24;
 
-const IDIOMS: [(&str, &str); 4] = [
+const IDIOMS: [(&str, &str); 5] = [
+    (".c.c.z", "enter only if the stack is empty; on any other stack, what follows is a comment"),
     (".t.v.m.v", "send the top to the bottom, by way of the register"),
     (".v.t.v.m", "bring the bottom to the top, by way of the register"),
     (".c.t", "copy the top into the register"),
@@ -84,7 +85,7 @@ impl Listing<'_> {
                 &code.source.bytes()[code.ops[pc].span().start..code.ops[pc + count].span().start],
                 &comment,
             );
-            self.indent += usize::from(matches!(command, Command::Open(_)));
+            self.indent += usize::from(matches!(code.ops[pc + count - 1].command, Command::Open(_)));
             pc += count;
         }
     }
@@ -92,11 +93,16 @@ impl Listing<'_> {
     /// A loop that the ops before it keep from being entered. Golfers write their comments in one.
     fn skipped_loop(&self, start: usize) -> Option<(usize, String)> {
         let (code, mut known) = (self.code, Known::default());
-        let commands = code.ops[start..].iter().map(|op| op.command).take(3).collect::<Vec<_>>();
+        let commands = code.ops[start..].iter().map(|op| op.command).take(5).collect::<Vec<_>>();
         let (opener, caveat) = match commands[..] {
-            [Command::Copy, Command::Copy, Command::Open(Test::Differ | Test::Less | Test::Greater)] => {
-                (start + 2, ", unless the stack is empty")
-            }
+            // With commands inside, it is more likely the test for an empty stack.
+            [
+                Command::Copy,
+                Command::Copy,
+                Command::Open(Test::Differ),
+                Command::Literal,
+                Command::Close(_),
+            ] if start > 0 => (start + 2, ", unless the stack is empty"),
             _ => {
                 let mut pc = start;
                 while pc < start + 3

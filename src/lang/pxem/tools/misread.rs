@@ -46,6 +46,10 @@ fn last_command(code: &[u8]) -> Option<Command> {
     if let [.., b'.', letter] = code { Command::after_dot(*letter) } else { None }
 }
 
+fn ends_as_code(text: &[u8]) -> bool {
+    last_command(text).is_some() || text.ends_with(b".pxe") || text.ends_with(b".pxem")
+}
+
 /// The first sign of each kind.
 pub fn misreadings(code: &Code) -> Vec<Error> {
     let Some(listing) = &code.source.listing else { return Vec::new() };
@@ -90,11 +94,9 @@ fn spaces_for_tabs<'a>(lines: impl Iterator<Item = Line<'a>>) -> Option<Error> {
         {
             return Some(line.place(0..indent));
         }
-        let gap = (2..code.len())
-            .find(|&at| code[at..].starts_with(b"  ") && last_command(&code[..at]).is_some())?;
+        let gap = (2..code.len()).find(|&at| code[at..].starts_with(b"  ") && ends_as_code(&code[..at]))?;
         let words = code[gap..].trim_ascii_start();
-        let is_code = last_command(words).is_some() || words.ends_with(b".pxe");
-        (!is_code && words.iter().any(u8::is_ascii_alphabetic))
+        (!ends_as_code(words) && words.iter().any(u8::is_ascii_alphabetic))
             .then(|| line.place(gap..code.len() - words.len()))
     });
     let warning = Error::load(
@@ -144,5 +146,5 @@ pub fn unused_contents(code: &Code) -> Option<bool> {
             Some(Command::PrintAll | Command::PrintByte | Command::PrintNumber | Command::Call)
         )
     };
-    Some(is_plain && contents.windows(2).any(prints))
+    Some((is_plain || code.source.name().ends_with(b".pxem")) && contents.windows(2).any(prints))
 }
