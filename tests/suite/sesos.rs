@@ -56,6 +56,16 @@ fn a_tape_that_runs_away_is_a_limit() {
     }
 }
 
+/// Without closed forms for the whole nest, this would take more than 2^128 steps.
+#[test]
+fn a_nest_that_counts_through_wide_cells_ends() {
+    let code = "--[->-[->+>--[->-[-]<]<<]<]>>.";
+    assert_eq!(
+        pxem(&["--lang=brainfuck", "--cells=32", "--timeout=60", "-c", code], "").ends(0, "").stdout,
+        [2]
+    );
+}
+
 #[test]
 fn deep_nests_run() {
     let folder = Folder::new();

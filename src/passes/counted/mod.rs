@@ -42,17 +42,22 @@
 //! is then straight code, and can be closed in its turn.
 
 mod closed_form;
+mod peel;
 mod polynomial;
 mod round;
 
 use super::Policy;
-use crate::ir::cfg::{self, Loop};
+use crate::ir::cfg::{self, Loop, Predecessors};
 use crate::ir::{Facts, Function, Range, Table, Var};
 
 pub fn run(function: &mut Function, policy: &Policy<'_>) -> bool {
     let predecessors = cfg::predecessors(function);
+    close(function, &predecessors, policy) || peel::run(function, &predecessors)
+}
+
+fn close(function: &mut Function, predecessors: &Predecessors, policy: &Policy<'_>) -> bool {
     let is_simple = |found: &Loop| found.blocks.len() == 2 && found.entries.len() == 1;
-    let loops = function.blocks.ids().filter_map(|header| Loop::at(function, &predecessors, header, 2));
+    let loops = function.blocks.ids().filter_map(|header| Loop::at(function, predecessors, header, 2));
     let loops: Vec<Loop> = loops.filter(is_simple).collect();
     if loops.is_empty() {
         return false;
@@ -60,7 +65,7 @@ pub fn run(function: &mut Function, policy: &Policy<'_>) -> bool {
     let (escapes, mut facts) = (escaping(function, &loops), Facts::new(function, true, true));
     let mut closed = Vec::new();
     for found in &loops {
-        closed.extend(closed_form::find(function, &predecessors, found, &escapes, &mut facts, policy));
+        closed.extend(closed_form::find(function, predecessors, found, &escapes, &mut facts, policy));
         // What was learnt holds only under that loop's assumptions.
         facts.rewind(0);
         found.insts(function).filter_map(|inst| inst.result).for_each(|var| facts.define(var, Range::EMPTY));
