@@ -122,6 +122,7 @@ pub struct Options {
     /// Pxem: how deep `.e` may nest. The default is 1,000,000.
     pub max_depth: u64,
     /// The bytes that the program may write, on both streams together. Exactly that many are delivered.
+    /// Output is then flushed promptly, since that is when the limit is checked.
     pub max_output: Option<u64>,
     /// Flushes output about 20 times a second, as a terminal needs. Output is always flushed
     /// before waiting for input and at the end.
@@ -176,10 +177,15 @@ impl Options {
         !self.disabled.contains(&pass)
     }
 
+    /// Whether a thread must see to it that output is flushed. Only a flush notices the output limit.
+    pub(crate) fn flushes_by_timer(&self) -> bool {
+        self.flush_promptly || (self.max_output.is_some() && self.bell.is_none())
+    }
+
     /// Whether native loops must look out for the alarm. A signal can do without that.
     pub(crate) fn needs_polls(&self) -> bool {
         self.timeout.is_some()
-            || self.flush_promptly
+            || self.flushes_by_timer()
             || self.takes_samples
             || (self.bell.is_some() && !preempt::IS_SUPPORTED)
     }

@@ -33,9 +33,8 @@ impl Alarm {
         let (bell, started) = (options.bell.clone().unwrap_or_default(), Instant::now());
         let deadline = options.timeout.and_then(|timeout| started.checked_add(timeout));
         let mut alarm = Self { bell: Arc::clone(&bell), deadline, timer: None };
-        if let &Options { timeout, flush_promptly, takes_samples, .. } = options
-            && (timeout.is_some() || flush_promptly || takes_samples)
-        {
+        let (flush_promptly, takes_samples) = (options.flushes_by_timer(), options.takes_samples);
+        if options.timeout.is_some() || flush_promptly || takes_samples {
             let interval = move || match (takes_samples, flush_promptly) {
                 (true, _) => (started.elapsed() / SAMPLE_THINNING).clamp(FIRST_SAMPLE, FLUSH_INTERVAL),
                 (_, true) => FLUSH_INTERVAL,

@@ -177,3 +177,15 @@ fn pixiedust_keeps_the_order_of_its_two_streams() {
         assert_eq!(both.into_inner(), b"abcdef");
     }
 }
+
+#[test]
+fn the_output_limit_stops_a_program_that_then_spins_in_silence() {
+    let (mut options, mut output) = (Options::default(), Vec::new());
+    options.max_output = Some(2);
+    let error = Program::pxem("abc.p.w.a", "")
+        .unwrap()
+        .prepare(&options)
+        .run(std::io::empty(), &mut output)
+        .unwrap_err();
+    assert_eq!((error.kind(), &output[..]), (ErrorKind::Output, &b"ab"[..]));
+}
