@@ -120,16 +120,19 @@ fn short(lab: &Lab) -> String {
     compare(lab, |workload| &workload.small_input, 15)
 }
 
-/// `pxem bench` draws it. Each program gets its input and its twin beside it, for one peer to find them all.
+/// `pxem bench` draws it. Each program gets its input and its twin beside it, and one peer runs whichever
+/// twin belongs to the input.
 fn chart(lab: &Lab) -> Vec<u8> {
+    const TWINS: &str =
+        r#"--peer=C=sh -c 'for f in *.in; do [ /dev/stdin -ef $f ] && exec ./${f%in}twin; done'"#;
     let mut bench = Command::new(env!("CARGO_BIN_EXE_pxem"));
-    bench.args([
+    bench.current_dir(lab.scratch.path()).args([
         "bench",
         "--engine=jit",
         "--runs=3",
         "--against=C",
         "--format=svg",
-        r#"--peer=C=sh -c 'exec "${0%.*}.twin"'"#,
+        TWINS,
     ]);
     for workload in WORKLOADS {
         let beside = |extension| lab.scratch.path().join(workload.name()).with_extension(extension);
