@@ -114,6 +114,12 @@ impl Command {
     }
 }
 
+/// `.t.v.m.v` sends the top cell to the bottom, and `.v.t.v.m` brings it back.
+pub const TURNS: [[Command; 4]; 2] = {
+    use Command::{Recall, Reverse, Store};
+    [[Store, Reverse, Recall, Reverse], [Reverse, Store, Reverse, Recall]]
+};
+
 const NO_ARGUMENT: u32 = u32::MAX;
 
 #[derive(Clone, Copy, Debug)]
@@ -129,6 +135,12 @@ impl Op {
     pub fn target(self) -> Option<usize> {
         let refers = matches!(self.command, Command::Open(_) | Command::Close(_) | Command::End);
         (refers && self.argument != NO_ARGUMENT).then_some(self.argument as usize)
+    }
+
+    /// For a `.t` or a `.v`, whether it is the first op of one of the [`TURNS`].
+    #[inline]
+    pub fn starts_turn(self) -> bool {
+        self.argument != NO_ARGUMENT
     }
 
     /// Its bytes in the source.
@@ -253,6 +265,11 @@ fn parse_part(bytes: &[u8], part: Range<usize>, ops: &mut Vec<Op>) -> Result<(),
             (op.command, op.argument) = (Command::Close(test), opener + 1);
         }
         try_push(ops, op)?;
+        if let (Command::Reverse | Command::Recall, Some(last)) = (op.command, ops.last_chunk_mut::<4>())
+            && TURNS.contains(&last.map(|op| op.command))
+        {
+            last[0].argument = 0;
+        }
         at = op.span().end;
     }
     let argument = open.last().map_or(NO_ARGUMENT, |&(opener, _)| opener);

@@ -1,7 +1,7 @@
 //! What each command does. This is the definition that the other engines are tested against.
 
 use super::cell::{Arith, Arithmetic};
-use super::code::{Command, Op, Test};
+use super::code::{Command, Op, TURNS, Test};
 use super::machine::Machine;
 use super::stack::End;
 use crate::engine::Observer;
@@ -41,11 +41,8 @@ impl<A: Arithmetic> Machine<'_, A> {
         let ops = &self.code.ops[..];
         loop {
             let op = ops[self.pc];
-            if matches!(op.command, Command::Store | Command::Reverse) && self.turn_at_once(op.command) {
-                continue;
-            }
             self.steps += 1;
-            match self.execute(op.command, op, observer)? {
+            match self.advance::<true>(op.command, op, observer)? {
                 Flow::Next => {}
                 Flow::Finished => return Ok(true),
                 flow if observer.arrive(self.pc, flow == Flow::Repeated, self.steps) => return Ok(false),
@@ -58,28 +55,45 @@ impl<A: Arithmetic> Machine<'_, A> {
     /// the turns that start here as one superinstruction, and says whether there were any.
     #[inline(always)]
     fn turn_at_once(&mut self, first: Command) -> bool {
-        use Command::{Recall, Reverse, Store};
         let (turn, end) = match first {
-            Store => ([Store, Reverse, Recall, Reverse], self.stack.top.other()),
-            _ => ([Reverse, Store, Reverse, Recall], self.stack.top),
+            Command::Store => (TURNS[0], self.stack.top.other()),
+            _ => (TURNS[1], self.stack.top),
         };
         let groups = self.code.ops[self.pc..].as_chunks::<4>().0.iter().take(self.stack.depth());
         let count = groups.take_while(|ops| (0..4).all(|index| ops[index].command == turn[index])).count();
         if count == 0 || self.spare_cells() == 0 || self.stack.turn(end, count).is_err() {
             return false;
         }
-        self.register = Some(self.stack.peek(if first == Store { self.stack.depth() - 1 } else { 0 }));
-        (self.pc, self.steps) = (self.pc + 4 * count, self.steps + 4 * count as u64);
+        self.register =
+            Some(self.stack.peek(if first == Command::Store { self.stack.depth() - 1 } else { 0 }));
+        (self.pc, self.steps) = (self.pc + 4 * count, self.steps + 4 * count as u64 - 1);
         true
     }
 
     /// Runs `op`, which is at `pc`. Its command comes apart so that a caller may make it a constant.
     #[inline(always)]
     pub fn execute(&mut self, command: Command, op: Op, observer: &mut impl Observer) -> Result<Flow, Stop> {
+        self.advance::<false>(command, op, observer)
+    }
+
+    /// The same, but where it `MAY_JOIN`, it may also run the ops that follow.
+    #[inline(always)]
+    fn advance<const MAY_JOIN: bool>(
+        &mut self,
+        command: Command,
+        op: Op,
+        observer: &mut impl Observer,
+    ) -> Result<Flow, Stop> {
         let (code, depth) = (self.code, self.stack.depth());
         match command {
             Command::Literal => self.push_bytes(code.text(op))?,
             Command::PushContents => self.poll().and_then(|()| self.push_bytes(code.source.contents()))?,
+            Command::Reverse if MAY_JOIN && op.starts_turn() && self.turn_at_once(command) => {
+                return Ok(Flow::Next);
+            }
+            Command::Store if MAY_JOIN && op.starts_turn() && self.turn_at_once(command) => {
+                return Ok(Flow::Next);
+            }
             Command::Reverse => self.stack.top = self.stack.top.other(),
             Command::Copy if depth >= 1 => self.push(self.stack.peek(0))?,
             Command::Drop if depth >= 1 => self.stack.discard(1),
