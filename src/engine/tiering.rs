@@ -27,6 +27,8 @@ use crate::runtime::Stop;
 const WARM_UP: u64 = 8000;
 /// The steps between two looks at a compiler that is busy.
 const PATIENCE: u64 = 1000;
+/// With more regions than this that were never entered, the compiler is asked less and less often.
+const UNUSED_REGIONS: u64 = 8;
 /// The steps that the interpreter takes alone after an exit that will keep happening, and the most
 /// that are added for a long log.
 const REST: u64 = 300;
@@ -345,6 +347,10 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             &request.dumps,
             Compilation { started, time, is_pause, region: code.is_ok().then(|| regions.count()) },
         );
+        // Each compilation disturbs the program a little, which is a waste if its loops end before their code comes.
+        if !is_pause && self.run.stats.regions > self.run.stats.native_entries + UNUSED_REGIONS {
+            profile.ask_from = self.machine.steps() + self.machine.steps() / 2;
+        }
         match outcome {
             Ok(compiled) => regions.install(request, compiled, profile, self.run.stats),
             Err(refusal) => {
