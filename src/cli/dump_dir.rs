@@ -6,17 +6,13 @@ use std::path::{Path, PathBuf};
 
 use crate::ir::dump::{Dump, Dumps};
 use crate::ir::print::Source;
-use crate::runtime::text;
+use crate::runtime::text::unwritable;
 use crate::{Error, ErrorKind};
 
 pub struct DumpDir {
     path: PathBuf,
     /// The first file that could not be written. The run goes on without it.
     pub failure: Option<Error>,
-}
-
-fn unwritable(kind: ErrorKind, path: &Path, cause: std::io::Error) -> Error {
-    Error::new(kind, format!("cannot write `{}`", text::display(path))).caused_by(cause)
 }
 
 fn is_dump(name: &str) -> bool {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use super::options::spelling;
-use super::program::{ProgramArgs, refuse};
+use super::program::{ProgramArgs, STANDARD_INPUT, refuse};
 use super::terminal;
 use crate::lang::pxem::tools::{self, Packed, Packing};
 use crate::lang::{pxem, sesos};
@@ -40,7 +40,8 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
         (Some(code), _) => pack_pxem(code, args)?,
         (_, Some(binary)) => {
             refuse(Language::Sasm, [("--bare", args.bare), ("--in-contents", args.in_contents)])?;
-            let stem = args.program.file.as_deref().filter(|file| *file != "-").and_then(Path::file_stem);
+            let stem =
+                args.program.file.as_deref().filter(|file| *file != STANDARD_INPUT).and_then(Path::file_stem);
             let name = [stem.unwrap_or("program".as_ref()), ".sbin".as_ref()].join("".as_ref());
             let path = save(&Packed { name, contents: &binary }, &args.out, args.force)?;
             warn_unless_read_as(&path, Language::Sbin, args);
@@ -78,10 +79,7 @@ fn warn_unless_read_as(path: &Path, language: Language, args: &Args) {
 
 pub fn save(packed: &Packed<'_>, folder: &Path, force: bool) -> Result<PathBuf, Error> {
     let path = folder.join(&packed.name);
-    let failed = |kind, path: &Path, cause| {
-        Error::new(kind, format!("cannot write `{}`", text::display(path))).caused_by(cause)
-    };
-    fs::create_dir_all(folder).map_err(|cause| failed(ErrorKind::Load, folder, cause))?;
+    fs::create_dir_all(folder).map_err(|cause| text::unwritable(ErrorKind::Load, folder, cause))?;
     // Writing to a file that exists could follow a link out of the folder, so it is always made anew.
     if force {
         let _ = fs::remove_file(&path);
@@ -91,11 +89,11 @@ pub fn save(packed: &Packed<'_>, folder: &Path, force: bool) -> Result<PathBuf, 
             Error::load(format!("`{}` already exists", text::display(&path)))
                 .with_help("replace it with --force")
         }
-        _ => failed(ErrorKind::Load, &path, cause),
+        _ => text::unwritable(ErrorKind::Load, &path, cause),
     })?;
     file.write_all(packed.contents).map_err(|cause| {
         let _ = fs::remove_file(&path);
-        failed(ErrorKind::Io, &path, cause)
+        text::unwritable(ErrorKind::Io, &path, cause)
     })?;
     Ok(path)
 }

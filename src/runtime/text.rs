@@ -5,7 +5,7 @@ use std::io::Read;
 use std::ops::Range;
 use std::path::Path;
 
-use super::{Error, Place, printable};
+use super::{Error, ErrorKind, Place, printable};
 
 /// The largest source. It also keeps every offset and index within 32 bits.
 pub const MAX_SOURCE: usize = 64 << 20;
@@ -41,8 +41,12 @@ pub fn read_from(source: impl Read, length: usize, name: &str) -> Result<Vec<u8>
     Ok(bytes)
 }
 
-fn unreadable(name: &str, cause: std::io::Error) -> Error {
+pub fn unreadable(name: &str, cause: std::io::Error) -> Error {
     Error::load(format!("cannot read {name}")).caused_by(cause)
+}
+
+pub fn unwritable(kind: ErrorKind, path: &Path, cause: std::io::Error) -> Error {
+    Error::new(kind, format!("cannot write `{}`", display(path))).caused_by(cause)
 }
 
 /// Drops a UTF-8 byte-order mark and converts marked UTF-16. All else passes through.

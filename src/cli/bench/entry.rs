@@ -91,9 +91,7 @@ fn replayable(input: &Path, copy: &Path) -> Result<Input, Error> {
         io::copy(&mut source, &mut File::create(copy)?).map(|_| copy.to_owned())
     };
     let name = text::display(input);
-    store()
-        .map_err(|cause| Error::load(format!("cannot read `{name}`")).caused_by(cause))
-        .map(|path| Input { name, path })
+    store().map_err(|cause| text::unreadable(&format!("`{name}`"), cause)).map(|path| Input { name, path })
 }
 
 /// The same program, from files that can be read again.

@@ -5,7 +5,7 @@ mod source;
 
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use super::options::{BehaviourArgs, JitArgs};
@@ -56,13 +56,11 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
         return Err(Error::load("`-` is given twice, but standard input can be read only once"));
     }
     let program = args.program.load()?;
-    let failed = |kind, verb, path: &Path, cause| {
-        Error::new(kind, format!("cannot {verb} `{}`", text::display(path))).caused_by(cause)
-    };
     let mut input: Box<dyn Read> = match args.input.as_deref().filter(|&path| path != STANDARD_INPUT) {
-        Some(path) => {
-            Box::new(File::open(path).map_err(|cause| failed(ErrorKind::Load, "read", path, cause))?)
-        }
+        Some(path) => Box::new(
+            File::open(path)
+                .map_err(|cause| text::unreadable(&format!("`{}`", text::display(path)), cause))?,
+        ),
         None => Box::new(Input),
     };
     let is_out = |path: &&PathBuf| {
@@ -84,7 +82,7 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
     let (mut page, mut output): (Box<dyn Write>, Box<dyn Write>) = match &args.out {
         path if path == STANDARD_INPUT => (Box::new(Output::Standard), Box::new(io::sink())),
         path => (
-            Box::new(File::create(path).map_err(|cause| failed(ErrorKind::Load, "write", path, cause))?),
+            Box::new(File::create(path).map_err(|cause| text::unwritable(ErrorKind::Load, path, cause))?),
             Box::new(Output::Standard),
         ),
     };
@@ -99,7 +97,7 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
     if let Some(recording) = &ran.recording {
         let report = report::build(&args.program.title(), &*program.code, &ran, recording, hot_threshold);
         page.write_all(html(&report).as_bytes())
-            .map_err(|cause| failed(ErrorKind::Io, "write", &args.out, cause))?;
+            .map_err(|cause| text::unwritable(ErrorKind::Io, &args.out, cause))?;
     }
     if ran.stats.regions == 0 && !args.program.no_warnings {
         terminal::note("note: nothing was compiled; --hot-threshold 0 compiles at the first chance\n");

@@ -89,28 +89,27 @@ pub fn echo_octal(text: &[u8], place: impl FnOnce(Range<usize>) -> Place) -> Opt
 
 /// Printable ASCII that decodes to `bytes` with either kind of [`Escapes`].
 pub fn escape(bytes: &[u8]) -> String {
-    let (mut text, mut follows_short_octal) = (String::new(), false);
-    for &byte in bytes {
-        let joins = follows_short_octal && matches!(byte, b'0'..=b'7');
-        let spelling = match NAMED.iter().find(|(_, named)| *named == byte) {
-            Some(&(name, _)) => format!("\\{}", char::from(name)),
-            None if (byte == b' ' || byte.is_ascii_graphic()) && !joins => char::from(byte).to_string(),
-            None => format!("\\{byte:03o}"),
-        };
-        follows_short_octal = spelling.starts_with("\\0");
-        text += &spelling;
-    }
-    text
+    escape_also(bytes, |_, _| false)
 }
 
 /// The same, for the format argument of printf(1), to which `%` and a leading `-` are special.
 pub fn escape_for_printf(bytes: &[u8]) -> String {
-    let mut text = String::new();
-    let mut is_octal = false;
-    for (index, character) in escape(bytes).char_indices() {
-        is_octal =
-            character == '%' || (character == '-' && index == 0) || (is_octal && character.is_digit(8));
-        text += &if is_octal { format!("\\{:03o}", character as u8) } else { character.to_string() };
+    escape_also(bytes, |index, byte| byte == b'%' || (byte == b'-' && index == 0))
+}
+
+fn escape_also(bytes: &[u8], is_special: impl Fn(usize, u8) -> bool) -> String {
+    let (mut text, mut follows_short_octal) = (String::new(), false);
+    for (index, &byte) in bytes.iter().enumerate() {
+        let joins = follows_short_octal && matches!(byte, b'0'..=b'7');
+        let spelling = match NAMED.iter().find(|(_, named)| *named == byte) {
+            Some(&(name, _)) => format!("\\{}", char::from(name)),
+            None if (byte == b' ' || byte.is_ascii_graphic()) && !joins && !is_special(index, byte) => {
+                char::from(byte).to_string()
+            }
+            None => format!("\\{byte:03o}"),
+        };
+        follows_short_octal = spelling.starts_with("\\0");
+        text += &spelling;
     }
     text
 }
