@@ -7,14 +7,16 @@ use crate::runtime::{Stop, zeroed};
 
 pub const DEFAULT_THRESHOLD: u32 = 200;
 
-/// Flags above the count in an op's heat. It starts a region, or should do so at the first chance.
+/// An op's heat is a count of arrivals between flags, so that an arrival is one load and one store.
+/// The op starts a region, or should do so at the first chance.
 const NATIVE: u32 = 1 << 31;
 const NOMINATED: u32 = 1 << 30;
-const COUNT: u32 = NOMINATED - 1;
+const REPEATED: u32 = 1;
+const ARRIVAL: u32 = 2;
+const COUNT: u32 = NOMINATED - ARRIVAL;
 /// Marks above the language's own bits.
-const REPEATED: u8 = 1 << 7;
-const HOPELESS: u8 = 1 << 6;
-const DEFERRED: u8 = 1 << 5;
+const BLACKLISTED: u8 = 1 << 7;
+const DEFERRED: u8 = 1 << 6;
 
 /// Watches an interpreter. `()` watches nothing, and costs nothing.
 pub trait Observer {
@@ -25,7 +27,7 @@ pub trait Observer {
         false
     }
 
-    /// The op at `pc` has done something that compiled code should allow for. Each of the low five bits
+    /// The op at `pc` has done something that compiled code should allow for. Each of the low six bits
     /// means what its language likes.
     #[inline(always)]
     fn note(&mut self, _pc: usize, _bits: u8) {}
@@ -33,15 +35,25 @@ pub trait Observer {
 
 impl Observer for () {}
 
+/// Watches nothing, and pauses once this step has passed.
+pub(super) struct Until(pub u64);
+
+impl Observer for Until {
+    #[inline(always)]
+    fn arrive(&mut self, _: usize, repeat: bool, step: u64) -> bool {
+        repeat && step >= self.0
+    }
+}
+
 pub struct Profile {
     heat: Vec<u32>,
     seen: Vec<u8>,
-    threshold: u32,
+    /// The heat at which an op is hot.
+    hot: u32,
     /// The most ops in a region.
     pub region_limit: usize,
-    /// The interpreter does not pause for hot code before this step, or for native code before this one.
+    /// The interpreter does not pause for hot code before this step, unless that code is native.
     pub(super) ask_from: u64,
-    pub(super) enter_from: u64,
 }
 
 impl Observer for Profile {
@@ -49,53 +61,40 @@ impl Observer for Profile {
     fn arrive(&mut self, pc: usize, repeat: bool, step: u64) -> bool {
         let heat = self.heat[pc];
         // A count that overflows into a flag only causes a pause for nothing.
-        self.heat[pc] = heat.wrapping_add(1);
-        if repeat {
-            self.note(pc, REPEATED);
-        }
-        heat >= self.threshold
-            && if heat > COUNT { step >= self.enter_from } else { repeat && step >= self.ask_from }
+        self.heat[pc] = heat.wrapping_add(ARRIVAL) | u32::from(repeat);
+        heat >= self.hot && (heat >= NOMINATED || repeat && step >= self.ask_from)
     }
 
     #[inline(always)]
     fn note(&mut self, pc: usize, bits: u8) {
-        if self.seen[pc] & bits != bits {
-            self.seen[pc] |= bits;
-        }
+        self.seen[pc] |= bits;
     }
 }
 
 impl Profile {
     pub fn new(ops: usize, region_limit: usize, options: &Options) -> Result<Self, Stop> {
-        let threshold = options.hot_threshold.unwrap_or(DEFAULT_THRESHOLD).min(COUNT);
+        let hot = options.hot_threshold.unwrap_or(DEFAULT_THRESHOLD).saturating_mul(ARRIVAL).min(COUNT);
         let region_limit =
             options.region_limit.map_or(region_limit, |limit| region_limit.min(limit.max(1) as usize));
-        Ok(Self {
-            heat: zeroed(ops)?,
-            seen: zeroed(ops)?,
-            threshold,
-            region_limit,
-            ask_from: 0,
-            enter_from: 0,
-        })
+        Ok(Self { heat: zeroed(ops)?, seen: zeroed(ops)?, hot, region_limit, ask_from: 0 })
     }
 
     pub fn threshold(&self) -> u32 {
-        self.threshold
+        self.hot / ARRIVAL
     }
 
     /// The arrivals at an op since code that holds it was last compiled. It stays above zero.
     pub fn heat(&self, pc: usize) -> u32 {
-        self.heat[pc] & COUNT
+        (self.heat[pc] & COUNT) / ARRIVAL
     }
 
     /// With a threshold of zero, code is compiled before there is any profile, so all of it counts.
     pub fn has_run(&self, pc: usize) -> bool {
-        self.heat[pc] != 0 || self.threshold == 0
+        self.heat[pc] != 0 || self.hot == 0
     }
 
     pub fn has_repeated(&self, pc: usize) -> bool {
-        self.seen[pc] & REPEATED != 0
+        self.heat[pc] & REPEATED != 0
     }
 
     /// Whether the hot op at `pc` may leave it to a region from `start` to hold it. It waits only once
@@ -108,7 +107,7 @@ impl Profile {
     /// The ops that are hot, and that no native code starts at.
     pub(super) fn waiting(&self) -> impl Iterator<Item = usize> {
         (0..self.heat.len()).filter(|&pc| {
-            self.heat[pc] & NATIVE == 0 && self.heat(pc) > self.threshold.max(1) && self.has_repeated(pc)
+            self.heat[pc] & NATIVE == 0 && self.heat(pc) > self.threshold().max(1) && self.has_repeated(pc)
         })
     }
 
@@ -117,7 +116,7 @@ impl Profile {
     }
 
     pub(super) fn set_native(&mut self, pc: usize, is_native: bool) {
-        self.heat[pc] = self.heat(pc) | if is_native { NATIVE } else { 0 };
+        self.heat[pc] = self.heat[pc] & (COUNT | REPEATED) | if is_native { NATIVE } else { 0 };
     }
 
     pub(super) fn defer(&mut self, pc: usize, start: usize) {
@@ -135,17 +134,17 @@ impl Profile {
 
     /// These ops must get hot again before they are compiled again.
     pub(super) fn cool(&mut self, ops: Range<usize>) {
-        for heat in self.heat[ops].iter_mut().filter(|heat| **heat > 1) {
-            *heat = *heat & NATIVE | 1;
+        for heat in self.heat[ops].iter_mut().filter(|heat| **heat != 0) {
+            *heat = *heat & (NATIVE | REPEATED) | ARRIVAL;
         }
     }
 
     pub(super) fn give_up(&mut self, pc: usize) {
-        self.note(pc, HOPELESS);
+        self.note(pc, BLACKLISTED);
     }
 
     pub(super) fn is_hopeless(&self, pc: usize) -> bool {
-        self.seen[pc] & HOPELESS != 0
+        self.seen[pc] & BLACKLISTED != 0
     }
 }
 

@@ -3,7 +3,7 @@
 //! - The interpreter pauses at a hot op. If the compiler is free, it is given a region for that op.
 //! - When a region's guesses keep failing, it is compiled again with what has been learnt.
 //! - When regions keep passing control to each other, they are merged.
-//! - After an exit that compiling cannot cure, the interpreter goes on alone for a while.
+//! - Where compiling does not help, it backs off: the interpreter goes on for a while without profiling.
 //!
 //! None of this reads the clock.
 
@@ -13,6 +13,7 @@ use std::sync::Arc;
 use super::compiler::{Refusal, Request, Response};
 use super::frontend::Plan;
 use super::native::{Departure, Gate};
+use super::profile::Until;
 use super::queue::Queue;
 use super::recording::Compilation;
 use super::regions::Regions;
@@ -26,13 +27,12 @@ use crate::runtime::Stop;
 /// A program that ends within this many steps is not worth starting the compiler for.
 const WARM_UP: u64 = 8000;
 /// The steps between two looks at a compiler that is busy.
-const PATIENCE: u64 = 1000;
-/// With more regions than this that were never entered, the compiler is asked less and less often.
+const RETRY_INTERVAL: u64 = 1000;
+/// With more regions than this that were never entered, each further one makes the engine back off.
 const UNUSED_REGIONS: u64 = 8;
-/// The steps that the interpreter takes alone after an exit that will keep happening, and the most
-/// that are added for a long log.
-const REST: u64 = 300;
-const MAX_EXTRA_REST: u64 = 4000;
+/// The steps to back off for after an exit that will keep happening, and the most that are added for a long log.
+const BACK_OFF: u64 = 1000;
+const MAX_EXTRA_BACK_OFF: u64 = 4000;
 
 /// In the foreground, the program first has to do as much work as compiling will be. Work is counted
 /// in steps: so many for an op to be compiled, for a region besides, and for each way out of native code.
@@ -80,7 +80,8 @@ pub fn run<'io, F: Frontend<'io>>(
     let Some(mut tiering) = kept.or_else(fresh) else { return machine.interpret(&mut ()).map(drop) };
     tiering.regions.retired = run.monitor.recording.is_some().then(Vec::new);
     let outcome =
-        Driver { code, tiering: &mut tiering, machine, gate: Gate::new(run.options), run }.alternate();
+        Driver { code, tiering: &mut tiering, machine, gate: Gate::new(run.options), run, back_off: 0 }
+            .alternate();
     tiering.work += machine.steps();
     tiering.regions.report(run.stats);
     if let Some(recording) = &mut run.monitor.recording {
@@ -105,22 +106,30 @@ struct Driver<'d, 'a, 'b, 'io, F: Frontend<'io>> {
     machine: &'d mut F,
     run: &'d mut Run<'a, 'b>,
     gate: Gate,
+    /// The steps to take unobserved, from the next pause on. Until then the profile learns what an exit was about.
+    back_off: u64,
 }
 
 impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
     fn alternate(&mut self) -> Result<(), Stop> {
         let Tiering { profile, work, .. } = self.tiering;
         let warm_up = if self.run.options.hot_threshold.is_some() { 0 } else { WARM_UP };
-        (profile.ask_from, profile.enter_from) = (warm_up.saturating_sub(*work), 0);
+        profile.ask_from = warm_up.saturating_sub(*work);
         let mut is_paused = profile.arrive(0, profile.threshold() == 0, 0);
         loop {
-            while is_paused {
+            while is_paused && self.back_off == 0 {
                 is_paused = self.visit()?;
             }
-            is_paused = !self.machine.interpret(&mut self.tiering.profile)?;
-            if !is_paused {
+            if is_paused {
+                let until = self.machine.steps() + std::mem::take(&mut self.back_off);
+                if self.machine.interpret(&mut Until(until))? {
+                    return Ok(());
+                }
+            }
+            if self.machine.interpret(&mut self.tiering.profile)? {
                 return Ok(());
             }
+            is_paused = true;
         }
     }
 
@@ -146,15 +155,11 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
                 self.machine.pc(),
                 "the program is too near its memory limit",
             );
-            self.rest(0);
-            return Ok(false);
+            self.back_off = BACK_OFF;
+            return Ok(true);
         };
         self.tiering.work += WORK_AN_EXIT * (1 + u64::from(departure.links));
         self.depart(&departure)
-    }
-
-    fn rest(&mut self, extra: u64) {
-        self.tiering.profile.enter_from = self.machine.steps() + REST + extra.min(MAX_EXTRA_REST);
     }
 
     #[inline]
@@ -162,6 +167,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         let (steps, region) = (self.machine.steps(), self.tiering.regions.get_mut(departure.region));
         let site = &region.exits.sites[departure.site];
         let (reason, resume) = (site.reason, site.resume);
+        let back_off = BACK_OFF + MAX_EXTRA_BACK_OFF.min(4 * departure.logged as u64);
         if region.counts[departure.site].is_power_of_two() {
             self.run.monitor.note_exit(self.code, departure.region, region.exit(departure.site));
         }
@@ -177,17 +183,15 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             Cause::Flow => {}
             Cause::Service if reason == Reason::OUTPUT => self.machine.io().make_room()?,
             Cause::Service => self.machine.service(reason),
-            Cause::Unsupported => self.rest(4 * departure.logged as u64),
+            Cause::Unsupported => self.back_off = back_off,
             Cause::Profile | Cause::Assumption => {
                 region.misses += 1;
                 // This is how cold code becomes known to have run.
                 self.tiering.profile.arrive(self.machine.pc(), false, steps);
-                let (is_stuck, is_due) =
-                    (region.is_stuck, region.misses >= region.review_at && !region.is_superseded);
-                if is_stuck {
-                    self.rest(4 * departure.logged as u64);
+                if region.is_stuck {
+                    self.back_off = back_off;
                 }
-                if is_due {
+                if region.misses >= region.review_at && !region.is_superseded {
                     return self.review(departure.region).map(|()| false);
                 }
             }
@@ -216,7 +220,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             };
             self.run.monitor.log_waiting(self.code, pc, why);
             // The next op to pause is a sample of where the time goes, if the wait keeps in step with no loop.
-            profile.ask_from = profile.ask_from.max(steps + PATIENCE / 2 + steps % 1021);
+            profile.ask_from = profile.ask_from.max(steps + RETRY_INTERVAL / 2 + steps % 1021);
             return Ok(());
         }
         let existing: Vec<_> = regions.versions(pc).iter().map(|version| version.entry).collect();
@@ -349,7 +353,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         );
         // Each compilation disturbs the program a little, which is a waste if its loops end before their code comes.
         if !is_pause && self.run.stats.regions > self.run.stats.native_entries + UNUSED_REGIONS {
-            profile.ask_from = self.machine.steps() + self.machine.steps() / 2;
+            self.back_off = self.machine.steps() / 2;
         }
         match outcome {
             Ok(compiled) => regions.install(request, compiled, profile, self.run.stats),

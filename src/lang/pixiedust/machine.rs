@@ -127,10 +127,11 @@ impl<'a> Machine<'a> {
                 Some(cell) => Ok(*cell),
                 None => self.memory.load(self.pointer()).inspect(|_| self.note_address(observer)),
             },
-            Operand::Input => self
-                .io
-                .read()
-                .inspect(|&byte| observer.note(self.pc, if byte < 0 { seen::END_OF_INPUT } else { 0 })),
+            Operand::Input => self.io.read().inspect(|&byte| {
+                if byte < 0 {
+                    observer.note(self.pc, seen::END_OF_INPUT);
+                }
+            }),
             Operand::Literal(value) => Ok(value),
         }
     }

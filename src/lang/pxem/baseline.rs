@@ -18,7 +18,7 @@ extern "C" fn interpret<A: Arithmetic>(context: &mut Context<Machine<'_, A>>, pc
         return Next::Leave;
     }
     machine.pc = pc;
-    let flow = machine.execute(op.command, op, &mut ());
+    let flow = machine.execute::<false>(op, &mut ());
     context.pc = machine.pc as u32;
     match flow {
         Ok(Flow::Repeated) => Next::Jump,

@@ -14,10 +14,10 @@ const RANDOM_OF_ZERO: Stop = Stop::Fault("`.r` of zero has no number to choose")
 
 /// What an op has been seen to do, as bits of the profile. Compiled code assumes that the rest will not happen.
 pub mod seen {
+    pub const TOP_LARGER: u8 = 1;
+    pub const TOP_SMALLER: u8 = 2;
     /// It found too few cells, or no input.
-    pub const STARVED: u8 = 1;
-    pub const TOP_LARGER: u8 = 2;
-    pub const TOP_SMALLER: u8 = 4;
+    pub const STARVED: u8 = 4;
     /// An operand or the result was a big integer.
     pub const BIG: u8 = 8;
 }
@@ -42,7 +42,7 @@ impl<A: Arithmetic> Machine<'_, A> {
         loop {
             let op = ops[self.pc];
             self.steps += 1;
-            match self.advance::<true>(op.command, op, observer)? {
+            match self.execute::<true>(op, observer)? {
                 Flow::Next => {}
                 Flow::Finished => return Ok(true),
                 flow if observer.arrive(self.pc, flow == Flow::Repeated, self.steps) => return Ok(false),
@@ -70,21 +70,14 @@ impl<A: Arithmetic> Machine<'_, A> {
         true
     }
 
-    /// Runs `op`, which is at `pc`. Its command comes apart so that a caller may make it a constant.
+    /// Runs `op`, which is at `pc`. Where it `MAY_JOIN`, it may also run the ops that follow.
     #[inline(always)]
-    pub fn execute(&mut self, command: Command, op: Op, observer: &mut impl Observer) -> Result<Flow, Stop> {
-        self.advance::<false>(command, op, observer)
-    }
-
-    /// The same, but where it `MAY_JOIN`, it may also run the ops that follow.
-    #[inline(always)]
-    fn advance<const MAY_JOIN: bool>(
+    pub fn execute<const MAY_JOIN: bool>(
         &mut self,
-        command: Command,
         op: Op,
         observer: &mut impl Observer,
     ) -> Result<Flow, Stop> {
-        let (code, depth) = (self.code, self.stack.depth());
+        let (code, command, depth) = (self.code, op.command, self.stack.depth());
         match command {
             Command::Literal => self.push_bytes(code.text(op))?,
             Command::PushContents => self.poll().and_then(|()| self.push_bytes(code.source.contents()))?,
@@ -169,10 +162,10 @@ impl<A: Arithmetic> Machine<'_, A> {
         if !A::WIDTH.wraps && a.min(b).min(word) < A::WIDTH.min_small {
             observer.note(self.pc, seen::BIG);
         } else if !matches!(arith, Arith::Add | Arith::Multiply) {
-            let order = u8::from(a > b) * seen::TOP_LARGER + u8::from(a < b) * seen::TOP_SMALLER;
-            // A distance that wrapped fits neither order. Only unlike signs can wrap.
-            let wrapped = (a ^ b) < 0 && arith == Arith::Distance && word as u64 != a.abs_diff(b);
-            observer.note(self.pc, if wrapped { seen::TOP_LARGER | seen::TOP_SMALLER } else { order });
+            // Native code finds the order of a distance from the sign of a difference, which may wrap.
+            let wraps = A::WIDTH.wraps && arith == Arith::Distance;
+            let exceeds = |a: i64, b: i64| u8::from(if wraps { ((b - a) as i32) < 0 } else { a > b });
+            observer.note(self.pc, exceeds(a, b) * seen::TOP_LARGER + exceeds(b, a) * seen::TOP_SMALLER);
         }
         self.stack.discard(1);
         self.stack.replace_top(result);

@@ -16,7 +16,7 @@ impl<A: Arithmetic> Machine<'_, A> {
         loop {
             let (pc, op) = (self.pc, self.code.ops[self.pc]);
             self.steps += 1;
-            let is_finished = self.execute(op.command, op, &mut ())? == Flow::Finished;
+            let is_finished = self.execute::<false>(op, &mut ())? == Flow::Finished;
             if !is_finished || op.command != Command::End {
                 self.show_step(pc)?;
             }

@@ -59,7 +59,9 @@ impl<T: Cell> Machine<'_, T> {
             (None, Eof::MinusOne) => *self.cell() = T::wrap(-1),
             (None, Eof::Keep) => {}
         }
-        observer.note(self.pc, if found.is_none() { seen::END_OF_INPUT } else { 0 });
+        if found.is_none() {
+            observer.note(self.pc, seen::END_OF_INPUT);
+        }
         Ok(found.is_some())
     }
 

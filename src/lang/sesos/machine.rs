@@ -69,7 +69,9 @@ impl<'a, T: Cell> Machine<'a, T> {
                 Flow::Finished => return Ok(true),
                 flow => {
                     rounds = if flow == Flow::Repeated { rounds.wrapping_add(1) } else { 0 };
-                    observer.note(self.pc, if rounds == LONG_RUN { seen::LONG } else { 0 });
+                    if rounds == LONG_RUN {
+                        observer.note(self.pc, seen::LONG);
+                    }
                     if observer.arrive(self.pc, flow == Flow::Repeated, self.steps) {
                         return Ok(false);
                     }
