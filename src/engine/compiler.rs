@@ -28,6 +28,8 @@ pub struct Request<C: Translate> {
     pub replaces: Vec<usize>,
     pub revisions: u32,
     pub dumps: Dumps,
+    /// Whether any report will name it.
+    pub is_watched: bool,
 }
 
 pub struct Compiled<C: Translate> {
@@ -62,11 +64,12 @@ pub fn compile<C: Translate>(
     options: &Options,
     host: &mut Host,
 ) -> Response<C> {
-    let (started, Request { plan, failures, dumps, .. }) = (Instant::now(), &mut request);
+    let (started, Request { plan, failures, dumps, is_watched, .. }) = (Instant::now(), &mut request);
     let job = Job { policy: Policy { disabled: &options.disabled, failures }, polls: options.needs_polls() };
     let outcome = with_room(0, || {
         let mut translation = code.translate(plan, &job).ok_or(Refusal::Hopeless)?;
-        let (unit, region) = (&mut translation.unit, &translation.title);
+        let region = if *is_watched { code.title(plan, &translation.entries[0].1) } else { String::new() };
+        let unit = &mut translation.unit;
         let title = |function: &Function| match &function.name[..] {
             "" => region.clone(),
             name => format!("{name}, called from {region}"),

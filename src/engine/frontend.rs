@@ -28,6 +28,9 @@ pub trait Translate: Source + Send + Sync + 'static {
     /// `None` if it cannot be compiled.
     fn translate(&self, plan: &Self::Plan, job: &Job<'_>) -> Option<Translation<Self::Entry>>;
 
+    /// What reports call the region. Finding a place takes time, so this is asked only if they are wanted.
+    fn title(&self, plan: &Self::Plan, entry: &Self::Entry) -> String;
+
     fn size(plan: &Self::Plan) -> usize {
         Self::covers(plan).map(|ops| ops.len()).sum()
     }
@@ -55,7 +58,6 @@ impl Job<'_> {
 }
 
 pub struct Translation<Entry> {
-    pub title: String,
     pub unit: Unit,
     /// The ops at which it can be entered. The root finds the index of one in the context.
     pub entries: Vec<(usize, Entry)>,
@@ -66,6 +68,8 @@ pub enum Planned<Plan> {
     Here(Plan),
     /// A region that starts at this other op would hold it, and more.
     At(usize),
+    /// The region that starts here took for granted what no longer holds, so it is to be replaced.
+    Again,
 }
 
 pub type Plan<Code> = <Code as Translate>::Plan;

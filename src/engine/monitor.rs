@@ -32,6 +32,10 @@ pub struct Monitor<'a> {
 }
 
 impl Monitor<'_> {
+    pub fn names_regions(&self) -> bool {
+        self.log || !self.dumps.is_empty() || self.perf_map.is_some() || self.recording.is_some()
+    }
+
     /// Writes a line. Watching must never change a run, so failures are ignored.
     fn line(&mut self, text: fmt::Arguments<'_>) {
         if let Some(sink) = &mut self.sink {

@@ -17,6 +17,7 @@ const COUNT: u32 = NOMINATED - ARRIVAL;
 /// Marks above the language's own bits.
 const BLACKLISTED: u8 = 1 << 7;
 const DEFERRED: u8 = 1 << 6;
+const COMPILED: u8 = 1 << 5;
 
 /// Watches an interpreter. `()` watches nothing, and costs nothing.
 pub trait Observer {
@@ -27,7 +28,7 @@ pub trait Observer {
         false
     }
 
-    /// The op at `pc` has done something that compiled code should allow for. Each of the low six bits
+    /// The op at `pc` has done something that compiled code should allow for. Each of the low five bits
     /// means what its language likes.
     #[inline(always)]
     fn note(&mut self, _pc: usize, _bits: u8) {}
@@ -93,6 +94,15 @@ impl Profile {
         self.heat[pc] != 0 || self.hot == 0
     }
 
+    pub fn has_seen(&self, pc: usize, bits: u8) -> bool {
+        self.seen[pc] & bits != 0
+    }
+
+    /// Whether a region holds the op.
+    pub fn is_compiled(&self, pc: usize) -> bool {
+        self.has_seen(pc, COMPILED)
+    }
+
     pub fn has_repeated(&self, pc: usize) -> bool {
         self.heat[pc] & REPEATED != 0
     }
@@ -100,19 +110,18 @@ impl Profile {
     /// Whether the hot op at `pc` may leave it to a region from `start` to hold it. It waits only once
     /// for one that has been nominated and has not come.
     pub fn may_defer(&self, pc: usize, start: usize) -> bool {
-        let has_waited = self.heat[start] & NOMINATED != 0 && self.seen[pc] & DEFERRED != 0;
-        self.heat[start] & NATIVE == 0 && !self.is_hopeless(start) && !has_waited
+        let has_waited = self.heat[start] & NOMINATED != 0 && self.has_seen(pc, DEFERRED);
+        self.heat[start] & NATIVE == 0 && !self.is_blacklisted(start) && !has_waited
     }
 
-    /// The ops that are hot, and that no native code starts at.
+    /// The ops that are hot, and that no region holds.
     pub(super) fn waiting(&self) -> impl Iterator<Item = usize> {
-        (0..self.heat.len()).filter(|&pc| {
-            self.heat[pc] & NATIVE == 0 && self.heat(pc) > self.threshold().max(1) && self.has_repeated(pc)
-        })
+        let is_hot = |pc: usize| self.heat(pc) > self.threshold().max(1) && self.has_repeated(pc);
+        (0..self.heat.len()).filter(move |&pc| is_hot(pc) && !self.is_compiled(pc))
     }
 
     pub fn excerpt(&self, ops: Range<usize>) -> Excerpt {
-        Excerpt { start: ops.start, seen: self.seen[ops].iter().map(|seen| seen & (DEFERRED - 1)).collect() }
+        Excerpt { start: ops.start, seen: self.seen[ops].iter().map(|seen| seen & (COMPILED - 1)).collect() }
     }
 
     pub(super) fn set_native(&mut self, pc: usize, is_native: bool) {
@@ -139,12 +148,18 @@ impl Profile {
         }
     }
 
-    pub(super) fn give_up(&mut self, pc: usize) {
+    pub(super) fn set_compiled(&mut self, ops: Range<usize>, is_compiled: bool) {
+        self.seen[ops]
+            .iter_mut()
+            .for_each(|seen| *seen = *seen & !COMPILED | if is_compiled { COMPILED } else { 0 });
+    }
+
+    pub(super) fn blacklist(&mut self, pc: usize) {
         self.note(pc, BLACKLISTED);
     }
 
-    pub(super) fn is_hopeless(&self, pc: usize) -> bool {
-        self.seen[pc] & BLACKLISTED != 0
+    pub(super) fn is_blacklisted(&self, pc: usize) -> bool {
+        self.has_seen(pc, BLACKLISTED)
     }
 }
 

@@ -84,7 +84,10 @@ impl<C: Translate> Regions<C> {
         stats: &mut Stats,
     ) {
         request.replaces.iter().for_each(|&index| self.remove(index, profile, stats));
-        C::covers(&request.plan).for_each(|ops| profile.cool(ops));
+        for ops in C::covers(&request.plan) {
+            profile.cool(ops.clone());
+            profile.set_compiled(ops, true);
+        }
         let Compiled { code, exits, entries } = compiled;
         for (&(pc, entry), number) in entries.iter().zip(0..) {
             if self.slots[pc] == 0 {
@@ -122,6 +125,7 @@ impl<C: Translate> Regions<C> {
     fn remove(&mut self, index: usize, profile: &mut Profile, stats: &mut Stats) {
         let Some(mut region) = self.regions[index].take() else { return };
         region.report(stats);
+        C::covers(&region.plan).for_each(|ops| profile.set_compiled(ops, false));
         for &pc in &region.entries {
             let versions = &mut self.versions[self.slots[pc] as usize];
             versions.retain(|version| version.region != index);
@@ -139,10 +143,6 @@ impl<C: Translate> Regions<C> {
             Resume::Link(target) if count > 0 => Some((self.versions(target).first()?.region, count)),
             _ => None,
         })
-    }
-
-    pub fn holds(&self, pc: usize) -> bool {
-        self.regions.iter().flatten().any(|region| C::covers(&region.plan).any(|ops| ops.contains(&pc)))
     }
 
     /// The index that the next region will have.
@@ -187,6 +187,7 @@ impl<C: Translate> Region<C> {
                 replaces: Vec::new(),
                 revisions: 0,
                 dumps,
+                is_watched: true,
             };
             compile(&*code, request, &options, &mut Host::default()).request.dumps
         };

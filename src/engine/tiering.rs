@@ -93,8 +93,7 @@ pub fn run<'io, F: Frontend<'io>>(
         } else {
             "the run ended first"
         };
-        let waiting = tiering.profile.waiting().filter(|&pc| !tiering.regions.holds(pc));
-        waiting.take(MOST_EXPLAINED).for_each(|pc| run.monitor.log_waiting(code, pc, why));
+        tiering.profile.waiting().take(MOST_EXPLAINED).for_each(|pc| run.monitor.log_waiting(code, pc, why));
     }
     *run.cache = Some(tiering);
     outcome
@@ -212,8 +211,8 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         let is_nominated = profile.take_nomination(pc);
         if steps < profile.ask_from && !is_nominated {
             return Ok(());
-        } else if queue.outstanding > usize::from(is_nominated) || profile.is_hopeless(pc) {
-            let why = if profile.is_hopeless(pc) {
+        } else if queue.outstanding > usize::from(is_nominated) || profile.is_blacklisted(pc) {
+            let why = if profile.is_blacklisted(pc) {
                 "the compiler has declined it"
             } else {
                 "the compiler is still at work, on this or on other code"
@@ -226,6 +225,16 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         let existing: Vec<_> = regions.versions(pc).iter().map(|version| version.entry).collect();
         match self.machine.plan(profile, &existing) {
             Planned::Here(plan) => self.submit(plan, pc, Failures::default(), Vec::new()),
+            Planned::Again => {
+                let index = regions.versions(pc)[0].region;
+                let region = regions.get(index);
+                if region.is_superseded {
+                    return Ok(());
+                }
+                let (plan, start, failures) =
+                    (self.machine.replan(&region.plan, profile), region.start, region.failures.clone());
+                self.submit(plan, start, failures, vec![index])
+            }
             Planned::At(start) => {
                 self.run.monitor.log_waiting(self.code, pc, "a loop around it is to be compiled first");
                 profile.defer(pc, start);
@@ -324,8 +333,10 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         }
         replaces.iter().for_each(|&index| tiering.regions.get_mut(index).is_superseded = true);
         let revisions = replaces.first().map_or(0, |&index| tiering.regions.get(index).revisions + 1);
-        let dumps = Dumps::new(self.run.monitor.dumps);
-        tiering.queue.submit(Request { plan, start, failures, replaces, revisions, dumps }, options);
+        let (dumps, is_watched) = (Dumps::new(self.run.monitor.dumps), self.run.monitor.names_regions());
+        tiering
+            .queue
+            .submit(Request { plan, start, failures, replaces, revisions, dumps, is_watched }, options);
         self.install()
     }
 
@@ -360,7 +371,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             Err(refusal) => {
                 request.replaces.iter().for_each(|&index| regions.get_mut(index).is_stuck = true);
                 match refusal {
-                    Refusal::Hopeless => profile.give_up(request.start),
+                    Refusal::Hopeless => profile.blacklist(request.start),
                     _ => profile.ask_from = 2 * self.machine.steps() + WORK_A_REGION,
                 }
             }

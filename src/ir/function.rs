@@ -186,6 +186,12 @@ pub struct Unit {
     pub functions: Table<FunctionId, Function>,
 }
 
+impl From<Function> for Unit {
+    fn from(root: Function) -> Self {
+        Self { functions: [root].into_iter().collect() }
+    }
+}
+
 impl Unit {
     pub fn size(&self) -> usize {
         self.functions.iter().map(Function::size).sum()

@@ -64,6 +64,11 @@ impl Builder {
         self.facts.narrow(value, range);
     }
 
+    /// The same, for a value that has just been made. That holds on every path.
+    pub fn define(&mut self, value: Value, range: Range) {
+        value.var().into_iter().for_each(|var| self.facts.define(var, range));
+    }
+
     fn new_var(&mut self, ty: Type) -> Var {
         self.facts.declare(ty);
         self.function.types.add(ty)

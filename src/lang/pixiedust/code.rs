@@ -95,6 +95,14 @@ impl Instruction {
         }
     }
 
+    pub fn uses_cell(self) -> bool {
+        self.reads(Operand::Cell) || self.target() == Some(Target::Cell)
+    }
+
+    pub fn divides(self) -> bool {
+        matches!(self, Self::Compute(_, Operation::Divide | Operation::Remainder, ..))
+    }
+
     /// The registers that it reads and that it writes, as bits.
     fn registers(self) -> (u8, u8) {
         let reads = |operand| match operand {
@@ -117,10 +125,13 @@ impl Instruction {
         }
     }
 
+    pub fn falls_through(self) -> bool {
+        !matches!(self, Self::Jump(When::Always, _) | Self::End)
+    }
+
     /// The instructions that may follow this one, which is at `pc`.
     pub fn successors(self, pc: usize) -> impl Iterator<Item = usize> {
-        let falls_through = !matches!(self, Self::Jump(When::Always, _) | Self::End);
-        falls_through.then_some(pc + 1).into_iter().chain(self.jump_target())
+        self.falls_through().then_some(pc + 1).into_iter().chain(self.jump_target())
     }
 }
 
@@ -128,10 +139,11 @@ impl Instruction {
 pub struct Code {
     /// The last is `End`.
     pub instructions: Vec<Instruction>,
-    /// Whether a jump leads to each.
-    pub is_target: Vec<bool>,
+    /// How many jumps lead to each.
+    pub jumps_to: Vec<u32>,
     /// The stretches that backward jumps span, merged. Every cycle lies within one.
     pub nests: Vec<Range<usize>>,
+    pub longest_nest: usize,
     /// The line of each instruction but the last.
     pub(super) lines: Vec<u32>,
     pub(super) text: Vec<u8>,

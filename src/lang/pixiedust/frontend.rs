@@ -6,12 +6,13 @@
 use std::ops::Range;
 
 use super::code::{Code, Register};
-use super::machine::Machine;
+use super::machine::{Machine, are_narrow};
 use super::memory::View;
 use super::plan::{Plan, better_start};
 use super::translate;
 use crate::engine::{Frontend, Job, Observer, Planned, Profile, Translate, Translation};
 use crate::ir::Frame;
+use crate::ir::print::Source;
 use crate::runtime::{Io, Place, Stop};
 
 #[repr(C)]
@@ -19,6 +20,7 @@ pub struct State {
     pub registers: [i32; 6],
     pub memory: View,
     has_tree: bool,
+    is_narrow: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,6 +28,8 @@ pub struct Entry {
     pub needs_tree: bool,
     /// Of the low array.
     pub least_length: i32,
+    /// See [`NARROW`](super::machine::NARROW).
+    pub is_narrow: bool,
 }
 
 impl Translate for Code {
@@ -38,6 +42,10 @@ impl Translate for Code {
 
     fn place(&self, pc: usize) -> Place {
         self.place(pc)
+    }
+
+    fn title(&self, plan: &Plan, _: &Entry) -> String {
+        format!("code from {}", self.describe(plan.start))
     }
 
     fn covers(plan: &Plan) -> impl Iterator<Item = Range<usize>> {
@@ -78,13 +86,16 @@ impl<'io> Frontend<'io> for Machine<'io> {
         self.run_with_trace()
     }
 
-    fn plan(&self, profile: &Profile, _: &[Entry]) -> Planned<Plan> {
-        better_start(self.code, self.pc, profile)
-            .map_or_else(|| Planned::Here(Plan::new(self, profile)), Planned::At)
+    fn plan(&self, profile: &Profile, existing: &[Entry]) -> Planned<Plan> {
+        match better_start(self.code, self.pc, profile) {
+            _ if !existing.is_empty() => Planned::Again,
+            Some(start) => Planned::At(start),
+            None => Planned::Here(Plan::new(self, profile)),
+        }
     }
 
     fn replan(&self, plan: &Plan, profile: &Profile) -> Plan {
-        Plan::finish(self, profile, plan.blocks.clone(), plan.entries.clone(), plan.nest.clone())
+        plan.again(self, profile)
     }
 
     fn merge(&self, plans: &[&Plan], profile: &Profile) -> Option<Plan> {
@@ -92,12 +103,15 @@ impl<'io> Frontend<'io> for Machine<'io> {
     }
 
     fn admits(&self, entry: &Entry) -> bool {
-        self.memory.reserved >= entry.least_length as usize
+        self.memory.reserved >= entry.least_length as usize && (!entry.is_narrow || self.is_narrow())
     }
 
     #[inline]
     fn lend(&mut self, entry: &Entry, _: &mut usize) -> Option<State> {
+        // Other code does not check what it stores.
+        self.stored_bits |= if entry.is_narrow { 0 } else { !0 };
         Some(State {
+            is_narrow: entry.is_narrow,
             registers: self.registers,
             memory: self.memory.view(entry.needs_tree).ok()?,
             has_tree: self.memory.has_tree(),
@@ -106,7 +120,10 @@ impl<'io> Frontend<'io> for Machine<'io> {
 
     #[inline]
     fn continues(entry: &Entry, state: &State) -> bool {
-        (state.has_tree || !entry.needs_tree) && state.memory.lengths[0] >= entry.least_length
+        (state.has_tree || !entry.needs_tree)
+            && state.memory.lengths[0] >= entry.least_length
+            && state.is_narrow == entry.is_narrow
+            && (!entry.is_narrow || are_narrow(state.registers))
     }
 
     fn reclaim(&mut self, state: &State) -> Result<(), Stop> {

@@ -2,11 +2,20 @@
 
 use super::code::{Code, Instruction, Operand, Operation, Register, Target, When};
 use super::memory::{Memory, Side};
-use crate::Options;
 use crate::engine::Observer;
 use crate::ir::print::Source;
 use crate::runtime::integers::with_character;
 use crate::runtime::{Io, Stop};
+use crate::{Options, Pass};
+
+/// Compilers for Pixiedust keep their words well below 32 bits, and reduce each sum with `%`. While no
+/// cell has held a value outside `0..NARROW`, the code of a large program assumes that of every cell, and of
+/// the registers at each label. Such a `%` is then a mask that needs no guard.
+pub const NARROW: i32 = 1 << 28;
+
+pub fn are_narrow(values: impl IntoIterator<Item = i32>) -> bool {
+    (0..NARROW).contains(&values.into_iter().fold(0, |bits, value| bits | value))
+}
 
 pub struct Machine<'a> {
     pub code: &'a Code,
@@ -15,6 +24,9 @@ pub struct Machine<'a> {
     pub memory: Memory,
     pub io: Io<'a>,
     pub steps: u64,
+    /// The bits that have been set in any cell.
+    pub stored_bits: i32,
+    pub speculates: bool,
 }
 
 /// What an instruction has been seen to do, as bits of the profile. Compiled code assumes that the rest
@@ -43,7 +55,13 @@ pub fn character(value: i32) -> char {
 
 impl<'a> Machine<'a> {
     pub fn new(code: &'a Code, options: &Options, io: Io<'a>) -> Self {
-        Self { code, pc: 0, registers: [0; 6], memory: Memory::new(options.memory_limit()), io, steps: 0 }
+        let (memory, speculates) = (Memory::new(options.memory_limit()), options.runs(Pass::Speculate));
+        Self { code, pc: 0, registers: [0; 6], memory, io, steps: 0, stored_bits: 0, speculates }
+    }
+
+    #[inline]
+    pub fn is_narrow(&self) -> bool {
+        are_narrow(self.registers.into_iter().chain([self.stored_bits]))
     }
 
     /// See [`Frontend::interpret`](crate::engine::Frontend::interpret).
@@ -140,10 +158,13 @@ impl<'a> Machine<'a> {
     fn write(&mut self, target: Target, value: i32, observer: &mut impl Observer) -> Result<(), Stop> {
         match target {
             Target::Register(register) => self.registers[register as usize] = value,
-            Target::Cell => match self.memory.low_cell(self.pointer()) {
-                Some(cell) => *cell = value,
-                None => self.memory.store(self.pointer(), value).map(|()| self.note_address(observer))?,
-            },
+            Target::Cell => {
+                self.stored_bits |= value;
+                match self.memory.low_cell(self.pointer()) {
+                    Some(cell) => *cell = value,
+                    None => self.memory.store(self.pointer(), value).map(|()| self.note_address(observer))?,
+                }
+            }
             Target::Output => self.io.write_all(character(value).encode_utf8(&mut [0; 4]).as_bytes())?,
             Target::Errors => self.io.write_error(character(value).encode_utf8(&mut [0; 4]).as_bytes())?,
         }

@@ -54,12 +54,13 @@ impl Code {
             try_push(&mut instructions, instruction).and(try_push(&mut lines, number)).map_err(too_large)?;
         }
         try_push(&mut instructions, Instruction::End).map_err(too_large)?;
-        let (mut is_target, mut nests) =
+        let (mut jumps_to, mut nests) =
             (zeroed(instructions.len()).map_err(too_large)?, Vec::<Range<usize>>::new());
         for (pc, when, name, span) in jumps {
             let unknown = || error(lines[pc], Problem(format!("{} is not defined", label(&name)), span));
             let target = labels.get(&name).ok_or_else(unknown)?.0;
-            (instructions[pc], is_target[target as usize]) = (Instruction::Jump(when, target), true);
+            instructions[pc] = Instruction::Jump(when, target);
+            jumps_to[target as usize] += 1;
             if target as usize <= pc {
                 let mut start = target as usize;
                 while let Some(inner) = nests.pop_if(|last| last.end > start) {
@@ -68,7 +69,8 @@ impl Code {
                 try_push(&mut nests, start..pc + 1).map_err(too_large)?;
             }
         }
-        Ok(Self { instructions, is_target, nests, lines, text, file, index: OnceLock::new() })
+        let longest_nest = nests.iter().map(Range::len).max().unwrap_or(0);
+        Ok(Self { instructions, jumps_to, nests, longest_nest, lines, text, file, index: OnceLock::new() })
     }
 }
 

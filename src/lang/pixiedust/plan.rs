@@ -1,37 +1,40 @@
 //! Choosing what to compile. Jumps may go anywhere, so a region is any set of blocks.
 //!
-//! A small nest of loops is compiled from its outermost hot loop on, with one entry. A large one, as a compiler writes, is
-//! compiled in batches of its hottest blocks. Such a region has an entry wherever other code that has
-//! run leads into it, so each block need be compiled only once.
+//! A small nest of loops is compiled from its outermost hot loop on, with one entry. A large one, as a
+//! compiler writes, is compiled in batches of its hottest blocks. Such a region has an entry at each of
+//! its loops and wherever other code leads into it, so each block need be compiled only once.
 
 use std::ops::Range;
 
-use super::code::{Code, Instruction};
-use super::machine::Machine;
-use crate::engine::{Excerpt, Profile};
+use super::code::{Code, Instruction, Operand, Target};
+use super::machine::{Machine, seen};
+use crate::engine::{Excerpt, Job, Profile};
 
 /// The most instructions in a nest that is compiled whole, and in one batch of a larger one.
 const SMALL: usize = 600;
 const BATCH: usize = 3000;
-/// A block joins a batch once it has this part of the heat that starts one.
-const WARM_SHARE: u32 = 32;
+/// A block joins a batch once it has run this often.
+const WARM: u32 = 3;
 
 #[derive(Clone, PartialEq)]
 pub struct Plan {
     /// In order. Each starts at a label or after a jump, and has neither inside it.
     pub blocks: Vec<Range<usize>>,
-    /// The first is the instruction that it was made for.
-    pub entries: Vec<usize>,
+    /// The instruction that it was made for.
+    pub start: usize,
     /// Leaving this means that the region's loops have ended.
     pub nest: Range<usize>,
+    is_batch: bool,
     pub seen: Excerpt,
     /// The low array has at least this length.
     pub reserved: usize,
+    /// See [`NARROW`](super::machine::NARROW).
+    pub is_narrow: bool,
 }
 
 impl Code {
     fn block(&self, start: usize) -> Range<usize> {
-        let is_last = |&pc: &usize| self.instructions[pc].target().is_none() || self.is_target[pc + 1];
+        let is_last = |&pc: &usize| self.instructions[pc].target().is_none() || self.jumps_to[pc + 1] > 0;
         start..(start..).find(is_last).expect("the code has an end") + 1
     }
 
@@ -41,12 +44,18 @@ impl Code {
         next.map_or(pc..self.instructions.len(), |nest| nest.start.min(pc)..nest.end)
     }
 
-    fn successors(&self, block: &Range<usize>) -> impl Iterator<Item = usize> + use<> {
+    pub fn successors(&self, block: &Range<usize>) -> impl Iterator<Item = usize> + use<> {
         self.instructions[block.end - 1].successors(block.end - 1)
     }
 
-    /// The blocks within `nest` that have run, each with its heat. One that is only run into has that of the one before.
-    fn blocks_that_ran(&self, nest: &Range<usize>, profile: &Profile) -> Vec<(Range<usize>, u32)> {
+    /// The jumps to an instruction, and the way in from the one before.
+    pub fn ways_in(&self, pc: usize) -> u32 {
+        self.jumps_to[pc] + u32::from(pc > 0 && self.instructions[pc - 1].falls_through())
+    }
+
+    /// The warm blocks within `nest` that no region holds, the hottest first. One that is only run into has
+    /// the heat of the one before.
+    fn hottest_blocks(&self, nest: &Range<usize>, profile: &Profile) -> Vec<Range<usize>> {
         let (mut found, mut pc, mut carried) = (Vec::new(), nest.start, 0);
         while pc < nest.end {
             let heat = profile.heat(pc) + carried;
@@ -57,9 +66,24 @@ impl Code {
             let block = self.block(pc);
             (pc, carried) =
                 (block.end, if self.instructions[block.end - 1].target().is_some() { heat } else { 0 });
-            found.push((block, heat));
+            if heat >= WARM && !profile.is_compiled(block.start) {
+                found.push((block, heat));
+            }
         }
-        found
+        found.sort_by_key(|&(_, heat)| std::cmp::Reverse(heat));
+        found.into_iter().map(|(block, _)| block).collect()
+    }
+
+    /// The blocks that can be reached from `start`, nearest first, whether or not they have run.
+    fn nearest_blocks(&self, start: usize, nest: &Range<usize>, limit: usize) -> Vec<Range<usize>> {
+        let (mut blocks, mut starts) = (vec![self.block(start)], rustc_hash::FxHashSet::from_iter([start]));
+        let (mut size, mut next) = (0, 0);
+        while let Some(block) = blocks.get(next).filter(|_| size < limit).cloned() {
+            let new = self.successors(&block).filter(|pc| nest.contains(pc) && starts.insert(*pc));
+            blocks.extend(new.map(|pc| self.block(pc)));
+            (size, next) = (size + block.len(), next + 1);
+        }
+        blocks
     }
 }
 
@@ -73,65 +97,65 @@ impl Plan {
     pub fn new(machine: &Machine<'_>, profile: &Profile) -> Self {
         let (code, start, nest) = (machine.code, machine.pc, machine.code.nest(machine.pc));
         let limit = profile.region_limit.min(BATCH);
-        let first = code.block(start);
-        let first = start..first.end.min(start + limit);
-        if nest.len() <= SMALL.min(limit) || profile.threshold() == 0 {
-            // An outer loop that is entered through an inner one would share its header, and spoil its code.
-            let nest = if profile.threshold() == 0 { nest } else { start..nest.end };
-            return Self::finish(machine, profile, nearest(code, first, &nest, limit), vec![start], nest);
-        }
-        let ran = code.blocks_that_ran(&nest, profile);
-        let is_candidate = |(block, heat): &&(Range<usize>, u32)| {
-            *heat > (profile.threshold() / WARM_SHARE).max(2)
-                && (block.end <= first.start || block.start >= first.end)
+        let is_batch = nest.len() > SMALL.min(limit) && profile.threshold() > 0;
+        // An outer loop that is entered through an inner one would share its header, and spoil its code.
+        let nest = if is_batch || profile.threshold() == 0 { nest } else { start..nest.end };
+        let blocks = match is_batch {
+            true => [vec![code.block(start)], code.hottest_blocks(&nest, profile)].concat(),
+            false => code.nearest_blocks(start, &nest, limit),
         };
-        let mut hottest: Vec<_> = ran.iter().filter(is_candidate).collect();
-        hottest.sort_by_key(|(_, heat)| std::cmp::Reverse(*heat));
-        let mut left = limit - first.len();
-        let fitting = hottest
-            .into_iter()
-            .filter(|(block, _)| left.checked_sub(block.len()).map(|rest| left = rest).is_some());
-        let blocks = fitting.map(|(block, _)| block.clone()).chain([first]).collect();
-        Self::finish(machine, profile, blocks, vec![start], nest).with_entries(code, &ran)
+        let plan =
+            Self { blocks, start, nest, is_batch, seen: Excerpt::default(), reserved: 0, is_narrow: true };
+        plan.fitted(machine, profile, limit)
     }
 
-    /// `None` unless they share a nest.
+    /// The same blocks, with what has been learnt since.
+    pub fn again(&self, machine: &Machine<'_>, profile: &Profile) -> Self {
+        self.clone().fitted(machine, profile, usize::MAX)
+    }
+
+    /// `None` unless they share a nest, and all their blocks fit.
     pub fn merge(machine: &Machine<'_>, plans: &[&Self], profile: &Profile) -> Option<Self> {
-        let nest = plans.iter().all(|plan| plan.nest == plans[0].nest).then(|| plans[0].nest.clone())?;
-        let (ran, blocks) = (
-            machine.code.blocks_that_ran(&nest, profile),
-            plans.iter().flat_map(|plan| plan.blocks.clone()).collect(),
-        );
-        let starts = plans.iter().map(|plan| plan.entries[0]).collect();
-        Some(Self::finish(machine, profile, blocks, starts, nest).with_entries(machine.code, &ran))
+        plans.iter().all(|plan| plan.nest == plans[0].nest).then_some(())?;
+        let blocks = || plans.iter().flat_map(|plan| plan.blocks.clone());
+        let merged = Self { blocks: blocks().collect(), is_batch: true, ..plans[0].clone() };
+        let merged = merged.fitted(machine, profile, usize::MAX);
+        blocks().all(|block| merged.position(block.start).is_some()).then_some(merged)
     }
 
-    pub fn finish(
-        machine: &Machine<'_>,
-        profile: &Profile,
-        mut blocks: Vec<Range<usize>>,
-        entries: Vec<usize>,
-        nest: Range<usize>,
-    ) -> Self {
+    /// Keeps the start's block, and then the first of the others, as far as they fit one compilation.
+    fn fitted(mut self, machine: &Machine<'_>, profile: &Profile, mut instructions: usize) -> Self {
+        let Self { blocks, start, .. } = &mut self;
+        blocks.sort_by_key(|block| block.start != *start);
+        let mut room = 2 * Job::MAX_SIZE;
+        blocks.retain_mut(|block| {
+            let mut cost = 0;
+            let fits = |&pc: &usize| {
+                cost += machine.most_ir(pc, profile);
+                cost <= room
+            };
+            let length = block.clone().take(instructions).take_while(fits).count();
+            if block.start == *start {
+                block.end = block.start + length;
+            }
+            let is_kept = length == block.len() && length > 0;
+            if is_kept {
+                (room, instructions) = (room.saturating_sub(cost), instructions - length);
+            }
+            is_kept
+        });
         blocks.sort_by_key(|block| (block.start, block.end));
         blocks.dedup_by_key(|block| block.start);
         // A region that starts in the middle of a block splits it.
         (1..blocks.len())
             .for_each(|index| blocks[index - 1].end = blocks[index - 1].end.min(blocks[index].start));
-        let seen = profile.excerpt(blocks[0].start..blocks[blocks.len() - 1].end);
-        Self { blocks, entries, nest, seen, reserved: machine.memory.reserved }
-    }
-
-    fn with_entries(mut self, code: &Code, ran: &[(Range<usize>, u32)]) -> Self {
-        let starts = self.entries.split_off(1);
-        let outside = ran.iter().filter(|(block, _)| self.position(block.start).is_none());
-        let mut others: Vec<usize> =
-            outside.flat_map(|(block, _)| code.successors(block)).chain(starts).collect();
-        others.retain(|&pc| pc != self.entries[0] && self.position(pc).is_some());
-        others.sort_unstable();
-        others.dedup();
-        self.entries.extend(others);
-        self
+        let is_large = machine.code.longest_nest > SMALL.min(profile.region_limit);
+        Self {
+            seen: profile.excerpt(blocks[0].start..blocks[blocks.len() - 1].end),
+            reserved: machine.memory.reserved,
+            is_narrow: self.is_narrow && is_large && machine.speculates && machine.is_narrow(),
+            ..self
+        }
     }
 
     /// The index of the block that starts here.
@@ -139,25 +163,56 @@ impl Plan {
         self.blocks.binary_search_by_key(&pc, |block| block.start).ok()
     }
 
-    pub fn instructions(&self, code: &Code) -> impl Iterator<Item = (usize, Instruction)> {
-        self.blocks.iter().cloned().flatten().map(|pc| (pc, code.instructions[pc]))
+    /// How each block is reached from the others.
+    pub fn approaches(&self, code: &Code) -> Vec<Approach> {
+        let mut approaches = vec![Approach::default(); self.blocks.len()];
+        for (index, block) in self.blocks.iter().enumerate() {
+            for next in code.successors(block).filter_map(|pc| self.position(pc)) {
+                approaches[next].edges += 1;
+                approaches[next].is_header |= next <= index;
+            }
+        }
+        for (block, approach) in self.blocks.iter().zip(&mut approaches) {
+            let is_open = approach.is_header || approach.edges < code.ways_in(block.start);
+            approach.is_entry = block.start == self.start || (self.is_batch && is_open);
+        }
+        approaches
+    }
+
+    pub fn instructions(&self, code: &Code) -> impl Iterator<Item = Instruction> {
+        self.blocks.iter().flat_map(|block| &code.instructions[block.clone()]).copied()
     }
 }
 
-/// The blocks that can be reached from the first, nearest first, whether or not they have run.
-fn nearest(code: &Code, first: Range<usize>, nest: &Range<usize>, limit: usize) -> Vec<Range<usize>> {
-    let (mut size, mut next, mut starts) = (first.len(), 0, rustc_hash::FxHashSet::from_iter([first.start]));
-    let mut blocks = vec![first];
-    while let Some(block) = blocks.get(next) {
-        for block in code
-            .successors(block)
-            .filter(|pc| nest.contains(pc) && starts.insert(*pc))
-            .map(|pc| code.block(pc))
-        {
-            size += block.len();
-            blocks.extend((size <= limit).then_some(block));
+#[derive(Clone, Copy, Default)]
+pub struct Approach {
+    pub edges: u32,
+    /// One of those edges goes backwards.
+    pub is_header: bool,
+    pub is_entry: bool,
+}
+
+impl Machine<'_> {
+    /// About the most IR that an instruction becomes. It bounds the time and the memory of a compilation.
+    fn most_ir(&self, pc: usize, profile: &Profile) -> usize {
+        let has_seen = |bits| !self.speculates || profile.has_seen(pc, bits);
+        let cell = if has_seen(seen::HIGH | seen::TREE) { 24 } else { 3 };
+        let read = |operand| match operand {
+            Operand::Cell => cell,
+            Operand::Input => 12,
+            Operand::Register(_) | Operand::Literal(_) => 0,
+        };
+        let write = |target| match target {
+            Target::Cell => cell,
+            Target::Output | Target::Errors => 12,
+            Target::Register(_) => 0,
+        };
+        let instruction = self.code.instructions[pc];
+        let division = if has_seen(seen::NEGATIVE) { 10 } else { 2 } * usize::from(instruction.divides());
+        match instruction {
+            Instruction::Copy(target, x) => 1 + write(target) + read(x),
+            Instruction::Compute(target, _, x, y) => 1 + division + write(target) + read(x) + read(y),
+            Instruction::Jump(..) | Instruction::End => 4,
         }
-        next += 1;
     }
-    blocks
 }

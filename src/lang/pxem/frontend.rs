@@ -3,12 +3,14 @@
 use std::ops::Range;
 
 use super::cell::Arithmetic;
+use super::code::Command;
 use super::machine::{FRAME_CELLS, Machine};
 use super::plan::{Entry, Plan};
 use super::stack::End;
 use super::state::{MIN_TAPE, NO_CALL_ROOM, NO_ROOM, ROOM, Shape, State, Storage, part_ends};
 use super::{Code, translate};
 use crate::engine::{Frontend, Job, Observer, Planned, Profile, Translate, Translation, nest};
+use crate::ir::print::Source;
 use crate::ir::{Frame, Reason};
 use crate::runtime::{CALLS_A_FRAME, Io, Place, Stop};
 
@@ -29,6 +31,17 @@ impl Translate for Code {
 
     fn place(&self, pc: usize) -> Place {
         self.place(pc)
+    }
+
+    fn title(&self, plan: &Plan, entry: &Entry) -> String {
+        let start = plan.root.stretch.ops.start;
+        let name = match start.checked_sub(1).map(|before| self.ops[before].command) {
+            None => "the name".to_owned(),
+            Some(Command::End) => "the contents".to_owned(),
+            Some(Command::Open(_)) => format!("loop {}", self.describe(start - 1)),
+            Some(_) => format!("code from {}", self.describe(start)),
+        };
+        format!("{name} ({entry})")
     }
 
     fn covers(plan: &Plan) -> impl Iterator<Item = Range<usize>> {

@@ -182,6 +182,11 @@ impl Code {
         Self::pair(source, Some(directives), ops, constants)
     }
 
+    /// The opener of the loop whose body starts at `pc`.
+    pub fn opener_of(&self, pc: usize) -> Option<usize> {
+        pc.checked_sub(1).filter(|&before| self.ops[before].command.opens())
+    }
+
     /// Fails on a bracket with no partner.
     pub fn pair(
         source: Source,

@@ -13,6 +13,7 @@ use super::translate;
 use crate::Eof;
 use crate::engine::nest::{self, Stretch};
 use crate::engine::{Context, Excerpt, Frontend, Job, Observer, Planned, Profile, Translate, Translation};
+use crate::ir::print::Source;
 use crate::ir::{Field, Frame, Helper, Reason, Type};
 use crate::runtime::{Io, Place, Stop};
 
@@ -70,6 +71,14 @@ impl Translate for Code {
 
     fn place(&self, pc: usize) -> Place {
         self.source.place(self.ops[pc].span())
+    }
+
+    fn title(&self, plan: &Plan, (): &()) -> String {
+        let start = plan.stretch.ops.start;
+        match self.opener_of(start) {
+            Some(opener) => format!("loop {}", self.describe(opener)),
+            None => format!("code from {}", self.describe(start)),
+        }
     }
 
     fn covers(plan: &Plan) -> impl Iterator<Item = Range<usize>> {

@@ -12,8 +12,7 @@ use super::machine::seen;
 use super::tape::{MAX_STRIDE, REACH};
 use crate::Eof;
 use crate::engine::{Job, Translation};
-use crate::ir::print::Source;
-use crate::ir::{Binary, Builder, Cause, Cmp, Label, Path, Pointer, Reason, Type, Unit, Value};
+use crate::ir::{Binary, Builder, Cause, Cmp, Label, Path, Pointer, Reason, Type, Value};
 
 pub const TAPE_END: &Reason = &Reason::new("tape-end", Cause::Service);
 /// Beyond this offset the head gets a new base, so that every address fits an instruction.
@@ -56,18 +55,9 @@ pub fn translate(code: &Code, plan: &Plan, job: &Job<'_>) -> Translation<()> {
     ir.load_cursors([uses(&[Command::Get, Command::JmpToJne, Command::Jne]), uses(&[Command::Put])]);
     let head = Head { at: base.into(), checked: WHOLE_REACH };
     let mut translator = Translator { code, plan, ir, cells, span, head, is_reached: true, open: Vec::new() };
-    let opener = start.checked_sub(1).filter(|&before| code.ops[before].command.opens());
-    opener.into_iter().for_each(|opener| translator.start_loop(opener, None));
+    code.opener_of(start).into_iter().for_each(|opener| translator.start_loop(opener, None));
     translator.run();
-    let title = opener.map_or_else(
-        || format!("code from {}", code.describe(start)),
-        |opener| format!("loop {}", code.describe(opener)),
-    );
-    Translation {
-        title,
-        unit: Unit { functions: [translator.ir.finish()].into_iter().collect() },
-        entries: vec![(start, ())],
-    }
+    Translation { unit: translator.ir.finish().into(), entries: vec![(start, ())] }
 }
 
 impl Translator<'_> {

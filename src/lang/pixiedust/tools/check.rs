@@ -36,14 +36,15 @@ fn value(operand: Operand, known: &Known) -> Option<i32> {
 }
 
 fn fault(instruction: Instruction, known: &Known) -> Option<Stop> {
-    let uses_cell = instruction.reads(Operand::Cell) || instruction.target() == Some(Target::Cell);
     match instruction {
         Instruction::Compute(_, Operation::Divide | Operation::Remainder, _, y)
             if value(y, known) == Some(0) =>
         {
             Some(Stop::DIVISION_BY_ZERO)
         }
-        _ if uses_cell && matches!(known[Register::Pointer as usize], Some(..0)) => Some(NEGATIVE_ADDRESS),
+        _ if instruction.uses_cell() && matches!(known[Register::Pointer as usize], Some(..0)) => {
+            Some(NEGATIVE_ADDRESS)
+        }
         _ => None,
     }
 }

@@ -8,15 +8,15 @@ use std::mem::offset_of;
 use super::code::{Code, Instruction, Operand, Operation, Register, Target, When};
 use super::frontend::{Entry, State};
 use super::helpers;
-use super::machine::seen;
-use super::plan::Plan;
+use super::machine::{NARROW, seen};
+use super::plan::{Approach, Plan};
 use crate::Pass;
 use crate::engine::{Job, Translation};
-use crate::ir::print::Source;
-use crate::ir::{Binary, Builder, Cause, Cmp, Field, Label, Path, Pointer, Reason, Type, Unit, Value};
+use crate::ir::{Binary, Builder, Cause, Cmp, Field, Label, Path, Pointer, Range, Reason, Type, Value};
 
 const CELL: Type = Type::I32;
 const NEGATIVE: &Reason = &Reason::new("negative-value", Cause::Profile);
+const WIDE: &Reason = &Reason::new("wide-value", Cause::Profile);
 
 const fn register(name: &'static str, register: Register) -> Field {
     Field::of_state(name, offset_of!(State, registers) + 4 * register as usize)
@@ -32,49 +32,37 @@ const REGISTERS: &[Field; 6] = &[
 ];
 
 pub fn translate(code: &Code, plan: &Plan, job: &Job<'_>) -> Translation<Entry> {
-    let mut ir = job.builder(plan.entries[0]);
+    let mut ir = job.builder(plan.start);
     let registers = REGISTERS.each_ref().map(|field| ir.get(field, CELL));
-    let instructions = || plan.instructions(code).map(|(_, instruction)| instruction);
     ir.load_cursors([
-        instructions().any(|it| it.reads(Operand::Input)),
-        instructions().any(|it| it.target() == Some(Target::Output)),
+        plan.instructions(code).any(|it| it.reads(Operand::Input)),
+        plan.instructions(code).any(|it| it.target() == Some(Target::Output)),
     ]);
-    let low = memory::Array::low(&mut ir, plan.reserved);
+    let (low, approaches) = (memory::Array::low(&mut ir, plan.reserved), plan.approaches(code));
+    let blocks = || plan.blocks.iter().map(|block| block.start).zip(&approaches);
 
     // A block with one way in, from an earlier one, carries that path on. The others get labels.
-    let (mut ways_in, mut is_header) = (vec![0; plan.blocks.len()], vec![false; plan.blocks.len()]);
-    for (index, block) in plan.blocks.iter().enumerate() {
-        for next in
-            code.instructions[block.end - 1].successors(block.end - 1).filter_map(|pc| plan.position(pc))
-        {
-            (ways_in[next], is_header[next]) = (ways_in[next] + 1, is_header[next] || next <= index);
+    let arrival = |(pc, &Approach { edges, is_header, is_entry })| {
+        if edges + u32::from(is_entry) <= 1 && !is_header {
+            return Arrival::None;
         }
-    }
-    plan.entries.iter().filter_map(|&pc| plan.position(pc)).for_each(|index| ways_in[index] += 1);
-    let arrival =
-        |index: usize| match ways_in[index] > 1 || is_header[index] {
-            true => {
-                let live = code.live_registers(plan.blocks[index].start);
-                Arrival::Label(ir.label(
-                    Register::ALL.map(|register| {
-                        (Value::Const(0).into(), (live & register.bit() != 0).then_some(CELL))
-                    }),
-                ))
-            }
-            false => Arrival::None,
-        };
-    let arrivals = (0..plan.blocks.len()).map(arrival).collect();
+        let live = code.live_registers(pc);
+        let slot =
+            |register: Register| (Value::Const(0).into(), (live & register.bit() != 0).then_some(CELL));
+        Arrival::Label(ir.label(Register::ALL.map(slot)), live)
+    };
+    let arrivals = blocks().map(arrival).collect();
+    let entries: Vec<usize> = blocks().filter(|(_, approach)| approach.is_entry).map(|(pc, _)| pc).collect();
 
     let mut translator = Translator { code, plan, job, ir, registers, low, arrivals, needs_tree: false };
-    translator.enter();
-    (0..plan.blocks.len()).for_each(|index| translator.block(index, is_header[index]));
-    let entries = plan
-        .entries
-        .iter()
-        .map(|&pc| (pc, Entry { needs_tree: translator.needs_tree, least_length: plan.reserved as i32 }))
-        .collect();
-    let unit = Unit { functions: [translator.ir.finish()].into_iter().collect() };
-    Translation { title: format!("code from {}", code.describe(plan.entries[0])), unit, entries }
+    translator.enter(&entries);
+    approaches.iter().enumerate().for_each(|(index, approach)| translator.block(index, approach.is_header));
+    let (needs_tree, least_length) = (translator.needs_tree, plan.reserved as i32);
+    let entry = Entry { needs_tree, least_length, is_narrow: plan.is_narrow };
+    Translation {
+        unit: translator.ir.finish().into(),
+        entries: entries.into_iter().map(|pc| (pc, entry)).collect(),
+    }
 }
 
 /// How a block is reached.
@@ -82,7 +70,8 @@ enum Arrival {
     /// Not yet.
     None,
     Path(Path, [Value; 6]),
-    Label(Label),
+    /// With the registers that are live there.
+    Label(Label, u8),
 }
 
 struct Translator<'a> {
@@ -97,13 +86,13 @@ struct Translator<'a> {
 }
 
 impl Translator<'_> {
-    fn enter(&mut self) {
-        if let [only] = self.plan.entries[..] {
+    fn enter(&mut self, entries: &[usize]) {
+        self.registers.into_iter().for_each(|value| self.assume_narrow(value));
+        if let [only] = *entries {
             return self.goto(only);
         }
         let (registers, index) = (self.registers, self.ir.get(Field::ENTRY, Type::I32));
-        for (path, &pc) in self.ir.switch(index, self.plan.entries.len()).into_iter().zip(&self.plan.entries)
-        {
+        for (path, &pc) in self.ir.switch(index, entries.len()).into_iter().zip(entries) {
             self.ir.resume(path);
             (self.registers, self.ir.pc) = (registers, pc);
             self.goto(pc);
@@ -118,9 +107,10 @@ impl Translator<'_> {
                 self.ir.resume(std::mem::take(path));
                 self.registers = *registers;
             }
-            Arrival::Label(label) => {
+            Arrival::Label(label, _) => {
                 let slots = self.ir.enter(label);
                 self.registers = std::array::from_fn(|index| slots[index].base);
+                self.registers.into_iter().for_each(|value| self.assume_narrow(value));
             }
         }
         self.ir.pc = block.start;
@@ -131,7 +121,6 @@ impl Translator<'_> {
         for pc in block.clone() {
             self.ir.pc = pc;
             match self.code.instructions[pc] {
-                _ if self.ir.size() > 2 * Job::MAX_SIZE => return self.link(pc, Reason::BOUNDARY),
                 Instruction::End => {
                     self.checkpoint();
                     return self.ir.exit(Reason::DONE);
@@ -157,25 +146,50 @@ impl Translator<'_> {
         self.ir.checkpoint(live.into(), &values);
     }
 
-    fn goto(&mut self, target: usize) {
-        match self.plan.position(target).map(|index| &mut self.arrivals[index]) {
-            Some(Arrival::Label(label)) => self.ir.jump(label, &self.registers.map(Pointer::from)),
-            Some(arrival) => *arrival = Arrival::Path(self.ir.suspend(), self.registers),
-            None => self
-                .link(target, if self.plan.nest.contains(&target) { Reason::BOUNDARY } else { Reason::DONE }),
+    fn assume_narrow(&mut self, value: Value) {
+        if self.plan.is_narrow {
+            self.ir.define(value, Range::new(0, (NARROW - 1).into()));
         }
     }
 
-    fn link(&mut self, target: usize, reason: &'static Reason) {
+    fn may_be_wide(&self, value: Value) -> bool {
+        self.plan.is_narrow && !Range::new(0, (NARROW - 1).into()).contains(self.ir.range(value))
+    }
+
+    /// Exits to the current instruction, which must have changed nothing yet.
+    fn guard_narrow(&mut self, value: Value) {
+        if self.may_be_wide(value) {
+            self.ir.guard_bounds(CELL, value, i64::from(NARROW).into(), WIDE);
+        }
+    }
+
+    fn goto(&mut self, target: usize) {
+        let Some(index) = self.plan.position(target) else { return self.link(target) };
+        if let Arrival::Label(_, live) = self.arrivals[index] {
+            let (registers, pc) = (self.registers, self.ir.pc);
+            for value in Register::among(live).map(|register| registers[register as usize]) {
+                if self.may_be_wide(value) {
+                    self.ir.pc = target;
+                    self.checkpoint();
+                    self.guard_narrow(value);
+                }
+            }
+            self.ir.pc = pc;
+        }
+        match &mut self.arrivals[index] {
+            Arrival::Label(label, _) => self.ir.jump(label, &self.registers.map(Pointer::from)),
+            arrival => *arrival = Arrival::Path(self.ir.suspend(), self.registers),
+        }
+    }
+
+    fn link(&mut self, target: usize) {
+        let reason = if self.plan.nest.contains(&target) { Reason::BOUNDARY } else { Reason::DONE };
         let live = self.code.live_registers(target);
-        let value = |register: Register| {
-            if live & register.bit() != 0 { self.registers[register as usize] } else { 0.into() }
+        let field = |register: Register| {
+            let value = if live & register.bit() != 0 { self.registers[register as usize] } else { 0.into() };
+            (&REGISTERS[register as usize], CELL, value.into())
         };
-        self.ir.link(
-            reason,
-            target,
-            &Register::ALL.map(|register| (&REGISTERS[register as usize], CELL, value(register).into())),
-        );
+        self.ir.link(reason, target, &Register::ALL.map(field));
     }
 
     fn branch(&mut self, if_set: usize, if_clear: usize) {
@@ -191,13 +205,10 @@ impl Translator<'_> {
     }
 
     fn assign(&mut self, instruction: Instruction) {
+        let is_prepared = self.prepare(instruction);
         let (target, value) = match instruction {
-            Instruction::Copy(target, x) => {
-                self.prepare(instruction, false);
-                (target, self.read(x))
-            }
+            Instruction::Copy(target, x) => (target, self.read(x)),
             Instruction::Compute(target, operation, x, y) => {
-                self.prepare(instruction, matches!(operation, Operation::Divide | Operation::Remainder));
                 let (x, y) = (self.read(x), self.read(y));
                 (target, self.compute(operation, x, y))
             }
@@ -205,25 +216,43 @@ impl Translator<'_> {
         };
         match target {
             Target::Register(register) => self.registers[register as usize] = value,
-            Target::Cell => self.store(value),
+            Target::Cell => {
+                if self.may_be_wide(value) && !is_prepared {
+                    self.checkpoint();
+                }
+                self.guard_narrow(value);
+                self.store(value);
+            }
             Target::Output => self.ir.write_character(CELL, value, helpers::ENCODE),
             Target::Errors => _ = self.ir.io_helper(helpers::WRITE_ERROR, &[value], CELL, 0),
         }
     }
 
-    /// Takes a checkpoint if the instruction may need one.
-    fn prepare(&mut self, instruction: Instruction, divides: bool) {
-        let uses_cell = instruction.reads(Operand::Cell) || instruction.target() == Some(Target::Cell);
+    /// Takes a checkpoint if the instruction may need one, and says whether it did.
+    fn prepare(&mut self, instruction: Instruction) -> bool {
         let does_io = instruction.reads(Operand::Input) || instruction.target() == Some(Target::Output);
-        if divides || does_io || (uses_cell && !self.is_in_low_array()) {
+        let may_exit = does_io
+            || (instruction.divides() && !self.is_plain_division(instruction))
+            || (instruction.uses_cell() && !self.is_in_low_array());
+        if may_exit {
             self.checkpoint();
         }
+        may_exit
+    }
+
+    /// Whether it divides a register that is not negative by a positive literal, which needs no guard.
+    fn is_plain_division(&self, instruction: Instruction) -> bool {
+        matches!(instruction, Instruction::Compute(_, _, Operand::Register(x), Operand::Literal(1..)) if self.ir.range(self.registers[x as usize]).min >= 0)
     }
 
     fn read(&mut self, operand: Operand) -> Value {
         match operand {
             Operand::Register(register) => self.registers[register as usize],
-            Operand::Cell => self.load(),
+            Operand::Cell => {
+                let cell = self.load();
+                self.assume_narrow(cell);
+                cell
+            }
             Operand::Input => self.ir.read_byte(CELL, self.has_seen(seen::END_OF_INPUT)),
             Operand::Literal(value) => i64::from(value).into(),
         }

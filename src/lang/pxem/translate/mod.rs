@@ -30,7 +30,6 @@ use super::plan::{Entry, Part, Plan};
 use super::state::{MIN_TAPE, Storage};
 use crate::Pass;
 use crate::engine::{Job, Translation};
-use crate::ir::print::Source;
 use crate::ir::{self, Builder, Function, Reason, Type, Unit, Value};
 use calls::{Arity, Callee};
 use labels::{Key, Label};
@@ -47,13 +46,7 @@ pub fn translate(code: &Code, plan: &Plan, job: &Job<'_>) -> Option<Translation<
         .into_iter()
         .chain([plan.entry])
         .find_map(|entry| Some((settle(code, plan, job, entry)?, entry)))?;
-    let name = match start.checked_sub(1).map(|before| code.ops[before].command) {
-        None => "the name".to_owned(),
-        Some(Command::End) => "the contents".to_owned(),
-        Some(Command::Open(_)) => format!("loop {}", code.describe(start - 1)),
-        Some(_) => format!("code from {}", code.describe(start)),
-    };
-    Some(Translation { title: format!("{name} ({entry})"), unit, entries: vec![(start, entry)] })
+    Some(Translation { unit, entries: vec![(start, entry)] })
 }
 
 fn settle(code: &Code, plan: &Plan, job: &Job<'_>, entry: Entry) -> Option<Unit> {
