@@ -12,6 +12,7 @@ mod fuse;
 mod guards;
 mod hoist;
 mod inline;
+mod masks;
 mod pipeline;
 mod ranges;
 mod search;
@@ -83,6 +84,7 @@ passes! {
     Ranges "ranges" Once(ranges::run), "Track the range of each value, to drop checks and absolute values";
     Hoist "hoist" Once(hoist::run), "Lift a guard that is the same in every round out of its loop";
     Counted "counted" Rounds(counted::run, 8), "Replace a loop that only counts with its closed form";
+    Masks "masks" Once(masks::run), "Join a chain of sums that are each reduced by a power of two";
     Forward "forward" Rounds(forward::run, 1), "Reuse a value that was just stored or loaded, and drop needless stores";
     Search "search" Once(search::run), "Look for a zero sixteen bytes at a time";
     Select "select" Rounds(select::run, 3), "Turn short branches into conditional moves";
