@@ -97,6 +97,11 @@ impl Gate {
     /// Makes the log long enough for a region, and returns the calls that it may nest.
     #[inline]
     fn prepare(&mut self, region: &Region<impl Translate>) -> usize {
+        if !region.makes_calls && region.record_size <= self.log.len() { 0 } else { self.make_room(region) }
+    }
+
+    #[inline(never)]
+    fn make_room(&mut self, region: &Region<impl Translate>) -> usize {
         let mut calls = 0;
         if region.makes_calls {
             let stack = *self.machine_stack.get_or_insert_with(system::remaining_stack);
@@ -112,7 +117,7 @@ impl Gate {
 
     /// Runs native code for as long as it goes on, and brings the machine up to date. `None` if the
     /// machine is too near a limit to enter. This is on-stack replacement: the loop may be half done.
-    #[inline]
+    #[inline(never)]
     pub fn run<'io, F: Frontend<'io>>(
         &mut self,
         machine: &mut F,
@@ -152,29 +157,31 @@ impl Gate {
             if let Some(stop) = context.stop {
                 return Err(stop);
             }
+            let outlet = &mut region.outlets[site];
+            let may_go_on = links < LINKS_A_TURN && !context.machine.io().alarm_rings();
+            if let Some(next) =
+                outlet.next.filter(|next| may_go_on && F::continues(&next.entry, &context.state))
+            {
+                (version, links, outlet.count) = (next, links + 1, outlet.count + 1);
+                continue;
+            }
             let Resume::Link(target) = region.exits.sites[site].resume else {
                 let logged = (context.header.log.addr() - self.log.as_ptr().addr()) / size_of::<i64>();
                 deoptimise(&mut context, region, &self.log[..logged])?;
                 let site = self.log[0] as usize;
-                region.counts[site] += 1;
+                region.outlets[site].count += 1;
                 return Ok(Some(Departure { region: version.region, site, links, logged }));
             };
-            region.counts[site] += 1;
-            let next = regions.versions(target).iter().find(|next| F::continues(&next.entry, &context.state));
-            if context.machine.io().alarm_rings() {
-                context.header.poll = target as u32;
-                context.answer_alarm();
-                context.stop.map_or(Ok(()), Err)?;
-            }
-            match next.filter(|_| links < LINKS_A_TURN) {
-                Some(&next) => (version, links) = (next, links + 1),
-                None => {
-                    context.machine.io().reclaim(&context.header.ports);
-                    context.machine.jump(target);
-                    context.machine.reclaim(&context.state)?;
-                    return Ok(Some(Departure { region: version.region, site, links, logged: 0 }));
-                }
-            }
+            outlet.count += 1;
+            let next =
+                regions.link((version.region, site), target, |entry| F::continues(entry, &context.state));
+            let Some(next) = next.filter(|_| may_go_on) else {
+                context.machine.io().reclaim(&context.header.ports);
+                context.machine.jump(target);
+                context.machine.reclaim(&context.state)?;
+                return Ok(Some(Departure { region: version.region, site, links, logged: 0 }));
+            };
+            (version, links) = (next, links + 1);
         }
     }
 }

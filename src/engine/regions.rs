@@ -8,7 +8,7 @@ use super::compiler::{Compiled, Request, compile};
 use super::recording::{ExitRecord, RegionRecord};
 use super::{Profile, Stats, Translate};
 use crate::Options;
-use crate::backend::{Exits, Host, NativeCode, Resume};
+use crate::backend::{Exits, Host, NativeCode, Resume, Site};
 use crate::ir::Reason;
 use crate::passes::Failures;
 use crate::runtime::{Stop, zeroed};
@@ -16,8 +16,9 @@ use crate::runtime::{Stop, zeroed};
 pub struct Region<C: Translate> {
     pub code: NativeCode,
     pub exits: Exits,
-    /// How often each exit has been taken, and how much of that has gone into statistics.
-    pub counts: Vec<u64>,
+    /// One for each exit.
+    pub outlets: Vec<Outlet<C::Entry>>,
+    /// How much of each exit's count has gone into statistics.
     reported: Vec<u64>,
     /// The most words that one of its frames logs, and whether there can be more than one frame.
     pub record_size: usize,
@@ -46,19 +47,36 @@ pub struct Version<Entry> {
     pub number: u32,
 }
 
+/// All that following a link needs, in one cache line.
+#[derive(Clone, Copy)]
+pub struct Outlet<Entry> {
+    /// How often the exit has been taken.
+    pub count: u64,
+    /// An inline cache: where it last led.
+    pub next: Option<Version<Entry>>,
+}
+
 pub struct Regions<C: Translate> {
     /// One that has been replaced leaves a gap, so that no index is used twice.
     regions: Vec<Option<Region<C>>>,
     /// For each op, an index into `versions`, whose first list is empty. This saves hashing.
     slots: Vec<u32>,
     versions: Vec<SmallVec<[Version<C::Entry>; 1]>>,
+    /// The exits that know where they lead, each as a region and a site.
+    linked: Vec<(usize, usize)>,
     /// Those that have been replaced, with their indices, if a recording wants them.
     pub retired: Option<Vec<(usize, Region<C>)>>,
 }
 
 impl<C: Translate> Regions<C> {
     pub fn new(ops: usize) -> Result<Self, Stop> {
-        Ok(Self { regions: Vec::new(), slots: zeroed(ops)?, versions: vec![SmallVec::new()], retired: None })
+        Ok(Self {
+            regions: Vec::new(),
+            slots: zeroed(ops)?,
+            versions: vec![SmallVec::new()],
+            linked: Vec::new(),
+            retired: None,
+        })
     }
 
     #[inline]
@@ -76,6 +94,20 @@ impl<C: Translate> Regions<C> {
         self.regions[index].as_mut().expect("no version leads to a region that has gone")
     }
 
+    /// Finds the code at `target` that `continues` from a link, and has the link remember it.
+    pub fn link(
+        &mut self,
+        (index, site): (usize, usize),
+        target: usize,
+        continues: impl Fn(&C::Entry) -> bool,
+    ) -> Option<Version<C::Entry>> {
+        let next = *self.versions(target).iter().find(|version| continues(&version.entry))?;
+        if self.get_mut(index).outlets[site].next.replace(next).is_none() {
+            self.linked.push((index, site));
+        }
+        Some(next)
+    }
+
     pub fn install(
         &mut self,
         request: Request<C>,
@@ -83,6 +115,9 @@ impl<C: Translate> Regions<C> {
         profile: &mut Profile,
         stats: &mut Stats,
     ) {
+        while let Some((index, site)) = self.linked.pop() {
+            self.get_mut(index).outlets[site].next = None;
+        }
         request.replaces.iter().for_each(|&index| self.remove(index, profile, stats));
         for ops in C::covers(&request.plan) {
             profile.cool(ops.clone());
@@ -104,7 +139,7 @@ impl<C: Translate> Regions<C> {
         }
         let Request { plan, start, failures, revisions, .. } = request;
         self.regions.push(Some(Region {
-            counts: vec![0; exits.sites.len()],
+            outlets: vec![Outlet { count: 0, next: None }; exits.sites.len()],
             reported: vec![0; exits.sites.len()],
             record_size: exits.record_size(),
             makes_calls: exits.sites.iter().any(|site| site.reason == Reason::CALL_DEPTH),
@@ -138,9 +173,8 @@ impl<C: Translate> Regions<C> {
 
     /// The regions that this one has linked to, and how often. A region may come more than once.
     pub fn traffic(&self, index: usize) -> impl Iterator<Item = (usize, u64)> {
-        let region = self.get(index);
-        region.exits.sites.iter().zip(&region.counts).filter_map(|(site, &count)| match site.resume {
-            Resume::Link(target) if count > 0 => Some((self.versions(target).first()?.region, count)),
+        self.get(index).taken().filter_map(|(site, count)| match site.resume {
+            Resume::Link(target) => Some((self.versions(target).first()?.region, count)),
             _ => None,
         })
     }
@@ -172,9 +206,18 @@ impl<C: Translate> Regions<C> {
 }
 
 impl<C: Translate> Region<C> {
+    /// The exits that have been taken, and how often.
+    pub fn taken(&self) -> impl Iterator<Item = (&Site, u64)> {
+        self.exits
+            .sites
+            .iter()
+            .zip(self.outlets.iter().map(|outlet| outlet.count))
+            .filter(|&(_, count)| count > 0)
+    }
+
     pub fn exit(&self, index: usize) -> ExitRecord {
         let site = &self.exits.sites[index];
-        ExitRecord { reason: site.reason, pc: site.pc, count: self.counts[index] }
+        ExitRecord { reason: site.reason, pc: site.pc, count: self.outlets[index].count }
     }
 
     fn record(&self, code: Arc<C>, options: Options, is_replaced: bool) -> RegionRecord {
@@ -196,13 +239,15 @@ impl<C: Translate> Region<C> {
             ops: C::covers(&self.plan).collect(),
             bytes: self.code.size(),
             is_replaced,
-            exits: (0..self.counts.len()).map(|index| self.exit(index)).collect(),
+            exits: (0..self.outlets.len()).map(|index| self.exit(index)).collect(),
             replay: Box::new(replay),
         }
     }
 
     fn report(&mut self, stats: &mut Stats) {
-        for ((site, &count), reported) in self.exits.sites.iter().zip(&self.counts).zip(&mut self.reported) {
+        for ((site, &Outlet { count, .. }), reported) in
+            self.exits.sites.iter().zip(&self.outlets).zip(&mut self.reported)
+        {
             if count > *reported {
                 *stats.exits.entry(site.reason.name).or_default() +=
                     count - std::mem::replace(reported, count);

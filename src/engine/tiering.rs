@@ -167,7 +167,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         let site = &region.exits.sites[departure.site];
         let (reason, resume) = (site.reason, site.resume);
         let back_off = BACK_OFF + MAX_EXTRA_BACK_OFF.min(4 * departure.logged as u64);
-        if region.counts[departure.site].is_power_of_two() {
+        if region.outlets[departure.site].count.is_power_of_two() {
             self.run.monitor.note_exit(self.code, departure.region, region.exit(departure.site));
         }
         if self.machine.io().alarm_rings() {
@@ -254,7 +254,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         let (plan, mut failures) =
             (self.machine.replan(&region.plan, &self.tiering.profile), region.failures.clone());
         let mut has_news = plan != region.plan;
-        for (site, &count) in region.exits.sites.iter().zip(&region.counts) {
+        for (site, count) in region.taken() {
             if site.reason.cause == Cause::Assumption && 16 * count >= region.misses {
                 has_news |= failures.add(site.reason, site.pc);
             }

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::code::{Code, Register};
-use super::machine::{Machine, are_narrow};
+use super::machine::Machine;
 use super::memory::View;
 use super::plan::{Plan, better_start};
 use super::translate;
@@ -123,7 +123,6 @@ impl<'io> Frontend<'io> for Machine<'io> {
         (state.has_tree || !entry.needs_tree)
             && state.memory.lengths[0] >= entry.least_length
             && state.is_narrow == entry.is_narrow
-            && (!entry.is_narrow || are_narrow(state.registers))
     }
 
     fn reclaim(&mut self, state: &State) -> Result<(), Stop> {

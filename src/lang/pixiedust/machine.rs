@@ -13,10 +13,6 @@ use crate::{Options, Pass};
 /// the registers at each label. Such a `%` is then a mask that needs no guard.
 pub const NARROW: i32 = 1 << 28;
 
-pub fn are_narrow(values: impl IntoIterator<Item = i32>) -> bool {
-    (0..NARROW).contains(&values.into_iter().fold(0, |bits, value| bits | value))
-}
-
 pub struct Machine<'a> {
     pub code: &'a Code,
     pub pc: usize,
@@ -61,7 +57,7 @@ impl<'a> Machine<'a> {
 
     #[inline]
     pub fn is_narrow(&self) -> bool {
-        are_narrow(self.registers.into_iter().chain([self.stored_bits]))
+        (0..NARROW).contains(&self.registers.into_iter().fold(self.stored_bits, |bits, value| bits | value))
     }
 
     /// See [`Frontend::interpret`](crate::engine::Frontend::interpret).

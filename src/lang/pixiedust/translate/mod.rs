@@ -163,18 +163,22 @@ impl Translator<'_> {
         }
     }
 
+    /// The code at a label, or in another region, takes it that these registers are narrow.
+    fn guard_registers(&mut self, target: usize, live: u8) {
+        let (registers, pc) = (self.registers, std::mem::replace(&mut self.ir.pc, target));
+        for value in Register::among(live).map(|register| registers[register as usize]) {
+            if self.may_be_wide(value) {
+                self.checkpoint();
+                self.guard_narrow(value);
+            }
+        }
+        self.ir.pc = pc;
+    }
+
     fn goto(&mut self, target: usize) {
         let Some(index) = self.plan.position(target) else { return self.link(target) };
         if let Arrival::Label(_, live) = self.arrivals[index] {
-            let (registers, pc) = (self.registers, self.ir.pc);
-            for value in Register::among(live).map(|register| registers[register as usize]) {
-                if self.may_be_wide(value) {
-                    self.ir.pc = target;
-                    self.checkpoint();
-                    self.guard_narrow(value);
-                }
-            }
-            self.ir.pc = pc;
+            self.guard_registers(target, live);
         }
         match &mut self.arrivals[index] {
             Arrival::Label(label, _) => self.ir.jump(label, &self.registers.map(Pointer::from)),
@@ -185,6 +189,7 @@ impl Translator<'_> {
     fn link(&mut self, target: usize) {
         let reason = if self.plan.nest.contains(&target) { Reason::BOUNDARY } else { Reason::DONE };
         let live = self.code.live_registers(target);
+        self.guard_registers(target, live);
         let field = |register: Register| {
             let value = if live & register.bit() != 0 { self.registers[register as usize] } else { 0.into() };
             (&REGISTERS[register as usize], CELL, value.into())
