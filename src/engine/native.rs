@@ -13,9 +13,9 @@ use std::ffi::c_void;
 
 use smallvec::SmallVec;
 
+use super::Frontend;
 use super::frontend::Entry;
-use super::regions::{Region, Regions, Version};
-use super::{Frontend, Translate};
+use super::regions::{Region, Regions, Target, Version};
 use crate::Options;
 use crate::backend::{Resume, Saved};
 use crate::ir::Frame;
@@ -72,6 +72,8 @@ impl<'io, F: Frontend<'io>> Context<'_, 'io, F> {
 pub struct Departure {
     pub region: usize,
     pub site: usize,
+    /// How often that exit has now been taken.
+    pub count: u64,
     pub links: u32,
     /// The words that deoptimising had to read.
     pub logged: usize,
@@ -94,25 +96,20 @@ impl Gate {
         }
     }
 
-    /// Makes the log long enough for a region, and returns the calls that it may nest.
-    #[inline]
-    fn prepare(&mut self, region: &Region<impl Translate>) -> usize {
-        if !region.makes_calls && region.record_size <= self.log.len() { 0 } else { self.make_room(region) }
+    /// Returns the calls that a region may nest, and makes the log long enough for those.
+    #[inline(never)]
+    fn allow_calls(&mut self, call_size: usize, record_size: usize) -> usize {
+        let stack = *self.machine_stack.get_or_insert_with(system::remaining_stack);
+        // Half of it is ours, so that a stream which needs a lot still finds it.
+        let calls = (stack.saturating_sub(HELPER_STACK) / 2 / call_size).min(MAX_CALLS);
+        self.reserve((calls + 1) * record_size);
+        calls
     }
 
-    #[inline(never)]
-    fn make_room(&mut self, region: &Region<impl Translate>) -> usize {
-        let mut calls = 0;
-        if region.makes_calls {
-            let stack = *self.machine_stack.get_or_insert_with(system::remaining_stack);
-            // Half of it is ours, so that a stream which needs a lot still finds it.
-            calls = (stack.saturating_sub(HELPER_STACK) / 2 / region.code.frame_size).min(MAX_CALLS);
-        }
-        let words = (calls + 1) * region.record_size;
+    fn reserve(&mut self, words: usize) {
         if self.log.len() < words {
             self.log = vec![0; words];
         }
-        calls
     }
 
     /// Runs native code for as long as it goes on, and brings the machine up to date. `None` if the
@@ -122,67 +119,73 @@ impl Gate {
         &mut self,
         machine: &mut F,
         regions: &mut Regions<F::Code>,
-        mut version: Version<Entry<F::Code>>,
+        version: Version<Entry<F::Code>>,
     ) -> Result<Option<Departure>, Stop> {
         const { assert!(align_of::<F::State>() <= align_of::<Header>()) };
         assert!(machine.admits(&version.entry));
         let mut most_calls = MAX_CALLS;
         let Some(state) = machine.lend(&version.entry, &mut most_calls) else { return Ok(None) };
+        self.reserve(regions.record_size);
         let header = Header {
             ports: machine.io().lend(),
-            log: std::ptr::null_mut(),
+            log: self.log.as_mut_ptr(),
             calls_left: 0,
             entry: 0,
             poll: 0,
             answer_alarm: Context::<F>::answer_alarm as _,
         };
-        let (mut context, mut links) = (Context { header, state, machine, region: 0, stop: None }, 0);
-        loop {
-            let region = regions.get_mut(version.region);
-            context.header.calls_left = self.prepare(region).min(most_calls);
-            (context.header.log, context.header.entry) = (self.log.as_mut_ptr(), version.number);
-            context.region = version.region;
-            // SAFETY: the code was compiled for this kind of machine, its entry admits the state, and the
-            // context lends what the module's comment promises. Only helpers use the machine meanwhile.
+        let mut context = Context { header, state, machine, region: 0, stop: None };
+        let (mut target, mut links) = (version.target, 0);
+        let site = loop {
+            let Target { code: [start, end], region, first_outlet, number, call_size } = target;
+            if call_size > 0 {
+                context.header.calls_left =
+                    self.allow_calls(call_size as usize, regions.record_size).min(most_calls);
+                context.header.log = self.log.as_mut_ptr();
+            }
+            (context.region, context.header.entry) = (region, number);
+            // SAFETY: no version or link leads to a region that has gone. The code was compiled for this kind
+            // of machine, its entry admits the state, and the context lends what the module's comment promises.
+            // Only helpers use the machine meanwhile.
             let site = unsafe {
-                match self.is_preemptible {
-                    true => preempt::call(
-                        region.code.addresses(),
-                        (&raw mut context).cast(),
-                        Context::<F>::preempt,
-                    ),
-                    false => region.code.call(&raw mut context),
-                }
+                preempt::call(
+                    start..end,
+                    (&raw mut context).cast(),
+                    self.is_preemptible.then_some(Context::<F>::preempt),
+                )
             } as usize;
             if let Some(stop) = context.stop {
                 return Err(stop);
             }
-            let outlet = &mut region.outlets[site];
             let may_go_on = links < LINKS_A_TURN && !context.machine.io().alarm_rings();
-            if let Some(next) =
-                outlet.next.filter(|next| may_go_on && F::continues(&next.entry, &context.state))
-            {
-                (version, links, outlet.count) = (next, links + 1, outlet.count + 1);
-                continue;
-            }
-            let Resume::Link(target) = region.exits.sites[site].resume else {
-                let logged = (context.header.log.addr() - self.log.as_ptr().addr()) / size_of::<i64>();
-                deoptimise(&mut context, region, &self.log[..logged])?;
-                let site = self.log[0] as usize;
-                region.outlets[site].count += 1;
-                return Ok(Some(Departure { region: version.region, site, links, logged }));
+            let continues = |entry: &Entry<F::Code>| may_go_on && F::continues(entry, &context.state);
+            target = match &regions.outlets[first_outlet + site].next {
+                Some(next) if continues(&next.entry) => next.target,
+                _ => {
+                    let Resume::Link(pc) = regions.get(region).exits.sites[site].resume else { break site };
+                    let Some(next) = regions.link(first_outlet + site, pc, continues) else { break site };
+                    next
+                }
             };
-            outlet.count += 1;
-            let next =
-                regions.link((version.region, site), target, |entry| F::continues(entry, &context.state));
-            let Some(next) = next.filter(|_| may_go_on) else {
-                context.machine.io().reclaim(&context.header.ports);
-                context.machine.jump(target);
-                context.machine.reclaim(&context.state)?;
-                return Ok(Some(Departure { region: version.region, site, links, logged: 0 }));
-            };
-            (version, links) = (next, links + 1);
-        }
+            regions.outlets[first_outlet + site].count += 1;
+            links += 1;
+        };
+        let (region, logged) = (
+            regions.get(target.region),
+            (context.header.log.addr() - self.log.as_ptr().addr()) / size_of::<i64>(),
+        );
+        let site = if let Resume::Link(pc) = region.exits.sites[site].resume {
+            context.machine.io().reclaim(&context.header.ports);
+            context.machine.jump(pc);
+            context.machine.reclaim(&context.state)?;
+            site
+        } else {
+            deoptimise(&mut context, region, &self.log[..logged])?;
+            self.log[0] as usize
+        };
+        let count = &mut regions.outlets[target.first_outlet + site].count;
+        *count += 1;
+        Ok(Some(Departure { region: target.region, site, count: *count, links, logged }))
     }
 }
 

@@ -7,6 +7,7 @@ use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use super::loops;
+use crate::backend::Site;
 use crate::ir::Reason;
 use crate::ir::dump::Dumps;
 use crate::runtime::Sample;
@@ -42,6 +43,12 @@ pub struct ExitRecord {
     pub reason: &'static Reason,
     pub pc: usize,
     pub count: u64,
+}
+
+impl ExitRecord {
+    pub fn of(site: &Site, count: u64) -> Self {
+        Self { reason: site.reason, pc: site.pc, count }
+    }
 }
 
 pub struct RegionRecord {

@@ -1,5 +1,6 @@
 //! The compiled regions of one program, and the table of their entries.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use smallvec::SmallVec;
@@ -16,13 +17,8 @@ use crate::runtime::{Stop, zeroed};
 pub struct Region<C: Translate> {
     pub code: NativeCode,
     pub exits: Exits,
-    /// One for each exit.
-    pub outlets: Vec<Outlet<C::Entry>>,
-    /// How much of each exit's count has gone into statistics.
-    reported: Vec<u64>,
-    /// The most words that one of its frames logs, and whether there can be more than one frame.
-    pub record_size: usize,
-    pub makes_calls: bool,
+    /// Its exits' places in [`Regions::outlets`].
+    outlets: Range<usize>,
 
     pub plan: C::Plan,
     pub start: usize,
@@ -42,17 +38,27 @@ pub struct Region<C: Translate> {
 #[derive(Clone, Copy)]
 pub struct Version<Entry> {
     pub entry: Entry,
-    pub region: usize,
-    /// Its index among the region's entries.
-    pub number: u32,
+    pub target: Target,
 }
 
-/// All that following a link needs, in one cache line.
+/// All that it takes to run a version, so that following a link need look at no region.
+#[derive(Clone, Copy)]
+pub struct Target {
+    pub code: [usize; 2],
+    pub region: usize,
+    pub first_outlet: usize,
+    /// Its index among the region's entries.
+    pub number: u32,
+    /// The machine stack that a frame takes, or zero if there is never more than one.
+    pub call_size: u32,
+}
+
+/// One exit of one region.
 #[derive(Clone, Copy)]
 pub struct Outlet<Entry> {
-    /// How often the exit has been taken.
+    /// How often it has been taken.
     pub count: u64,
-    /// An inline cache: where it last led.
+    /// An inline cache: where it last linked to.
     pub next: Option<Version<Entry>>,
 }
 
@@ -62,20 +68,29 @@ pub struct Regions<C: Translate> {
     /// For each op, an index into `versions`, whose first list is empty. This saves hashing.
     slots: Vec<u32>,
     versions: Vec<SmallVec<[Version<C::Entry>; 1]>>,
-    /// The exits that know where they lead, each as a region and a site.
-    linked: Vec<(usize, usize)>,
+    pub outlets: Vec<Outlet<C::Entry>>,
+    /// For each, its reason and how much of its count has gone into statistics.
+    tallies: Vec<(&'static str, u64)>,
+    /// Those whose caches are filled.
+    linked: Vec<usize>,
+    /// The most words that one frame of any region logs.
+    pub record_size: usize,
     /// Those that have been replaced, with their indices, if a recording wants them.
     pub retired: Option<Vec<(usize, Region<C>)>>,
 }
 
 impl<C: Translate> Regions<C> {
     pub fn new(ops: usize) -> Result<Self, Stop> {
+        let (regions, outlets, tallies, linked, record_size, retired) = Default::default();
         Ok(Self {
-            regions: Vec::new(),
+            regions,
             slots: zeroed(ops)?,
             versions: vec![SmallVec::new()],
-            linked: Vec::new(),
-            retired: None,
+            outlets,
+            tallies,
+            linked,
+            record_size,
+            retired,
         })
     }
 
@@ -94,55 +109,54 @@ impl<C: Translate> Regions<C> {
         self.regions[index].as_mut().expect("no version leads to a region that has gone")
     }
 
-    /// Finds the code at `target` that `continues` from a link, and has the link remember it.
+    /// Finds the code at `pc` that `continues` from a link, and has the link remember it.
     pub fn link(
         &mut self,
-        (index, site): (usize, usize),
-        target: usize,
+        outlet: usize,
+        pc: usize,
         continues: impl Fn(&C::Entry) -> bool,
-    ) -> Option<Version<C::Entry>> {
-        let next = *self.versions(target).iter().find(|version| continues(&version.entry))?;
-        if self.get_mut(index).outlets[site].next.replace(next).is_none() {
-            self.linked.push((index, site));
+    ) -> Option<Target> {
+        let next = *self.versions(pc).iter().find(|version| continues(&version.entry))?;
+        if self.outlets[outlet].next.replace(next).is_none() {
+            self.linked.push(outlet);
         }
-        Some(next)
+        Some(next.target)
     }
 
-    pub fn install(
-        &mut self,
-        request: Request<C>,
-        compiled: Compiled<C>,
-        profile: &mut Profile,
-        stats: &mut Stats,
-    ) {
-        while let Some((index, site)) = self.linked.pop() {
-            self.get_mut(index).outlets[site].next = None;
-        }
-        request.replaces.iter().for_each(|&index| self.remove(index, profile, stats));
+    pub fn install(&mut self, request: Request<C>, compiled: Compiled<C>, profile: &mut Profile) {
+        self.linked.drain(..).for_each(|outlet| self.outlets[outlet].next = None);
+        request.replaces.iter().for_each(|&index| self.remove(index, profile));
         for ops in C::covers(&request.plan) {
             profile.cool(ops.clone());
             profile.set_compiled(ops, true);
         }
         let Compiled { code, exits, entries } = compiled;
+        let outlets = self.outlets.len()..self.outlets.len() + exits.sites.len();
+        self.outlets.resize(outlets.end, Outlet { count: 0, next: None });
+        self.tallies.extend(exits.sites.iter().map(|site| (site.reason.name, 0)));
+        self.record_size = self.record_size.max(exits.record_size());
+        let makes_calls = exits.sites.iter().any(|site| site.reason == Reason::CALL_DEPTH);
+        let target = |number| Target {
+            code: [code.addresses().start, code.addresses().end],
+            region: self.regions.len(),
+            first_outlet: outlets.start,
+            number,
+            call_size: if makes_calls { code.frame_size as u32 } else { 0 },
+        };
         for (&(pc, entry), number) in entries.iter().zip(0..) {
             if self.slots[pc] == 0 {
                 self.slots[pc] = self.versions.len() as u32;
                 self.versions.push(SmallVec::new());
             }
-            let (versions, version) = (
-                &mut self.versions[self.slots[pc] as usize],
-                Version { entry, region: self.regions.len(), number },
-            );
+            let (versions, version) =
+                (&mut self.versions[self.slots[pc] as usize], Version { entry, target: target(number) });
             versions.retain(|older| older.entry != entry);
             versions.insert(if C::PREFERS_LATEST { 0 } else { versions.len() }, version);
             profile.set_native(pc, true);
         }
         let Request { plan, start, failures, revisions, .. } = request;
         self.regions.push(Some(Region {
-            outlets: vec![Outlet { count: 0, next: None }; exits.sites.len()],
-            reported: vec![0; exits.sites.len()],
-            record_size: exits.record_size(),
-            makes_calls: exits.sites.iter().any(|site| site.reason == Reason::CALL_DEPTH),
+            outlets,
             review_at: u64::from(profile.threshold().clamp(1, 32)) << revisions.min(32),
             entries: entries.into_iter().map(|(pc, _)| pc).collect(),
             code,
@@ -157,13 +171,12 @@ impl<C: Translate> Regions<C> {
         }));
     }
 
-    fn remove(&mut self, index: usize, profile: &mut Profile, stats: &mut Stats) {
-        let Some(mut region) = self.regions[index].take() else { return };
-        region.report(stats);
+    fn remove(&mut self, index: usize, profile: &mut Profile) {
+        let Some(region) = self.regions[index].take() else { return };
         C::covers(&region.plan).for_each(|ops| profile.set_compiled(ops, false));
         for &pc in &region.entries {
             let versions = &mut self.versions[self.slots[pc] as usize];
-            versions.retain(|version| version.region != index);
+            versions.retain(|version| version.target.region != index);
             profile.set_native(pc, !versions.is_empty());
         }
         if let Some(retired) = &mut self.retired {
@@ -171,10 +184,14 @@ impl<C: Translate> Regions<C> {
         }
     }
 
+    pub fn exits<'a>(&'a self, region: &'a Region<C>) -> impl Iterator<Item = (&'a Site, u64)> {
+        region.exits.sites.iter().zip(self.outlets[region.outlets.clone()].iter().map(|outlet| outlet.count))
+    }
+
     /// The regions that this one has linked to, and how often. A region may come more than once.
     pub fn traffic(&self, index: usize) -> impl Iterator<Item = (usize, u64)> {
-        self.get(index).taken().filter_map(|(site, count)| match site.resume {
-            Resume::Link(target) => Some((self.versions(target).first()?.region, count)),
+        self.exits(self.get(index)).filter_map(|(site, count)| match site.resume {
+            Resume::Link(target) if count > 0 => Some((self.versions(target).first()?.target.region, count)),
             _ => None,
         })
     }
@@ -195,33 +212,23 @@ impl<C: Translate> Regions<C> {
         let mut all: Vec<_> = live.chain(retired).collect();
         all.sort_by_key(|&(index, ..)| index);
         all.into_iter()
-            .map(|(_, region, is_replaced)| region.record(Arc::clone(code), options.clone(), is_replaced))
+            .map(|(_, region, is_replaced)| {
+                self.record(region, Arc::clone(code), options.clone(), is_replaced)
+            })
             .collect()
     }
 
     /// Adds the exits since the last report to the statistics.
     pub fn report(&mut self, stats: &mut Stats) {
-        self.regions.iter_mut().flatten().for_each(|region| region.report(stats));
-    }
-}
-
-impl<C: Translate> Region<C> {
-    /// The exits that have been taken, and how often.
-    pub fn taken(&self) -> impl Iterator<Item = (&Site, u64)> {
-        self.exits
-            .sites
-            .iter()
-            .zip(self.outlets.iter().map(|outlet| outlet.count))
-            .filter(|&(_, count)| count > 0)
+        for (&Outlet { count, .. }, (reason, reported)) in self.outlets.iter().zip(&mut self.tallies) {
+            if count > *reported {
+                *stats.exits.entry(reason).or_default() += count - std::mem::replace(reported, count);
+            }
+        }
     }
 
-    pub fn exit(&self, index: usize) -> ExitRecord {
-        let site = &self.exits.sites[index];
-        ExitRecord { reason: site.reason, pc: site.pc, count: self.outlets[index].count }
-    }
-
-    fn record(&self, code: Arc<C>, options: Options, is_replaced: bool) -> RegionRecord {
-        let (plan, start, failures) = (self.plan.clone(), self.start, self.failures.clone());
+    fn record(&self, region: &Region<C>, code: Arc<C>, options: Options, is_replaced: bool) -> RegionRecord {
+        let (plan, start, failures) = (region.plan.clone(), region.start, region.failures.clone());
         let replay = move |dumps| {
             let request = Request {
                 plan: plan.clone(),
@@ -235,23 +242,12 @@ impl<C: Translate> Region<C> {
             compile(&*code, request, &options, &mut Host::default()).request.dumps
         };
         RegionRecord {
-            title: self.code.title().to_owned(),
-            ops: C::covers(&self.plan).collect(),
-            bytes: self.code.size(),
+            title: region.code.title().to_owned(),
+            ops: C::covers(&region.plan).collect(),
+            bytes: region.code.size(),
             is_replaced,
-            exits: (0..self.outlets.len()).map(|index| self.exit(index)).collect(),
+            exits: self.exits(region).map(|(site, count)| ExitRecord::of(site, count)).collect(),
             replay: Box::new(replay),
-        }
-    }
-
-    fn report(&mut self, stats: &mut Stats) {
-        for ((site, &Outlet { count, .. }), reported) in
-            self.exits.sites.iter().zip(&self.outlets).zip(&mut self.reported)
-        {
-            if count > *reported {
-                *stats.exits.entry(site.reason.name).or_default() +=
-                    count - std::mem::replace(reported, count);
-            }
         }
     }
 }

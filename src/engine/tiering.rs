@@ -15,7 +15,7 @@ use super::frontend::Plan;
 use super::native::{Departure, Gate};
 use super::profile::Until;
 use super::queue::Queue;
-use super::recording::Compilation;
+use super::recording::{Compilation, ExitRecord};
 use super::regions::Regions;
 use super::{Frontend, Observer, Planned, Profile, Run, Translate};
 use crate::backend::Resume;
@@ -167,8 +167,8 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         let site = &region.exits.sites[departure.site];
         let (reason, resume) = (site.reason, site.resume);
         let back_off = BACK_OFF + MAX_EXTRA_BACK_OFF.min(4 * departure.logged as u64);
-        if region.outlets[departure.site].count.is_power_of_two() {
-            self.run.monitor.note_exit(self.code, departure.region, region.exit(departure.site));
+        if departure.count.is_power_of_two() {
+            self.run.monitor.note_exit(self.code, departure.region, ExitRecord::of(site, departure.count));
         }
         if self.machine.io().alarm_rings() {
             self.machine.io().answer_alarm(site.pc, Some(departure.region))?;
@@ -226,7 +226,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         match self.machine.plan(profile, &existing) {
             Planned::Here(plan) => self.submit(plan, pc, Failures::default(), Vec::new()),
             Planned::Again => {
-                let index = regions.versions(pc)[0].region;
+                let index = regions.versions(pc)[0].target.region;
                 let region = regions.get(index);
                 if region.is_superseded {
                     return Ok(());
@@ -250,15 +250,16 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         if self.tiering.queue.outstanding > 1 {
             return Ok(());
         }
-        let region = self.tiering.regions.get_mut(index);
+        let region = self.tiering.regions.get(index);
         let (plan, mut failures) =
             (self.machine.replan(&region.plan, &self.tiering.profile), region.failures.clone());
         let mut has_news = plan != region.plan;
-        for (site, count) in region.taken() {
+        for (site, count) in self.tiering.regions.exits(region) {
             if site.reason.cause == Cause::Assumption && 16 * count >= region.misses {
                 has_news |= failures.add(site.reason, site.pc);
             }
         }
+        let region = self.tiering.regions.get_mut(index);
         // The first exit is only now being interpreted, so the profile may not know of it yet.
         (region.is_stuck, region.review_at) = (!has_news && region.misses > 1, 2 * region.misses);
         let start = region.start;
@@ -367,7 +368,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             self.back_off = self.machine.steps() / 2;
         }
         match outcome {
-            Ok(compiled) => regions.install(request, compiled, profile, self.run.stats),
+            Ok(compiled) => regions.install(request, compiled, profile),
             Err(refusal) => {
                 request.replaces.iter().for_each(|&index| regions.get_mut(index).is_stuck = true);
                 match refusal {

@@ -32,8 +32,18 @@ thread_local!(static CURRENT: Cell<*const Call> = const { Cell::new(std::ptr::nu
 ///
 /// The function must be safe to call with `context`, and so must `answer` be at any point in `code`.
 #[inline]
-pub unsafe fn call(code: Range<usize>, context: *mut c_void, answer: unsafe fn(*mut c_void) -> bool) -> i64 {
+pub unsafe fn call(
+    code: Range<usize>,
+    context: *mut c_void,
+    answer: Option<unsafe fn(*mut c_void) -> bool>,
+) -> i64 {
     let entry = code.start;
+    let Some(answer) = answer.filter(|_| IS_SUPPORTED) else {
+        // SAFETY: the caller vouches for the function.
+        return unsafe {
+            std::mem::transmute::<usize, unsafe extern "C" fn(*mut c_void) -> i64>(entry)(context)
+        };
+    };
     let result: i64;
     let mut call = Call { way_back: [0; 2], code, context, answer };
     let call = &raw mut call;
@@ -64,7 +74,7 @@ pub unsafe fn call(code: Range<usize>, context: *mut c_void, answer: unsafe fn(*
                 );
             }
             _ => {
-                result = std::mem::transmute::<usize, extern "C" fn(*mut c_void) -> i64>(entry)(context);
+                result = unreachable!("preemption is not supported here");
             }
         }
     }
