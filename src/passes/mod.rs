@@ -34,7 +34,7 @@ use crate::ir::{Function, Unit};
 enum Stage {
     /// A pass over each function.
     Once(fn(&mut Function, &Policy<'_>) -> bool),
-    /// The same, but its work leaves more to do: `forward` and `fold` follow, and up to so many rounds.
+    /// The same, but its work leaves more to do: `forward`, `fold` and `fuse` follow, and up to so many rounds.
     Rounds(fn(&mut Function, &Policy<'_>) -> bool, usize),
     WholeUnit(fn(&mut Unit) -> bool),
     /// During translation, since it needs the state of a language's machine or its profile.

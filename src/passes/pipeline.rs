@@ -56,7 +56,7 @@ pub fn optimise(unit: &mut Unit, policy: &Policy<'_>, observe: &mut dyn FnMut(Op
         let mut changed = pipeline.run(pass);
         for round in 1..=rounds {
             if changed {
-                [Pass::Forward, Pass::Fold]
+                [Pass::Forward, Pass::Fold, Pass::Fuse]
                     .into_iter()
                     .filter(|&other| other != pass)
                     .for_each(|other| _ = pipeline.run(other));
