@@ -46,7 +46,15 @@ fn on_pxem() {
 fn on_pixiedust() {
     compare(
         differential::pixiedust::case,
-        &["input-empty", "output-full", "beyond-array", "new-memory", "region-boundary", "negative-value"],
+        &[
+            "input-empty",
+            "output-full",
+            "beyond-array",
+            "new-memory",
+            "region-boundary",
+            "negative-value",
+            "wide-value",
+        ],
     );
 }
 

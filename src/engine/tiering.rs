@@ -30,7 +30,7 @@ const WARM_UP: u64 = 8000;
 const RETRY_INTERVAL: u64 = 1000;
 /// With more regions than this that were never entered, each further one makes the engine back off.
 const UNUSED_REGIONS: u64 = 8;
-/// The steps to back off for after an exit that will keep happening, and the most that are added for a long log.
+/// The most steps to back off for after an exit that keeps happening, and the most that are added for a long log.
 const BACK_OFF: u64 = 1000;
 const MAX_EXTRA_BACK_OFF: u64 = 4000;
 
@@ -166,7 +166,9 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         let (steps, region) = (self.machine.steps(), self.tiering.regions.get_mut(departure.region));
         let site = &region.exits.sites[departure.site];
         let (reason, resume) = (site.reason, site.resume);
-        let back_off = BACK_OFF + MAX_EXTRA_BACK_OFF.min(4 * departure.logged as u64);
+        // An exit that is rare costs little, so it is not worth much interpreting.
+        let back_off =
+            BACK_OFF.min(departure.count * 4) + MAX_EXTRA_BACK_OFF.min(4 * departure.logged as u64);
         if departure.count.is_power_of_two() {
             self.run.monitor.note_exit(self.code, departure.region, ExitRecord::of(site, departure.count));
         }

@@ -29,6 +29,9 @@ fn label(index: usize) -> String {
 pub fn source(choices: &mut Unstructured<'_>) -> Result<String> {
     let labels = choices.int_in_range(1..=6)?;
     let start = *choices.choose(&[2000, 0, 4090, 70_000, 1 << 30, i32::MAX - 3000, i32::MAX - 9000])?;
+    // Some programs are as compilers write them, but for one instruction in so many.
+    let odds = *choices.choose(&[1, 1, 1, 8, 40])?;
+    let start = if odds > 1 { start % (1 << 20) } else { start };
     let mut lines = vec![
         format!("*. {COUNTDOWN} {}", literal(choices.int_in_range(20..=600)?)),
         format!("*. ** {}", literal(start)),
@@ -36,7 +39,11 @@ pub fn source(choices: &mut Unstructured<'_>) -> Result<String> {
     for index in 0..labels {
         lines.push(format!("+. {}", label(index)));
         for _ in 0..choices.int_in_range(1..=6)? {
-            lines.push(instruction(choices, index, labels)?);
+            lines.push(if choices.ratio(1, odds)? {
+                instruction(choices, index, labels)?
+            } else {
+                narrow_instruction(choices, index, labels)?
+            });
         }
         if index + 1 == labels || choices.ratio(1, 2)? {
             lines.push(jump_back(choices, index)?);
@@ -77,6 +84,34 @@ fn operand(choices: &mut Unstructured<'_>) -> Result<String> {
         }
         1 => (*choices.choose(&["*.", "*.", "*+", COUNTDOWN])?).to_owned(),
         _ => (*choices.choose(&WRITABLE)?).to_owned(),
+    })
+}
+
+/// Keeps every value small and not negative, at least until late in the run.
+fn narrow_instruction(choices: &mut Unstructured<'_>, latest: usize, labels: usize) -> Result<String> {
+    let target = *choices.choose(&["++", "+.", "+*", "*."])?;
+    let [x, y] = [(); 2].map(|()| choices.choose(&["++", "+.", "+*", "*.", COUNTDOWN]));
+    let (x, y, modulus) = (x?, y?, 1 << choices.choose(&[4, 12, 24, 28, 29])?);
+    let word = literal(modulus);
+    Ok(match choices.int_in_range(0..=9)? {
+        0..=2 => format!("*++ {target} {x} {y}\n**+ {target} {target} {word}"),
+        3 => format!("*++ .. {x} {word}\n*+. .. .. {y}\n**+ {target} .. {word}"),
+        4 => format!("*++ {target} {target} {}\n**+ {target} {target} {word}", literal(modulus - 3)),
+        // A stack that wraps.
+        5 | 6 => {
+            let step = |by| format!("*++ ** ** {}\n**+ ** ** {}\n", literal(by), literal(4096));
+            let [there, back] = [(); 2].map(|()| choices.choose(&[1, 2, 4095, 4094]).copied().map(step));
+            format!("{}*. *. {x}\n{}*++ {target} *. .*+*", there?, back?)
+        }
+        7 => {
+            let late = format!(". + {COUNTDOWN} {}", literal(choices.int_in_range(2..=15)?));
+            format!(
+                "{late}\n*** .. .. {}\n*++ {target} {x} ..",
+                literal(*choices.choose(&[-9, i32::MAX, 1 << 28])?)
+            )
+        }
+        8 => format!("**+ .. {x} {}\n++ ..", literal(64)),
+        _ => format!(". + {x} {y}\n+** {}", label(choices.int_in_range(latest + 1..=labels)?)),
     })
 }
 

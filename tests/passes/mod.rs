@@ -81,6 +81,7 @@ fn each_pass_stops_where_its_example_no_longer_holds() {
         // An even step may never reach zero, and a cell that doubles is in no arithmetic progression.
         (Pass::Counted, "add v2, -1", "add v2, -2"),
         (Pass::Counted, "add v4, 3", "add v4, v4"),
+        (Pass::Masks, "urem v3, 256", "urem v3, 255"),
         (Pass::Search, "load.padded", "load"),
         (Pass::Select, "add v0, -32", "div 7, v0"),
         (Pass::Guards, "output-full", "fault"),

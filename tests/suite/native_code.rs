@@ -2,6 +2,8 @@
 
 use pxem::{Cells, Engine, Language, Options, Pass, Program, Stats};
 
+use crate::differential::pixiedust::literal;
+
 pub fn run(program: &Program, input: &str, adjust: impl Fn(&mut Options)) -> (Vec<u8>, Stats) {
     let (mut options, mut output) = (Options::default(), Vec::new());
     (options.hot_threshold, options.seed) = (Some(10), Some(1));
@@ -75,7 +77,11 @@ fn each_pass_changes_the_code_and_not_the_result() {
     // In this one the test register is read after its jump, so the comparison has to give a flag.
     let flag =
         (Program::pixiedust("+.\n*. ++ *+\n.. ++ .*\n*++ +. +. ..\n+**\n++ +.").unwrap(), "text".repeat(99));
-    for (program, input) in workloads().into_iter().chain([digits, flag]) {
+    // And in this one a pointer wraps three times in each round.
+    let [up, down] = [1, 15].map(|by| format!("*++ ** ** {}\n**+ ** ** {}\n*++ *. *. *+\n", literal(by), literal(16)));
+    let ring =
+        (Program::pixiedust(format!("+.\n{up}{down}{up}.. *+ .*\n+**\n++ *.")).unwrap(), "text".repeat(99));
+    for (program, input) in workloads().into_iter().chain([digits, flag, ring]) {
         // A loop must have gone round many times in a row to be searched widely.
         let run = |program, input, change: &dyn Fn(&mut Options)| {
             run(program, input, |options| {

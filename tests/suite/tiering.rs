@@ -76,7 +76,7 @@ fn a_nest_is_compiled_from_its_outer_loop() {
 fn ring(blocks: i32) -> Program {
     let block = |index| {
         format!(
-            "+. {}\n*++ ++ ++ {}\n*** +. +. ++\n+*+ {}\n",
+            "+. {}\n*++ ++ +. {}\n*** +. +. ++\n+*+ {}\n",
             literal(index),
             literal(index),
             literal(index + 1)
@@ -107,6 +107,63 @@ fn a_large_nest_is_compiled_in_batches_which_are_merged_if_they_trade_enough() {
         .map(|rounds| run(&program, &"x".repeat(rounds), |options| options.hot_threshold = Some(100)).1);
     assert!(short.regions == 2 && exits(&short, "region-boundary") > 300, "{short:?}");
     assert!(long.regions == 3 && exits(&long, "region-boundary") < 390_000, "{long:?}");
+}
+
+/// A loop that goes round once for each byte of input, and through 700 blocks. `block` gives each one's code.
+fn large_loop(block: impl Fn(i32) -> String) -> Program {
+    let labelled = |index| format!("+. {}\n{}\n+*+ {}\n", literal(index), block(index), literal(index + 1));
+    let end = format!("+. {}\n*. +* *+\n.. +* .*\n+** {}", literal(700), literal(0));
+    let print = format!("**+ ++ *. {}\n++ ++", literal(100));
+    Program::pixiedust(format!("{}{end}\n{print}", (0..700).map(labelled).collect::<String>())).unwrap()
+}
+
+#[test]
+fn a_path_that_gets_hot_late_is_compiled_without_the_code_that_it_rejoins() {
+    // The blocks take a detour through the end of the loop when the input is `y`.
+    let detour = |index| {
+        let (test, back) = (format!(". * +* {}", literal('y' as i32)), literal(index + 1));
+        format!("*++ *. *. +*\n{test}\n+*. {back}\n*++ +. *. ++")
+    };
+    let program =
+        large_loop(|index| if index % 100 == 0 { detour(index) } else { "*++ ++ *. +*".to_owned() });
+    let [early, late] = ["x".repeat(200), "x".repeat(100) + &"y".repeat(100)]
+        .map(|input| stays_native(&program, &input.repeat(4), pxem::Cells::Int32));
+    assert!(late.regions > early.regions && late.code_size < early.code_size * 5 / 4, "{early:?} {late:?}");
+}
+
+#[test]
+fn a_large_program_needs_no_guards_on_its_sums_until_a_value_is_wide() {
+    let sum = |index| format!("*. ** {}\n*++ ++ *. +*\n**+ *. ++ {}", literal(index % 50), literal(1 << 24));
+    // A byte of 255 in the input makes a cell negative.
+    let spoil = format!(". + +* {}\n+** {}\n*+. *. .** +*", literal(255), literal(1));
+    let program = large_loop(|index| if index == 0 { spoil.clone() } else { sum(index) });
+    let stats = |input: &[u8]| {
+        let mut options = Options::default();
+        options.hot_threshold = Some(10);
+        let outputs = [Engine::Interp, Engine::Jit].map(|engine| {
+            let mut output = Vec::new();
+            options.engine = engine;
+            (program.prepare(&options).run(input, &mut output).unwrap(), output)
+        });
+        let [(all, expected), (stats, output)] = outputs;
+        assert!(output == expected && stats.interpreted_steps < all.interpreted_steps / 10, "{stats:?}");
+        stats
+    };
+    let (narrow, wide) = (stats(&[7; 2000]), stats(&[&[7; 1000][..], &[255], &[7; 1000]].concat()));
+    assert!(
+        wide.regions > narrow.regions && wide.code_size > narrow.code_size * 5 / 2,
+        "{narrow:?} {wide:?}"
+    );
+}
+
+#[test]
+fn a_batch_that_is_too_much_for_one_compilation_is_split() {
+    // Each block walks the tree three times, and could be entered from a jump that is never taken.
+    let far = |index: i32| {
+        format!("*. ** {}\n*++ *. *. *.\n. + +* .**\n+** {}", literal((1 << 30) + index), literal(index))
+    };
+    let stats = stays_native(&large_loop(far), &"x".repeat(1000), pxem::Cells::Int32);
+    assert!(stats.regions > 1, "{stats:?}");
 }
 
 #[test]
