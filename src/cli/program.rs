@@ -179,6 +179,15 @@ impl ProgramArgs {
     }
 }
 
+/// Whether one of these programs, or their input, is standard input. No more than one can be.
+pub fn takes_standard_input(programs: &[ProgramArgs], input: &Option<PathBuf>) -> Result<bool, Error> {
+    let files = programs.iter().flat_map(|program| [&program.file, &program.contents_file]).chain([input]);
+    match files.flatten().filter(|&file| file == STANDARD_INPUT).count() {
+        2.. => Err(Error::load("`-` is given twice, but standard input can be read only once")),
+        count => Ok(count == 1),
+    }
+}
+
 /// Whether a second process would read the same from it. From a pipe it would read nothing.
 pub fn is_stored(path: &Path) -> bool {
     path != STANDARD_INPUT && path.is_file() && !path.starts_with("/dev/fd") && !path.ends_with("dev/stdin")

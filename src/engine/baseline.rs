@@ -5,12 +5,13 @@
 
 use std::time::Instant;
 
-use super::compiler::{COMPILER_STACK, Refusal, with_room};
+use super::compiler::{Refusal, check_room, with_compiler_stack};
 use super::recording::Compilation;
-use super::{Frontend, Observer, Run, Translate};
+use super::{Frontend, Observer, Run};
 use crate::backend::Host;
 use crate::backend::baseline::{Chunk, Context, Subject, Target};
 use crate::ir::dump::Dumps;
+use crate::ir::print::Source;
 use crate::runtime::{Stop, zeroed};
 
 const CHUNK: usize = 512;
@@ -114,7 +115,7 @@ impl Chunks {
             Chunk::compile((machine, code), ops, &self.is_label, &mut self.host, &mut dumps)
                 .map_err(Refusal::Unavailable)
         };
-        let outcome = with_room(CHUNK, || stacker::maybe_grow(COMPILER_STACK / 2, COMPILER_STACK, compile));
+        let outcome = check_room(CHUNK).and_then(|()| with_compiler_stack(compile));
         run.record(
             code,
             index * CHUNK,

@@ -52,10 +52,14 @@ pub struct Response<C: Translate> {
     pub time: Duration,
 }
 
-/// Runs `work` with the stack and the address space that Cranelift needs for code of this size.
-pub fn with_room<T>(size: usize, work: impl FnOnce() -> Result<T, Refusal>) -> Result<T, Refusal> {
-    probe_if_capped(MEMORY + MEMORY_A_UNIT * size).map_err(|_| Refusal::MemoryIsShort)?;
-    work()
+/// Fails unless there is the address space that Cranelift needs for code of this size.
+pub fn check_room(size: usize) -> Result<(), Refusal> {
+    probe_if_capped(MEMORY + MEMORY_A_UNIT * size).map_err(|_| Refusal::MemoryIsShort)
+}
+
+/// For compiling on the program's own thread, whose stack may be small.
+pub fn with_compiler_stack<T>(work: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(COMPILER_STACK / 2, COMPILER_STACK, work)
 }
 
 pub fn compile<C: Translate>(
@@ -66,7 +70,7 @@ pub fn compile<C: Translate>(
 ) -> Response<C> {
     let (started, Request { plan, failures, dumps, is_watched, .. }) = (Instant::now(), &mut request);
     let job = Job { policy: Policy { disabled: &options.disabled, failures }, polls: options.needs_polls() };
-    let outcome = with_room(0, || {
+    let outcome = check_room(0).and_then(|()| {
         let mut translation = code.translate(plan, &job).ok_or(Refusal::Hopeless)?;
         let region = if *is_watched { code.title(plan, &translation.entries[0].1) } else { String::new() };
         let unit = &mut translation.unit;
@@ -74,8 +78,9 @@ pub fn compile<C: Translate>(
             "" => region.clone(),
             name => format!("{name}, called from {region}"),
         };
+        let shows_passes = dumps.wants(Dump::Passes);
         passes::optimise(unit, &job.policy, &mut |pass, unit: &Unit| {
-            for function in unit.functions.iter().filter(|_| dumps.wants(Dump::Passes)).collect::<Vec<_>>() {
+            for function in unit.functions.iter().filter(|_| shows_passes) {
                 let (pass, lines) = (pass.map(Pass::name), print::lines(function, code));
                 dumps.pages.push(Page { dump: Dump::Passes, title: title(function), pass, lines });
             }
@@ -86,9 +91,9 @@ pub fn compile<C: Translate>(
         }
         let is_small = unit.functions.iter().all(|function| function.size() <= MAX_FOR_OPTIMISER);
         let effort = if is_small && job.runs(Pass::Cranelift) { Effort::Full } else { Effort::Plain };
-        let (code, exits) = with_room(unit.size(), || {
-            backend::compile(unit, &title, effort, host, dumps).map_err(Refusal::Unavailable)
-        })?;
+        check_room(unit.size())?;
+        let (code, exits) =
+            backend::compile(unit, &title, effort, host, dumps).map_err(Refusal::Unavailable)?;
         Ok(Compiled { code, exits, entries: translation.entries })
     });
     Response { request, outcome, started, time: started.elapsed() }

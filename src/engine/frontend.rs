@@ -20,8 +20,6 @@ pub trait Translate: Source + Send + Sync + 'static {
     /// Which to take, where two entries at one op admit the same state.
     const PREFERS_LATEST: bool = true;
 
-    /// The number of ops. A `pc` is the index of one.
-    fn length(&self) -> usize;
     fn place(&self, pc: usize) -> Place;
     /// The ops that a plan holds.
     fn covers(plan: &Self::Plan) -> impl Iterator<Item = Range<usize>>;

@@ -21,7 +21,7 @@ use std::time::Instant;
 pub use frontend::{Frontend, Job, Planned, Translate, Translation};
 pub use monitor::Monitor;
 pub use native::Context;
-pub use profile::{DEFAULT_THRESHOLD, Excerpt, Observer, Profile};
+pub use profile::{DEFAULT_THRESHOLD, Excerpt, Flow, Observer, Profile};
 pub use recording::Recording;
 pub use stats::Stats;
 

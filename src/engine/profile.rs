@@ -19,6 +19,18 @@ const BLACKLISTED: u8 = 1 << 7;
 const DEFERRED: u8 = 1 << 6;
 const COMPILED: u8 = 1 << 5;
 
+/// How an op moved control.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Flow {
+    Next,
+    /// A test or a jump has led onwards, or a call has returned.
+    Forward,
+    /// Round a loop again, or into a call.
+    Repeated,
+    /// The program has ended.
+    Finished,
+}
+
 /// Watches an interpreter. `()` watches nothing, and costs nothing.
 pub trait Observer {
     /// A jump or a test has led to `pc`. It is a `repeat` if it shows that code runs again and again.

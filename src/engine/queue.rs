@@ -7,7 +7,7 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread::{self, JoinHandle};
 
 use super::Translate;
-use super::compiler::{COMPILER_STACK, Request, Response, compile};
+use super::compiler::{COMPILER_STACK, Request, Response, compile, with_compiler_stack};
 use crate::backend::Host;
 use crate::runtime::system::{keep_apart, probe_if_capped};
 use crate::{Compile, Options};
@@ -55,9 +55,7 @@ impl<C: Translate> Queue<C> {
         self.outstanding += 1;
         match self.worker(options) {
             Worker::Foreground(host, answer) => {
-                *answer = Some(stacker::maybe_grow(COMPILER_STACK / 2, COMPILER_STACK, || {
-                    Box::new(compile(&*code, request, options, host))
-                }));
+                *answer = Some(with_compiler_stack(|| Box::new(compile(&*code, request, options, host))));
             }
             Worker::Background(requests, _, thread) => {
                 keep_apart(thread);

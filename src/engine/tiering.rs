@@ -20,6 +20,7 @@ use super::regions::Regions;
 use super::{Frontend, Observer, Planned, Profile, Run, Translate};
 use crate::backend::Resume;
 use crate::ir::dump::Dumps;
+use crate::ir::print::Source;
 use crate::ir::{Cause, Reason};
 use crate::passes::Failures;
 use crate::runtime::Stop;

@@ -7,6 +7,8 @@ use super::{BlockId, Exit, Function, Inst, Op, Pointer, Terminator, Type, Value,
 
 /// What a dump needs to know of the source.
 pub trait Source {
+    /// The number of ops. A `pc` is the index of one.
+    fn length(&self) -> usize;
     /// An op as short, printable text.
     fn spelling(&self, pc: usize) -> String;
     /// An op and its place.

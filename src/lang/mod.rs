@@ -87,9 +87,12 @@ pub type Answer = (String, Vec<(&'static str, String)>);
 pub trait Code: Any + Source + Debug + Send + Sync + RefUnwindSafe {
     /// Makes a machine, and hands it to [`engine::run`](crate::engine::run).
     fn run<'a>(&'a self, io: Io<'a>, run: Run<'a, '_>) -> Result<(), Error>;
-    /// The number of its ops.
-    fn length(&self) -> usize;
     fn source(&self) -> &[u8];
+    /// Whether its symbols say so little that a page should spell each op beside them.
+    fn is_cryptic(&self) -> bool {
+        false
+    }
+
     /// Signs that the file does not say what its author meant. Every run looks for these, so it must be quick.
     fn misreadings(&self) -> Vec<Error> {
         Vec::new()

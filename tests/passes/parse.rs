@@ -12,6 +12,10 @@ use crate::ir::{
 pub struct NoSource;
 
 impl Source for NoSource {
+    fn length(&self) -> usize {
+        0
+    }
+
     fn document(&self) -> Option<&[u8]> {
         None
     }

@@ -78,7 +78,8 @@ fn each_pass_changes_the_code_and_not_the_result() {
     let flag =
         (Program::pixiedust("+.\n*. ++ *+\n.. ++ .*\n*++ +. +. ..\n+**\n++ +.").unwrap(), "text".repeat(99));
     // And in this one a pointer wraps three times in each round.
-    let [up, down] = [1, 15].map(|by| format!("*++ ** ** {}\n**+ ** ** {}\n*++ *. *. *+\n", literal(by), literal(16)));
+    let [up, down] =
+        [1, 15].map(|by| format!("*++ ** ** {}\n**+ ** ** {}\n*++ *. *. *+\n", literal(by), literal(16)));
     let ring =
         (Program::pixiedust(format!("+.\n{up}{down}{up}.. *+ .*\n+**\n++ *.")).unwrap(), "text".repeat(99));
     for (program, input) in workloads().into_iter().chain([digits, flag, ring]) {

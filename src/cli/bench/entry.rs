@@ -56,16 +56,11 @@ pub enum Dropped {
 pub fn all(args: &Args, scratch: &Scratch) -> Result<Vec<Entry>, Error> {
     let more = args.more.iter().map(|file| args.program.with_file(file.clone()));
     let programs: Vec<ProgramArgs> = [args.program.clone()].into_iter().chain(more).collect();
-    let files =
-        programs.iter().flat_map(|program| [&program.file, &program.contents_file]).chain([&args.input]);
-    match files.flatten().filter(|&file| file == STANDARD_INPUT).count() {
-        0 if args.input.is_none() && streams::is_input_offered() && !args.program.no_warnings => {
-            let warning = Error::load("the programs are not given what is piped in")
-                .with_help("to give it to them, use `--input -`");
-            terminal::report(Severity::Warning, &warning);
-        }
-        2.. => return Err(Error::load("`-` is given twice, but standard input can be read only once")),
-        _ => {}
+    let is_dropped = !program::takes_standard_input(&programs, &args.input)? && args.input.is_none();
+    if is_dropped && streams::is_input_offered() && !args.program.no_warnings {
+        let warning = Error::load("the programs are not given what is piped in")
+            .with_help("to give it to them, use `--input -`");
+        terminal::report(Severity::Warning, &warning);
     }
     let input =
         args.input.as_deref().map(|input| replayable(input, &scratch.path().join("input"))).transpose()?;

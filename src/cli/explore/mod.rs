@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use super::options::{BehaviourArgs, JitArgs};
-use super::program::{ProgramArgs, STANDARD_INPUT};
+use super::program::{ProgramArgs, STANDARD_INPUT, takes_standard_input};
 use super::streams::{Diagnostics, Input, Output};
 use super::{execute, terminal};
 use crate::engine::{DEFAULT_THRESHOLD, Monitor, Recording};
@@ -49,12 +49,7 @@ pub struct Args {
 pub fn run(args: &Args) -> Result<ExitCode, Error> {
     let options = args.jit.options(&args.behaviour, args.program.language())?;
     let hot_threshold = options.hot_threshold.or(args.jit.compile.is_none().then_some(DEFAULT_THRESHOLD));
-    if [&args.input, &args.program.file]
-        .iter()
-        .all(|path| path.as_ref().is_some_and(|path| path == STANDARD_INPUT))
-    {
-        return Err(Error::load("`-` is given twice, but standard input can be read only once"));
-    }
+    takes_standard_input(std::slice::from_ref(&args.program), &args.input)?;
     let program = args.program.load()?;
     let mut input: Box<dyn Read> = match args.input.as_deref().filter(|&path| path != STANDARD_INPUT) {
         Some(path) => Box::new(

@@ -86,14 +86,8 @@ pub fn rows(code: &dyn Code, is_shown: &[bool], spots: &[Option<usize>]) -> Vec<
         let (start, end) = (extent.start.max(at), extent.end.max(at));
         rows.bytes(&document[at..start], index.number(at), None, None);
         rows.bytes(&document[start..end], index.number(start), Some(pc), spots[pc]);
-        // Where the symbols say little, as in Pixiedust, the spelling stands beside them.
-        let spelling = code.spelling(pc);
-        if spelling.ends_with('`')
-            && spelling.contains(' ')
-            && !document[start..end].iter().any(u8::is_ascii_alphanumeric)
-            && spelling.bytes().any(|byte| byte.is_ascii_alphabetic())
-        {
-            rows.note = spelling.trim_matches('`').to_owned();
+        if code.is_cryptic() {
+            rows.note = code.spelling(pc).trim_matches('`').to_owned();
         }
         at = end;
     }

@@ -227,6 +227,10 @@ impl Code {
 }
 
 impl Source for Code {
+    fn length(&self) -> usize {
+        self.instructions.len()
+    }
+
     fn spelling(&self, pc: usize) -> String {
         format!("`{}`", self.assembly(pc))
     }

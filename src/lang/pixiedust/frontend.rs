@@ -36,10 +36,6 @@ impl Translate for Code {
     type Plan = Plan;
     type Entry = Entry;
 
-    fn length(&self) -> usize {
-        self.instructions.len()
-    }
-
     fn place(&self, pc: usize) -> Place {
         self.place(pc)
     }

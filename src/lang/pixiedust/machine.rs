@@ -2,7 +2,7 @@
 
 use super::code::{Code, Instruction, Operand, Operation, Register, Target, When};
 use super::memory::{Memory, Side};
-use crate::engine::Observer;
+use crate::engine::{Flow, Observer};
 use crate::ir::print::Source;
 use crate::runtime::integers::with_character;
 use crate::runtime::{Io, Stop};
@@ -36,15 +36,6 @@ pub mod seen {
     pub const END_OF_INPUT: u8 = 8;
 }
 
-/// How control moved.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Flow {
-    Next,
-    /// A jump has been taken, or passed.
-    Tested,
-    Finished,
-}
-
 pub fn character(value: i32) -> char {
     char::from_u32(value as u32).unwrap_or(char::REPLACEMENT_CHARACTER)
 }
@@ -65,13 +56,12 @@ impl<'a> Machine<'a> {
     pub fn run(&mut self, observer: &mut impl Observer) -> Result<bool, Stop> {
         let instructions = &self.code.instructions[..];
         loop {
-            let pc = self.pc;
             self.steps += 1;
-            match self.execute(instructions[pc], observer)? {
+            match self.execute(instructions[self.pc], observer)? {
                 Flow::Next => {}
                 Flow::Finished => return Ok(true),
-                Flow::Tested if observer.arrive(self.pc, self.pc <= pc, self.steps) => return Ok(false),
-                Flow::Tested => {}
+                flow if observer.arrive(self.pc, flow == Flow::Repeated, self.steps) => return Ok(false),
+                _ => {}
             }
         }
     }
@@ -108,14 +98,14 @@ impl<'a> Machine<'a> {
                 }
                 self.write(target, apply(operation, x, y)?, observer)?;
             }
-            Instruction::Jump(when, target) => {
-                if self.jumps(when) {
-                    self.io.poll(self.steps, self.pc)?;
-                    self.pc = target as usize;
-                } else {
-                    self.pc += 1;
-                }
-                return Ok(Flow::Tested);
+            Instruction::Jump(when, target) if self.jumps(when) => {
+                self.io.poll(self.steps, self.pc)?;
+                let from = std::mem::replace(&mut self.pc, target as usize);
+                return Ok(if self.pc <= from { Flow::Repeated } else { Flow::Forward });
+            }
+            Instruction::Jump(..) => {
+                self.pc += 1;
+                return Ok(Flow::Forward);
             }
             Instruction::End => return Ok(Flow::Finished),
         }

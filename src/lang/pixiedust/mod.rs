@@ -39,12 +39,12 @@ impl super::Code for Code {
         engine::run(self, Machine::new(self, run.options, io), run)
     }
 
-    fn length(&self) -> usize {
-        self.instructions.len()
-    }
-
     fn source(&self) -> &[u8] {
         &self.text
+    }
+
+    fn is_cryptic(&self) -> bool {
+        true
     }
 
     fn check(&self, _: bool) -> Result<Vec<Finding>, Error> {

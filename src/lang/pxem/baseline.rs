@@ -2,10 +2,10 @@
 
 use super::cell::{Arith, Arithmetic};
 use super::code::{Command, Test};
-use super::interpreter::Flow;
 use super::machine::Machine;
 use super::stack::End;
 use crate::backend::baseline::{Context, Helper, Next, Step, Subject, Target};
+use crate::engine::Flow;
 
 /// Runs any op in the interpreter. Each helper falls back on this for all but its usual case.
 #[inline(never)]

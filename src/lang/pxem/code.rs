@@ -115,10 +115,21 @@ impl Command {
 }
 
 /// `.t.v.m.v` sends the top cell to the bottom, and `.v.t.v.m` brings it back.
-pub const TURNS: [[Command; 4]; 2] = {
+const TURNS: [[Command; 4]; 2] = {
     use Command::{Recall, Reverse, Store};
     [[Store, Reverse, Recall, Reverse], [Reverse, Store, Reverse, Recall]]
 };
+
+/// How many of one of the [`TURNS`] these ops start with.
+#[inline(always)]
+pub fn count_turns(ops: &[Op]) -> usize {
+    let turn = TURNS[usize::from(ops.first().is_some_and(|op| op.command == Command::Reverse))];
+    ops.as_chunks::<4>()
+        .0
+        .iter()
+        .take_while(|ops| (0..4).all(|index| ops[index].command == turn[index]))
+        .count()
+}
 
 const NO_ARGUMENT: u32 = u32::MAX;
 
@@ -200,6 +211,10 @@ impl Code {
 }
 
 impl print::Source for Code {
+    fn length(&self) -> usize {
+        self.ops.len()
+    }
+
     fn show_state(&self, layout: u64, values: &[String]) -> String {
         Shape::unpack(layout).show(values)
     }

@@ -25,10 +25,6 @@ impl Translate for Code {
     /// Each further entry assumes less.
     const PREFERS_LATEST: bool = false;
 
-    fn length(&self) -> usize {
-        self.ops.len()
-    }
-
     fn place(&self, pc: usize) -> Place {
         self.place(pc)
     }

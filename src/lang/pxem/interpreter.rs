@@ -1,10 +1,10 @@
 //! What each command does. This is the definition that the other engines are tested against.
 
 use super::cell::{Arith, Arithmetic};
-use super::code::{Command, Op, TURNS, Test};
+use super::code::{Command, Op, Test, count_turns};
 use super::machine::Machine;
 use super::stack::End;
-use crate::engine::Observer;
+use crate::engine::{Flow, Observer};
 use crate::runtime::{Io, Stop};
 
 const STRAY_CLOSER: Stop = Stop::Fault("this `.a` has no loop to close");
@@ -20,18 +20,6 @@ pub mod seen {
     pub const STARVED: u8 = 4;
     /// An operand or the result was a big integer.
     pub const BIG: u8 = 8;
-}
-
-/// How control moved.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Flow {
-    Next,
-    /// A test has led into its loop for the first time or past it, or a process has returned.
-    Forward,
-    /// Round a loop again, or into the contents.
-    Repeated,
-    /// The program has ended.
-    Finished,
 }
 
 impl<A: Arithmetic> Machine<'_, A> {
@@ -55,12 +43,9 @@ impl<A: Arithmetic> Machine<'_, A> {
     /// the turns that start here as one superinstruction, and says whether there were any.
     #[inline(always)]
     fn turn_at_once(&mut self, first: Command) -> bool {
-        let (turn, end) = match first {
-            Command::Store => (TURNS[0], self.stack.top.other()),
-            _ => (TURNS[1], self.stack.top),
-        };
-        let groups = self.code.ops[self.pc..].as_chunks::<4>().0.iter().take(self.stack.depth());
-        let count = groups.take_while(|ops| (0..4).all(|index| ops[index].command == turn[index])).count();
+        let end = if first == Command::Store { self.stack.top.other() } else { self.stack.top };
+        let ops = &self.code.ops[self.pc..];
+        let count = count_turns(&ops[..ops.len().min(4 * self.stack.depth())]);
         if count == 0 || self.spare_cells() == 0 || self.stack.turn(end, count).is_err() {
             return false;
         }

@@ -2,8 +2,8 @@
 
 use super::cell::Arithmetic;
 use super::code::Command;
-use super::interpreter::Flow;
 use super::machine::Machine;
+use crate::engine::Flow;
 use crate::ir::print::Source;
 use crate::runtime::Stop;
 use crate::runtime::integers::with_character;

@@ -1,9 +1,10 @@
 //! The `baseline` engine's helpers: one for each common op, and the interpreter for the rest.
 
 use super::code::Command;
-use super::machine::{Flow, Machine};
+use super::machine::Machine;
 use super::tape::Cell;
 use crate::backend::baseline::{Context, Helper, Next, Step, Subject, Target};
+use crate::engine::Flow;
 
 /// Runs any op. Each helper falls back on this for all but its usual case.
 #[inline(never)]

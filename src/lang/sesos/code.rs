@@ -256,6 +256,10 @@ impl Nested for Code {
 }
 
 impl print::Source for Code {
+    fn length(&self) -> usize {
+        self.ops.len()
+    }
+
     fn spelling(&self, pc: usize) -> String {
         const MOST: usize = 8;
         let op = self.ops[pc];

@@ -65,10 +65,6 @@ impl Translate for Code {
     type Plan = Plan;
     type Entry = ();
 
-    fn length(&self) -> usize {
-        self.ops.len()
-    }
-
     fn place(&self, pc: usize) -> Place {
         self.source.place(self.ops[pc].span())
     }

@@ -8,7 +8,7 @@ use dashu_int::IBig;
 use super::code::{Code, Command, Op};
 use super::tape::{Cell, Tape};
 use crate::Options;
-use crate::engine::Observer;
+use crate::engine::{Flow, Observer};
 use crate::ir::print::Source;
 use crate::runtime::integers::{self, Heap, MIN_SMALL, with_character};
 use crate::runtime::{Io, Stop};
@@ -40,16 +40,6 @@ pub struct Machine<'a, T> {
     collect_at: usize,
     /// Bytes that have been read, and turned out to be part of no character.
     pub stray_bytes: VecDeque<u8>,
-}
-
-/// How control moved.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Flow {
-    Next,
-    /// Into a loop for the first time, or past it.
-    Forward,
-    Repeated,
-    Finished,
 }
 
 impl<'a, T: Cell> Machine<'a, T> {

@@ -64,10 +64,6 @@ impl super::Code for Code {
         }
     }
 
-    fn length(&self) -> usize {
-        self.ops.len()
-    }
-
     fn source(&self) -> &[u8] {
         &self.source.bytes
     }

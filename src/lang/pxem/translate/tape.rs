@@ -21,13 +21,12 @@ use super::process::Memory;
 use super::stack::MAX_CACHED;
 use super::{Then, Translator};
 use crate::ir::{Cmp, Pointer, Type, Value};
+use crate::lang::pxem::code::{Command, count_turns};
 use crate::lang::pxem::stack::End;
 use crate::lang::pxem::state::{FENCES, MIN_TAPE, TAPE_REACH};
 
 /// The widest gap, and the most cached cells, before an op.
 const MAX_GAP: usize = 32;
-/// The idioms that send the top cell to the bottom, and bring the bottom one to the top. Each is four ops.
-const TURNS: [&[u8]; 2] = [b".t.v.m.v", b".v.t.v.m"];
 
 #[derive(Clone)]
 pub struct Tape {
@@ -147,18 +146,15 @@ impl Translator<'_> {
     /// Does a run of turns in one step, all but the last, which sets the register. Each would
     /// otherwise leave a dead load, and generated code is mostly turns.
     pub(super) fn skip_turns(&mut self) {
-        let (code, pc) = (self.code, self.ir.pc);
-        let last = self.part.stretch.ops.end - 1;
-        let rest = &code.source.bytes()[code.ops[pc].span().start..code.ops[last].span().start];
-        let Some(direction) = TURNS.iter().position(|turn| self.process.is_tape() && rest.starts_with(turn))
+        let ops = &self.code.ops[self.ir.pc..self.part.stretch.ops.end - 1];
+        let Some(mut count) = self.process.is_tape().then(|| count_turns(ops).checked_sub(1)).flatten()
         else {
             return;
         };
-        let mut count = rest.chunks(8).take_while(|chunk| *chunk == TURNS[direction]).count() - 1;
         if count > 0 {
             self.close_gap();
         }
-        let from = if direction == 0 { self.process.top } else { self.process.top.other() };
+        let from = if ops[0].command == Command::Store { self.process.top } else { self.process.top.other() };
         while count > 0 && self.process.cached() + self.tape().gap == 0 {
             let turns = count.min(TAPE_REACH / 2);
             self.ensure_reach(from, turns);
