@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::passes::Pass;
-use crate::runtime::{Bell, preempt};
+use crate::runtime::{AlarmFlags, preempt};
 
 /// How a program is executed. Every engine gives the same output and the same errors.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -142,7 +142,7 @@ pub struct Options {
     ///
     /// [`ErrorKind::Timeout`]: crate::ErrorKind::Timeout
     pub fuel: Option<u64>,
-    pub(crate) bell: Option<Arc<Bell>>,
+    pub(crate) alarm_flags: Option<Arc<AlarmFlags>>,
     /// Whether to note where the program is, many times a second.
     pub(crate) takes_samples: bool,
 }
@@ -166,7 +166,7 @@ impl Default for Options {
             region_limit: None,
             disabled: Vec::new(),
             fuel: None,
-            bell: None,
+            alarm_flags: None,
             takes_samples: false,
         }
     }
@@ -179,7 +179,7 @@ impl Options {
 
     /// Whether a thread must see to it that output is flushed. Only a flush notices the output limit.
     pub(crate) fn flushes_by_timer(&self) -> bool {
-        self.flush_promptly || (self.max_output.is_some() && self.bell.is_none())
+        self.flush_promptly || (self.max_output.is_some() && self.alarm_flags.is_none())
     }
 
     /// Whether native loops must look out for the alarm. A signal can do without that.
@@ -187,7 +187,7 @@ impl Options {
         self.timeout.is_some()
             || self.flushes_by_timer()
             || self.takes_samples
-            || (self.bell.is_some() && !preempt::IS_SUPPORTED)
+            || (self.alarm_flags.is_some() && !preempt::IS_SUPPORTED)
     }
 
     pub(crate) fn memory_limit(&self) -> usize {

@@ -1,7 +1,7 @@
 //! The simplest real JIT, and the one to read first.
 //!
 //! Each op becomes a call to a Rust helper, and each jump a native branch. That removes the
-//! interpreter's dispatch and nothing else. A language supplies its helpers through [`Subject`].
+//! interpreter's dispatch and nothing else. A language supplies its helpers through [`CallThreaded`].
 //! Code is compiled in chunks, since one huge function compiles slowly.
 
 #![allow(unsafe_code)]
@@ -15,7 +15,7 @@ use super::assembly::Assembly;
 use super::emit::{Emitter, WORD};
 use super::{Effort, Host, NativeCode, Unavailable};
 use crate::ir::dump::{Dump, Dumps};
-use crate::ir::print::{Line, Source, graphviz};
+use crate::ir::print::{Line, SourceMap, graphviz};
 use crate::runtime::Stop;
 
 /// What helpers are given.
@@ -28,7 +28,7 @@ pub struct Context<S> {
     /// nothing that can be seen, and the next one that is asked must say [`Next::Leave`].
     pub outcome: Result<(), Stop>,
     /// How the machine stood when it failed, since later helpers may still change it.
-    pub wreck: Option<String>,
+    pub post_mortem: Option<String>,
 }
 
 /// What the helper of a jump tells native code to do.
@@ -63,22 +63,22 @@ pub enum Target {
 }
 
 /// A machine with a program, whose last op never continues.
-pub trait Subject: Sized {
+pub trait CallThreaded: Sized {
     fn step(&self, pc: usize) -> Step<Self>;
     /// What a run-time error shows of the machine. It must be the same on every engine.
-    fn show_wreck(&self) -> String;
+    fn post_mortem(&self) -> String;
 }
 
-impl<S: Subject> Context<S> {
+impl<S: CallThreaded> Context<S> {
     #[cold]
     pub fn fail(&mut self, stop: Stop) -> Next {
-        (self.outcome, self.wreck) =
-            (Err(stop), matches!(stop, Stop::Fault(_)).then(|| self.machine.show_wreck()));
+        (self.outcome, self.post_mortem) =
+            (Err(stop), matches!(stop, Stop::Fault(_)).then(|| self.machine.post_mortem()));
         Next::Leave
     }
 
     pub fn new(machine: S) -> Self {
-        Self { pc: 0, machine, outcome: Ok(()), wreck: None }
+        Self { pc: 0, machine, outcome: Ok(()), post_mortem: None }
     }
 }
 
@@ -101,8 +101,8 @@ impl Chunk {
     }
 
     /// `is_label` says which ops the code can be entered at.
-    pub fn compile<S: Subject>(
-        (machine, source): (&S, &dyn Source),
+    pub fn compile<S: CallThreaded>(
+        (machine, source): (&S, &dyn SourceMap),
         ops: Range<usize>,
         is_label: &[bool],
         host: &mut Host,
@@ -187,7 +187,7 @@ fn line<S>((pc, step): &(usize, Step<S>)) -> Line {
     Line { text: format!("{pc}: call {}{jump}", step.name), pc: Some(*pc) }
 }
 
-fn graph<S>(steps: &[(usize, Step<S>)], source: &dyn Source, title: &str) -> Vec<Line> {
+fn graph<S>(steps: &[(usize, Step<S>)], source: &dyn SourceMap, title: &str) -> Vec<Line> {
     let (mut nodes, mut edges) = (Vec::new(), Vec::new());
     for step @ &(pc, Step { target, .. }) in steps {
         nodes.push((pc.to_string(), format!("{}  ; {}\n", line(step).text, source.describe(pc))));

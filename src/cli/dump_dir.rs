@@ -5,7 +5,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use crate::ir::dump::{Dump, Dumps};
-use crate::ir::print::Source;
+use crate::ir::print::SourceMap;
 use crate::runtime::text::unwritable;
 use crate::{Error, ErrorKind};
 
@@ -32,7 +32,7 @@ impl DumpDir {
         Ok(Self { path: path.to_owned(), failure: None })
     }
 
-    pub fn save(&mut self, region: u64, dumps: &Dumps, source: &dyn Source) {
+    pub fn save(&mut self, region: u64, dumps: &Dumps, source: &dyn SourceMap) {
         let (mut files, mut graphs) = (BTreeMap::<String, String>::new(), 0);
         for page in &dumps.pages {
             graphs += usize::from(page.dump == Dump::Cfg);

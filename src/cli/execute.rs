@@ -23,8 +23,8 @@ pub fn run(
     (input, output): (&mut dyn Read, &mut dyn Write),
     mut monitor: Monitor<'_>,
 ) -> Ran {
-    let bell = signals::bell();
-    let options = Options { flush_promptly: bell.is_none(), bell, ..options };
+    let alarm_flags = signals::alarm_flags();
+    let options = Options { flush_promptly: alarm_flags.is_none(), alarm_flags, ..options };
     let runner = program.prepare(&options);
     signals::catch_termination();
     signals::ring_regularly();

@@ -25,7 +25,7 @@ mod watchdog;
 /// Where there are no signals, a thread rings the alarm.
 #[cfg(not(unix))]
 mod signals {
-    pub fn bell() -> Option<std::sync::Arc<crate::runtime::Bell>> {
+    pub fn alarm_flags() -> Option<std::sync::Arc<crate::runtime::AlarmFlags>> {
         None
     }
     pub fn is_caught() -> bool {

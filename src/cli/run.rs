@@ -15,7 +15,7 @@ use super::watchdog::Watched;
 use super::{execute, profile, stats, terminal};
 use crate::engine::{DEFAULT_THRESHOLD, Monitor, Recording};
 use crate::ir::dump::{Dump, Dumps};
-use crate::ir::print::Source;
+use crate::ir::print::SourceMap;
 use crate::{Engine, Error, Options};
 
 const EXAMPLES: &str = "Examples:
@@ -82,7 +82,7 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
     let mut folder = args.dump_dir.as_deref().map(DumpDir::create).transpose()?;
     let mut save = folder
         .as_mut()
-        .map(|folder| |number, dumps: &Dumps, source: &dyn Source| folder.save(number, dumps, source));
+        .map(|folder| |number, dumps: &Dumps, source: &dyn SourceMap| folder.save(number, dumps, source));
     let monitor = Monitor {
         sink: Some(&mut Watched(Diagnostics)),
         dumps,

@@ -10,18 +10,18 @@ use std::time::Duration;
 
 use libc::{c_int, c_void, siginfo_t};
 
-use crate::runtime::{Bell, FLUSH_INTERVAL, preempt};
+use crate::runtime::{AlarmFlags, FLUSH_INTERVAL, preempt};
 
 /// The seconds that a run has to end in, in case its output is blocked.
 const GRACE: u32 = 2;
 /// How soon to ring again, after a signal that could not be answered.
 const RETRY: Duration = Duration::from_millis(1);
 
-static BELL: OnceLock<Arc<Bell>> = OnceLock::new();
+static FLAGS: OnceLock<Arc<AlarmFlags>> = OnceLock::new();
 static CAUGHT: AtomicI32 = AtomicI32::new(0);
 
-pub fn bell() -> Option<Arc<Bell>> {
-    Some(Arc::clone(BELL.get_or_init(Arc::default)))
+pub fn alarm_flags() -> Option<Arc<AlarmFlags>> {
+    Some(Arc::clone(FLAGS.get_or_init(Arc::default)))
 }
 
 /// Returns the action that was there.
@@ -42,7 +42,7 @@ fn address(handler: extern "C" fn(c_int, *mut siginfo_t, *mut c_void)) -> libc::
 }
 
 extern "C" fn ring(_: c_int, _: *mut siginfo_t, interrupted: *mut c_void) {
-    BELL.get().inspect(|bell| bell.rings.store(true, Ordering::SeqCst));
+    FLAGS.get().inspect(|flags| flags.rings.store(true, Ordering::SeqCst));
     // SAFETY: the kernel gave this context.
     if unsafe { preempt::answer(interrupted) } {
         set_timer(RETRY);
@@ -51,7 +51,7 @@ extern "C" fn ring(_: c_int, _: *mut siginfo_t, interrupted: *mut c_void) {
 
 extern "C" fn interrupt(signal: c_int, info: *mut siginfo_t, interrupted: *mut c_void) {
     if CAUGHT.compare_exchange(0, signal, Ordering::SeqCst, Ordering::SeqCst).is_ok() {
-        BELL.get().inspect(|bell| bell.is_interrupted.store(true, Ordering::SeqCst));
+        FLAGS.get().inspect(|flags| flags.is_interrupted.store(true, Ordering::SeqCst));
         set_action(libc::SIGALRM, address(give_up), 0);
         // SAFETY: it takes no pointer.
         unsafe { libc::alarm(GRACE) };

@@ -9,14 +9,14 @@ use super::compiler::{Refusal, check_room, with_compiler_stack};
 use super::recording::Compilation;
 use super::{Frontend, Observer, Run};
 use crate::backend::Host;
-use crate::backend::baseline::{Chunk, Context, Subject, Target};
+use crate::backend::baseline::{CallThreaded, Chunk, Context, Target};
 use crate::ir::dump::Dumps;
-use crate::ir::print::Source;
+use crate::ir::print::SourceMap;
 use crate::runtime::{Stop, zeroed};
 
 const CHUNK: usize = 512;
 /// The steps that a chunk is interpreted for.
-const STEPS_A_CHUNK: u64 = 1_000_000;
+const STEPS_PER_CHUNK: u64 = 1_000_000;
 
 struct Chunks {
     chunks: Vec<Option<Chunk>>,
@@ -38,12 +38,12 @@ impl Observer for Heat<'_> {
     fn arrive(&mut self, pc: usize, _: bool, step: u64) -> bool {
         let heat = &mut self.heat[pc / CHUNK];
         *heat += step - std::mem::replace(&mut self.last_step, step);
-        *heat >= STEPS_A_CHUNK
+        *heat >= STEPS_PER_CHUNK
     }
 }
 
 impl Chunks {
-    fn new(machine: &impl Subject, length: usize) -> Option<Box<Self>> {
+    fn new(machine: &impl CallThreaded, length: usize) -> Option<Box<Self>> {
         let (mut is_label, mut heat) = (zeroed(length + 1).ok()?, vec![0; length.div_ceil(CHUNK)]);
         for pc in 0..length {
             is_label[pc] |= pc % CHUNK == 0;
@@ -53,7 +53,7 @@ impl Chunks {
                 Target::Computed => is_label[pc + 1] = true,
             }
         }
-        heat[0] = STEPS_A_CHUNK;
+        heat[0] = STEPS_PER_CHUNK;
         Some(Box::new(Self {
             chunks: heat.iter().map(|_| None).collect(),
             heat,
@@ -71,7 +71,7 @@ impl Chunks {
         loop {
             let (pc, steps) = (context.machine.pc(), context.machine.steps());
             let index = pc / CHUNK;
-            if self.chunks[index].is_none() && self.heat[index] >= STEPS_A_CHUNK {
+            if self.chunks[index].is_none() && self.heat[index] >= STEPS_PER_CHUNK {
                 context.machine.io().check_deadline()?;
                 self.chunks[index] = self.compile(code, &context.machine, index, run);
                 if self.chunks[index].is_none() {
@@ -127,7 +127,7 @@ impl Chunks {
     }
 }
 
-/// The context holds the machine itself, which saves each helper a load. Also returns [`Context::wreck`].
+/// The context holds the machine itself, which saves each helper a load. Also returns [`Context::post_mortem`].
 pub fn run<'io, F: Frontend<'io>>(
     code: &F::Code,
     machine: F,
@@ -144,5 +144,5 @@ pub fn run<'io, F: Frontend<'io>>(
         }
         None => context.machine.interpret(&mut ()).map(drop),
     };
-    (context.machine, outcome, context.wreck)
+    (context.machine, outcome, context.post_mortem)
 }

@@ -15,7 +15,7 @@ pub const COMPILER_STACK: usize = 2 << 20;
 /// Cranelift aborts if an allocation fails, so it runs only with this much address space to spare:
 /// so much to begin with, and more for each block or instruction.
 const MEMORY: usize = 16 << 20;
-const MEMORY_A_UNIT: usize = 2 << 10;
+const MEMORY_PER_UNIT: usize = 2 << 10;
 /// Cranelift's optimiser takes more than linear time, and gains little outside small loops.
 const MAX_FOR_OPTIMISER: usize = 400;
 
@@ -40,7 +40,7 @@ pub struct Compiled<C: Translate> {
 
 pub enum Refusal {
     /// This region cannot be compiled. Others may be.
-    Hopeless,
+    Untranslatable,
     MemoryIsShort,
     Unavailable(Unavailable),
 }
@@ -54,7 +54,7 @@ pub struct Response<C: Translate> {
 
 /// Fails unless there is the address space that Cranelift needs for code of this size.
 pub fn check_room(size: usize) -> Result<(), Refusal> {
-    probe_if_capped(MEMORY + MEMORY_A_UNIT * size).map_err(|_| Refusal::MemoryIsShort)
+    probe_if_capped(MEMORY + MEMORY_PER_UNIT * size).map_err(|_| Refusal::MemoryIsShort)
 }
 
 /// For compiling on the program's own thread, whose stack may be small.
@@ -71,7 +71,7 @@ pub fn compile<C: Translate>(
     let (started, Request { plan, failures, dumps, is_watched, .. }) = (Instant::now(), &mut request);
     let job = Job { policy: Policy { disabled: &options.disabled, failures }, polls: options.needs_polls() };
     let outcome = check_room(0).and_then(|()| {
-        let mut translation = code.translate(plan, &job).ok_or(Refusal::Hopeless)?;
+        let mut translation = code.translate(plan, &job).ok_or(Refusal::Untranslatable)?;
         let region = if *is_watched { code.title(plan, &translation.entries[0].1) } else { String::new() };
         let unit = &mut translation.unit;
         let title = |function: &Function| match &function.name[..] {

@@ -4,14 +4,14 @@ use std::fmt::Debug;
 use std::ops::Range;
 
 use super::{Observer, Profile};
-use crate::backend::baseline::Subject;
-use crate::ir::print::Source;
+use crate::backend::baseline::CallThreaded;
+use crate::ir::print::SourceMap;
 use crate::ir::{Builder, Frame, Reason, Settings, Unit};
 use crate::passes::{Pass, Policy};
 use crate::runtime::{Io, Place, Stop};
 
 /// A parsed program. This is all that the compiler's thread sees of a language.
-pub trait Translate: Source + Send + Sync + 'static {
+pub trait Translate: SourceMap + Send + Sync + 'static {
     /// What to compile, with a copy of all that may be assumed. Equal plans give equal code.
     type Plan: Clone + PartialEq + Send + 'static;
     /// The states in which one way into a region may be taken.
@@ -77,7 +77,7 @@ pub type Entry<Code> = <Code as Translate>::Entry;
 ///
 /// Native code trusts what it is lent. It must touch no memory but what [`Self::lend`] describes, and
 /// its entry must hold all else that it takes for granted.
-pub trait Frontend<'io>: Subject {
+pub trait Frontend<'io>: CallThreaded {
     type Code: Translate;
     /// The language's part of the context. It is `repr(C)`, and aligned to no more than a word.
     type State;

@@ -4,10 +4,10 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 use std::ops::Range;
 
-use crate::backend::baseline::{Subject, Target};
+use crate::backend::baseline::{CallThreaded, Target};
 
 /// The ops of each loop, in the order of their starts. Where loops are brackets, the opener is the first.
-pub fn find(machine: &impl Subject, length: usize) -> Vec<Range<usize>> {
+pub fn find(machine: &impl CallThreaded, length: usize) -> Vec<Range<usize>> {
     let mut ends = BTreeMap::new();
     for pc in 0..length {
         if let Target::Op(head) = machine.step(pc).target
@@ -37,7 +37,7 @@ pub fn innermost(loops: &[Range<usize>], length: usize) -> Vec<Option<u32>> {
 }
 
 /// The first op of the shortest loop that goes round through `pc`.
-pub fn around(machine: &impl Subject, pc: usize, length: usize) -> Option<usize> {
+pub fn around(machine: &impl CallThreaded, pc: usize, length: usize) -> Option<usize> {
     let loops = find(machine, length);
     loops.into_iter().filter(|ops| ops.contains(&pc)).min_by_key(Range::len).map(|ops| ops.start)
 }

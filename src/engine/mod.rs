@@ -25,7 +25,7 @@ pub use profile::{DEFAULT_THRESHOLD, Excerpt, Flow, Observer, Profile};
 pub use recording::Recording;
 pub use stats::Stats;
 
-use crate::ir::print::Source;
+use crate::ir::print::SourceMap;
 use crate::runtime::{Error, Sample, Stop};
 use crate::{Engine, Options};
 
@@ -44,13 +44,13 @@ pub struct Run<'a, 'b> {
 
 /// Runs a fresh machine to its end.
 pub fn run<'io, F: Frontend<'io>>(code: &F::Code, mut machine: F, mut run: Run<'_, '_>) -> Result<(), Error> {
-    let (started, mut wreck) = (Instant::now(), None);
+    let (started, mut post_mortem) = (Instant::now(), None);
     let outcome = match run.options.engine {
         _ if run.monitor.trace => machine.trace(),
         Engine::Interp => machine.interpret(&mut ()).map(drop),
         Engine::Baseline => {
             let outcome;
-            (machine, outcome, wreck) = baseline::run(code, machine, &mut run);
+            (machine, outcome, post_mortem) = baseline::run(code, machine, &mut run);
             outcome
         }
         Engine::Jit => tiering::run(code, &mut machine, &mut run),
@@ -67,7 +67,7 @@ pub fn run<'io, F: Frontend<'io>>(code: &F::Code, mut machine: F, mut run: Run<'
     let outcome = outcome.map_err(|stop| {
         let error = stop.into_error(run.options, || code.place(machine.pc()));
         match stop {
-            Stop::Fault(_) => error.with_note(wreck.unwrap_or_else(|| machine.show_wreck())),
+            Stop::Fault(_) => error.with_note(post_mortem.unwrap_or_else(|| machine.post_mortem())),
             Stop::Timeout if run.options.fuel.is_none() => {
                 match loops::around(&machine, machine.pc(), code.length()) {
                     Some(start) => {

@@ -10,10 +10,10 @@ use super::recording::{Compilation, Deoptimisation, ExitRecord};
 use super::{Recording, Run};
 use crate::backend::{NativeCode, Symbol};
 use crate::ir::dump::{Dump, Dumps};
-use crate::ir::print::Source;
+use crate::ir::print::SourceMap;
 
 /// Takes the views of the region with this number.
-pub type DumpHandler<'a> = &'a mut dyn FnMut(u64, &Dumps, &dyn Source);
+pub type DumpHandler<'a> = &'a mut dyn FnMut(u64, &Dumps, &dyn SourceMap);
 
 #[derive(Default)]
 pub struct Monitor<'a> {
@@ -50,7 +50,7 @@ impl Monitor<'_> {
     }
 
     #[cold]
-    pub fn note_exit(&mut self, source: &dyn Source, region: usize, exit: ExitRecord) {
+    pub fn note_exit(&mut self, source: &dyn SourceMap, region: usize, exit: ExitRecord) {
         if exit.count == 1 {
             self.log(|| format!("exit {}: {}", exit.reason.name, source.describe(exit.pc)));
         }
@@ -61,7 +61,7 @@ impl Monitor<'_> {
 
     /// Says why the hot op at `pc` is still interpreted, once for each reason.
     #[inline]
-    pub fn log_waiting(&mut self, source: &dyn Source, pc: usize, why: &'static str) {
+    pub fn log_waiting(&mut self, source: &dyn SourceMap, pc: usize, why: &'static str) {
         if self.log && self.explained.insert((pc, why)) {
             self.log(|| format!("not native yet, {}: {why}", source.describe(pc)));
         }
@@ -72,7 +72,7 @@ impl Run<'_, '_> {
     /// Shows and counts one compilation, for the op at `start`.
     pub(super) fn record(
         &mut self,
-        source: &dyn Source,
+        source: &dyn SourceMap,
         start: usize,
         outcome: Result<&NativeCode, &Refusal>,
         dumps: &Dumps,
@@ -105,7 +105,7 @@ impl Run<'_, '_> {
                     let _ = map.write_all(perf_lines(code, number, &source.describe(start)).as_bytes());
                 }
             }
-            Err(Refusal::Hopeless) => decline("its loops do not settle"),
+            Err(Refusal::Untranslatable) => decline("its loops do not settle"),
             Err(Refusal::MemoryIsShort) => decline("memory is short"),
             Err(Refusal::Unavailable(why)) => {
                 monitor.line(format_args!("warning: cannot run generated code, so interpreting: {}", why.0));

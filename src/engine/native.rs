@@ -15,7 +15,7 @@ use smallvec::SmallVec;
 
 use super::Frontend;
 use super::frontend::Entry;
-use super::regions::{Region, Regions, Target, Version};
+use super::regions::{EntryPoint, Region, Regions, Version};
 use crate::Options;
 use crate::backend::{Resume, Saved};
 use crate::ir::Frame;
@@ -26,7 +26,7 @@ const MAX_CALLS: usize = 8192;
 /// Machine stack that is kept back for helpers, and for the caller's streams that they use.
 const HELPER_STACK: usize = 48 << 10;
 /// After this many links the engine gets a turn, to install code and to look at the traffic.
-const LINKS_A_TURN: u32 = 4096;
+const LINKS_PER_TURN: u32 = 4096;
 /// Below every result of a helper that can fail.
 const FAILED: i64 = -2;
 
@@ -69,7 +69,7 @@ impl<'io, F: Frontend<'io>> Context<'_, 'io, F> {
 }
 
 /// How native code was left.
-pub struct Departure {
+pub struct TakenExit {
     pub region: usize,
     pub site: usize,
     /// How often that exit has now been taken.
@@ -80,17 +80,17 @@ pub struct Departure {
 }
 
 /// What all entries in one run share.
-pub struct Gate {
+pub struct Dispatcher {
     is_preemptible: bool,
     log: Vec<i64>,
     /// Finding this out is slow, so it is done once, and only for regions that call.
     machine_stack: Option<usize>,
 }
 
-impl Gate {
+impl Dispatcher {
     pub fn new(options: &Options) -> Self {
         Self {
-            is_preemptible: options.bell.is_some() && !options.needs_polls(),
+            is_preemptible: options.alarm_flags.is_some() && !options.needs_polls(),
             log: Vec::new(),
             machine_stack: None,
         }
@@ -120,7 +120,7 @@ impl Gate {
         machine: &mut F,
         regions: &mut Regions<F::Code>,
         version: Version<Entry<F::Code>>,
-    ) -> Result<Option<Departure>, Stop> {
+    ) -> Result<Option<TakenExit>, Stop> {
         const { assert!(align_of::<F::State>() <= align_of::<Header>()) };
         assert!(machine.admits(&version.entry));
         let mut most_calls = MAX_CALLS;
@@ -135,9 +135,9 @@ impl Gate {
             answer_alarm: Context::<F>::answer_alarm as _,
         };
         let mut context = Context { header, state, machine, region: 0, stop: None };
-        let (mut target, mut links) = (version.target, 0);
+        let (mut point, mut links) = (version.point, 0);
         let site = loop {
-            let Target { code: [start, end], region, first_outlet, number, call_size } = target;
+            let EntryPoint { code: [start, end], region, first_slot, number, call_size } = point;
             if call_size > 0 {
                 context.header.calls_left =
                     self.allow_calls(call_size as usize, regions.record_size).min(most_calls);
@@ -157,21 +157,21 @@ impl Gate {
             if let Some(stop) = context.stop {
                 return Err(stop);
             }
-            let may_go_on = links < LINKS_A_TURN && !context.machine.io().alarm_rings();
+            let may_go_on = links < LINKS_PER_TURN && !context.machine.io().alarm_rings();
             let continues = |entry: &Entry<F::Code>| may_go_on && F::continues(entry, &context.state);
-            target = match &regions.outlets[first_outlet + site].next {
-                Some(next) if continues(&next.entry) => next.target,
+            point = match &regions.exit_slots[first_slot + site].next {
+                Some(next) if continues(&next.entry) => next.point,
                 _ => {
                     let Resume::Link(pc) = regions.get(region).exits.sites[site].resume else { break site };
-                    let Some(next) = regions.link(first_outlet + site, pc, continues) else { break site };
+                    let Some(next) = regions.link(first_slot + site, pc, continues) else { break site };
                     next
                 }
             };
-            regions.outlets[first_outlet + site].count += 1;
+            regions.exit_slots[first_slot + site].count += 1;
             links += 1;
         };
         let (region, logged) = (
-            regions.get(target.region),
+            regions.get(point.region),
             (context.header.log.addr() - self.log.as_ptr().addr()) / size_of::<i64>(),
         );
         let site = if let Resume::Link(pc) = region.exits.sites[site].resume {
@@ -183,9 +183,9 @@ impl Gate {
             deoptimise(&mut context, region, &self.log[..logged])?;
             self.log[0] as usize
         };
-        let count = &mut regions.outlets[target.first_outlet + site].count;
+        let count = &mut regions.exit_slots[point.first_slot + site].count;
         *count += 1;
-        Ok(Some(Departure { region: target.region, site, count: *count, links, logged }))
+        Ok(Some(TakenExit { region: point.region, site, count: *count, links, logged }))
     }
 }
 

@@ -17,8 +17,8 @@ use crate::runtime::{Stop, zeroed};
 pub struct Region<C: Translate> {
     pub code: NativeCode,
     pub exits: Exits,
-    /// Its exits' places in [`Regions::outlets`].
-    outlets: Range<usize>,
+    /// Its exits' places in [`Regions::exit_slots`].
+    exit_slots: Range<usize>,
 
     pub plan: C::Plan,
     pub start: usize,
@@ -38,15 +38,15 @@ pub struct Region<C: Translate> {
 #[derive(Clone, Copy)]
 pub struct Version<Entry> {
     pub entry: Entry,
-    pub target: Target,
+    pub point: EntryPoint,
 }
 
 /// All that it takes to run a version, so that following a link need look at no region.
 #[derive(Clone, Copy)]
-pub struct Target {
+pub struct EntryPoint {
     pub code: [usize; 2],
     pub region: usize,
-    pub first_outlet: usize,
+    pub first_slot: usize,
     /// Its index among the region's entries.
     pub number: u32,
     /// The machine stack that a frame takes, or zero if there is never more than one.
@@ -55,7 +55,7 @@ pub struct Target {
 
 /// One exit of one region.
 #[derive(Clone, Copy)]
-pub struct Outlet<Entry> {
+pub struct ExitSlot<Entry> {
     /// How often it has been taken.
     pub count: u64,
     /// An inline cache: where it last linked to.
@@ -66,9 +66,9 @@ pub struct Regions<C: Translate> {
     /// One that has been replaced leaves a gap, so that no index is used twice.
     regions: Vec<Option<Region<C>>>,
     /// For each op, an index into `versions`, whose first list is empty. This saves hashing.
-    slots: Vec<u32>,
+    lists: Vec<u32>,
     versions: Vec<SmallVec<[Version<C::Entry>; 1]>>,
-    pub outlets: Vec<Outlet<C::Entry>>,
+    pub exit_slots: Vec<ExitSlot<C::Entry>>,
     /// For each, its reason and how much of its count has gone into statistics.
     tallies: Vec<(&'static str, u64)>,
     /// Those whose caches are filled.
@@ -81,12 +81,12 @@ pub struct Regions<C: Translate> {
 
 impl<C: Translate> Regions<C> {
     pub fn new(ops: usize) -> Result<Self, Stop> {
-        let (regions, outlets, tallies, linked, record_size, retired) = Default::default();
+        let (regions, exit_slots, tallies, linked, record_size, retired) = Default::default();
         Ok(Self {
             regions,
-            slots: zeroed(ops)?,
+            lists: zeroed(ops)?,
             versions: vec![SmallVec::new()],
-            outlets,
+            exit_slots,
             tallies,
             linked,
             record_size,
@@ -96,7 +96,7 @@ impl<C: Translate> Regions<C> {
 
     #[inline]
     pub fn versions(&self, pc: usize) -> &[Version<C::Entry>] {
-        &self.versions[self.slots[pc] as usize]
+        &self.versions[self.lists[pc] as usize]
     }
 
     #[inline]
@@ -112,51 +112,51 @@ impl<C: Translate> Regions<C> {
     /// Finds the code at `pc` that `continues` from a link, and has the link remember it.
     pub fn link(
         &mut self,
-        outlet: usize,
+        slot: usize,
         pc: usize,
         continues: impl Fn(&C::Entry) -> bool,
-    ) -> Option<Target> {
+    ) -> Option<EntryPoint> {
         let next = *self.versions(pc).iter().find(|version| continues(&version.entry))?;
-        if self.outlets[outlet].next.replace(next).is_none() {
-            self.linked.push(outlet);
+        if self.exit_slots[slot].next.replace(next).is_none() {
+            self.linked.push(slot);
         }
-        Some(next.target)
+        Some(next.point)
     }
 
     pub fn install(&mut self, request: Request<C>, compiled: Compiled<C>, profile: &mut Profile) {
-        self.linked.drain(..).for_each(|outlet| self.outlets[outlet].next = None);
+        self.linked.drain(..).for_each(|slot| self.exit_slots[slot].next = None);
         request.replaces.iter().for_each(|&index| self.remove(index, profile));
         for ops in C::covers(&request.plan) {
             profile.cool(ops.clone());
             profile.set_compiled(ops, true);
         }
         let Compiled { code, exits, entries } = compiled;
-        let outlets = self.outlets.len()..self.outlets.len() + exits.sites.len();
-        self.outlets.resize(outlets.end, Outlet { count: 0, next: None });
+        let exit_slots = self.exit_slots.len()..self.exit_slots.len() + exits.sites.len();
+        self.exit_slots.resize(exit_slots.end, ExitSlot { count: 0, next: None });
         self.tallies.extend(exits.sites.iter().map(|site| (site.reason.name, 0)));
         self.record_size = self.record_size.max(exits.record_size());
         let makes_calls = exits.sites.iter().any(|site| site.reason == Reason::CALL_DEPTH);
-        let target = |number| Target {
+        let point = |number| EntryPoint {
             code: [code.addresses().start, code.addresses().end],
             region: self.regions.len(),
-            first_outlet: outlets.start,
+            first_slot: exit_slots.start,
             number,
             call_size: if makes_calls { code.frame_size as u32 } else { 0 },
         };
         for (&(pc, entry), number) in entries.iter().zip(0..) {
-            if self.slots[pc] == 0 {
-                self.slots[pc] = self.versions.len() as u32;
+            if self.lists[pc] == 0 {
+                self.lists[pc] = self.versions.len() as u32;
                 self.versions.push(SmallVec::new());
             }
             let (versions, version) =
-                (&mut self.versions[self.slots[pc] as usize], Version { entry, target: target(number) });
+                (&mut self.versions[self.lists[pc] as usize], Version { entry, point: point(number) });
             versions.retain(|older| older.entry != entry);
             versions.insert(if C::PREFERS_LATEST { 0 } else { versions.len() }, version);
             profile.set_native(pc, true);
         }
         let Request { plan, start, failures, revisions, .. } = request;
         self.regions.push(Some(Region {
-            outlets,
+            exit_slots,
             review_at: u64::from(profile.threshold().clamp(1, 32)) << revisions.min(32),
             entries: entries.into_iter().map(|(pc, _)| pc).collect(),
             code,
@@ -175,8 +175,8 @@ impl<C: Translate> Regions<C> {
         let Some(region) = self.regions[index].take() else { return };
         C::covers(&region.plan).for_each(|ops| profile.set_compiled(ops, false));
         for &pc in &region.entries {
-            let versions = &mut self.versions[self.slots[pc] as usize];
-            versions.retain(|version| version.target.region != index);
+            let versions = &mut self.versions[self.lists[pc] as usize];
+            versions.retain(|version| version.point.region != index);
             profile.set_native(pc, !versions.is_empty());
         }
         if let Some(retired) = &mut self.retired {
@@ -185,13 +185,17 @@ impl<C: Translate> Regions<C> {
     }
 
     pub fn exits<'a>(&'a self, region: &'a Region<C>) -> impl Iterator<Item = (&'a Site, u64)> {
-        region.exits.sites.iter().zip(self.outlets[region.outlets.clone()].iter().map(|outlet| outlet.count))
+        region
+            .exits
+            .sites
+            .iter()
+            .zip(self.exit_slots[region.exit_slots.clone()].iter().map(|slot| slot.count))
     }
 
     /// The regions that this one has linked to, and how often. A region may come more than once.
     pub fn traffic(&self, index: usize) -> impl Iterator<Item = (usize, u64)> {
         self.exits(self.get(index)).filter_map(|(site, count)| match site.resume {
-            Resume::Link(target) if count > 0 => Some((self.versions(target).first()?.target.region, count)),
+            Resume::Link(target) if count > 0 => Some((self.versions(target).first()?.point.region, count)),
             _ => None,
         })
     }
@@ -220,7 +224,7 @@ impl<C: Translate> Regions<C> {
 
     /// Adds the exits since the last report to the statistics.
     pub fn report(&mut self, stats: &mut Stats) {
-        for (&Outlet { count, .. }, (reason, reported)) in self.outlets.iter().zip(&mut self.tallies) {
+        for (&ExitSlot { count, .. }, (reason, reported)) in self.exit_slots.iter().zip(&mut self.tallies) {
             if count > *reported {
                 *stats.exits.entry(reason).or_default() += count - std::mem::replace(reported, count);
             }

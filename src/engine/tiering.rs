@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use super::compiler::{Refusal, Request, Response};
 use super::frontend::Plan;
-use super::native::{Departure, Gate};
+use super::native::{Dispatcher, TakenExit};
 use super::profile::Until;
 use super::queue::Queue;
 use super::recording::{Compilation, ExitRecord};
@@ -20,7 +20,7 @@ use super::regions::Regions;
 use super::{Frontend, Observer, Planned, Profile, Run, Translate};
 use crate::backend::Resume;
 use crate::ir::dump::Dumps;
-use crate::ir::print::Source;
+use crate::ir::print::SourceMap;
 use crate::ir::{Cause, Reason};
 use crate::passes::Failures;
 use crate::runtime::Stop;
@@ -37,11 +37,11 @@ const MAX_EXTRA_BACK_OFF: u64 = 4000;
 
 /// In the foreground, the program first has to do as much work as compiling will be. Work is counted
 /// in steps: so many for an op to be compiled, for a region besides, and for each way out of native code.
-const WORK_AN_OP: u64 = 500;
-const WORK_A_REGION: u64 = 200_000;
-const WORK_AN_EXIT: u64 = 8;
+const WORK_PER_OP: u64 = 500;
+const WORK_PER_REGION: u64 = 200_000;
+const WORK_PER_EXIT: u64 = 8;
 /// Regions are merged when they have linked this often for each of their ops.
-const LINKS_AN_OP: u64 = 64;
+const LINKS_PER_OP: u64 = 64;
 /// The hot ops that the log names at the end, of those that never became native.
 const MOST_EXPLAINED: usize = 10;
 
@@ -80,9 +80,15 @@ pub fn run<'io, F: Frontend<'io>>(
     let kept = run.cache.take().and_then(|cache| cache.downcast::<Tiering<F::Code>>().ok());
     let Some(mut tiering) = kept.or_else(fresh) else { return machine.interpret(&mut ()).map(drop) };
     tiering.regions.retired = run.monitor.recording.is_some().then(Vec::new);
-    let outcome =
-        Driver { code, tiering: &mut tiering, machine, gate: Gate::new(run.options), run, back_off: 0 }
-            .alternate();
+    let outcome = Driver {
+        code,
+        tiering: &mut tiering,
+        machine,
+        dispatcher: Dispatcher::new(run.options),
+        run,
+        back_off: 0,
+    }
+    .alternate();
     tiering.work += machine.steps();
     tiering.regions.report(run.stats);
     if let Some(recording) = &mut run.monitor.recording {
@@ -105,7 +111,7 @@ struct Driver<'d, 'a, 'b, 'io, F: Frontend<'io>> {
     tiering: &'d mut Tiering<F::Code>,
     machine: &'d mut F,
     run: &'d mut Run<'a, 'b>,
-    gate: Gate,
+    dispatcher: Dispatcher,
     /// The steps to take unobserved, from the next pause on. Until then the profile learns what an exit was about.
     back_off: u64,
 }
@@ -148,7 +154,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         }
         let Some(version) = found else { return Ok(false) };
         self.run.stats.native_entries += 1;
-        let Some(departure) = self.gate.run(self.machine, &mut self.tiering.regions, version)? else {
+        let Some(exit) = self.dispatcher.run(self.machine, &mut self.tiering.regions, version)? else {
             self.run.stats.native_entries -= 1;
             self.run.monitor.log_waiting(
                 self.code,
@@ -158,23 +164,22 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             self.back_off = BACK_OFF;
             return Ok(true);
         };
-        self.tiering.work += WORK_AN_EXIT * (1 + u64::from(departure.links));
-        self.depart(&departure)
+        self.tiering.work += WORK_PER_EXIT * (1 + u64::from(exit.links));
+        self.handle_exit(&exit)
     }
 
     #[inline]
-    fn depart(&mut self, departure: &Departure) -> Result<bool, Stop> {
-        let (steps, region) = (self.machine.steps(), self.tiering.regions.get_mut(departure.region));
-        let site = &region.exits.sites[departure.site];
+    fn handle_exit(&mut self, exit: &TakenExit) -> Result<bool, Stop> {
+        let (steps, region) = (self.machine.steps(), self.tiering.regions.get_mut(exit.region));
+        let site = &region.exits.sites[exit.site];
         let (reason, resume) = (site.reason, site.resume);
         // An exit that is rare costs little, so it is not worth much interpreting.
-        let back_off =
-            BACK_OFF.min(departure.count * 4) + MAX_EXTRA_BACK_OFF.min(4 * departure.logged as u64);
-        if departure.count.is_power_of_two() {
-            self.run.monitor.note_exit(self.code, departure.region, ExitRecord::of(site, departure.count));
+        let back_off = BACK_OFF.min(exit.count * 4) + MAX_EXTRA_BACK_OFF.min(4 * exit.logged as u64);
+        if exit.count.is_power_of_two() {
+            self.run.monitor.note_exit(self.code, exit.region, ExitRecord::of(site, exit.count));
         }
         if self.machine.io().alarm_rings() {
-            self.machine.io().answer_alarm(site.pc, Some(departure.region))?;
+            self.machine.io().answer_alarm(site.pc, Some(exit.region))?;
         }
         // At the end of input the buffer stays empty, so its guard would fail for ever.
         match if reason == Reason::INPUT && self.machine.io().input_ended() {
@@ -194,13 +199,13 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
                     self.back_off = back_off;
                 }
                 if region.misses >= region.review_at && !region.is_superseded {
-                    return self.review(departure.region).map(|()| false);
+                    return self.review(exit.region).map(|()| false);
                 }
             }
         }
-        self.tiering.links += u64::from(departure.links);
-        if departure.links > 0 && self.tiering.links >= self.tiering.merge_at {
-            self.consider_merging(departure.region)?;
+        self.tiering.links += u64::from(exit.links);
+        if exit.links > 0 && self.tiering.links >= self.tiering.merge_at {
+            self.consider_merging(exit.region)?;
         }
         Ok(matches!(resume, Resume::Link(target) if self.tiering.profile.arrive(target, true, steps)))
     }
@@ -229,7 +234,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         match self.machine.plan(profile, &existing) {
             Planned::Here(plan) => self.submit(plan, pc, Failures::default(), Vec::new()),
             Planned::Again => {
-                let index = regions.versions(pc)[0].target.region;
+                let index = regions.versions(pc)[0].point.region;
                 let region = regions.get(index);
                 if region.is_superseded {
                     return Ok(());
@@ -287,7 +292,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
                 .for_each(|(target, count)| *traffic.entry(target).or_default() += count);
             if group.len() > 1
                 && group.iter().filter_map(|member| traffic.get(member)).sum::<u64>()
-                    >= LINKS_AN_OP * total as u64
+                    >= LINKS_PER_OP * total as u64
             {
                 paying = group.len();
             }
@@ -320,7 +325,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             return Ok(());
         }
         if options.hot_threshold.is_none() && tiering.queue.is_foreground(options) {
-            let due = tiering.spent + WORK_A_REGION + WORK_AN_OP * F::Code::size(&plan) as u64;
+            let due = tiering.spent + WORK_PER_REGION + WORK_PER_OP * F::Code::size(&plan) as u64;
             if tiering.work + steps < due {
                 self.run.monitor.log_waiting(
                     self.code,
@@ -375,8 +380,8 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             Err(refusal) => {
                 request.replaces.iter().for_each(|&index| regions.get_mut(index).is_stuck = true);
                 match refusal {
-                    Refusal::Hopeless => profile.blacklist(request.start),
-                    _ => profile.ask_from = 2 * self.machine.steps() + WORK_A_REGION,
+                    Refusal::Untranslatable => profile.blacklist(request.start),
+                    _ => profile.ask_from = 2 * self.machine.steps() + WORK_PER_REGION,
                 }
             }
         }

@@ -1,7 +1,7 @@
 //! The views of one compilation that the user asked for. They are collected first and shown later,
 //! since the compiler may be on another thread.
 
-use super::print::{self, Line, Source};
+use super::print::{self, Line, SourceMap};
 
 /// A stage of compilation that can be shown.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,7 +30,7 @@ pub struct Page {
 
 impl Page {
     /// The heading is a comment in the page's format, so the text can go straight into a tool.
-    pub fn text(&self, source: &dyn Source) -> String {
+    pub fn text(&self, source: &dyn SourceMap) -> String {
         let title = &self.title;
         let heading = match (self.dump, self.pass) {
             (Dump::Ir, _) => format!("; ir of {title}\n"),

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::{BlockId, Exit, Function, Inst, Op, Pointer, Terminator, Type, Value, Var};
 
 /// What a dump needs to know of the source.
-pub trait Source {
+pub trait SourceMap {
     /// The number of ops. A `pc` is the index of one.
     fn length(&self) -> usize;
     /// An op as short, printable text.
@@ -59,7 +59,7 @@ fn definition(function: &Function, var: Var) -> String {
     }
 }
 
-fn inst_text(function: &Function, inst: &Inst, source: &dyn Source) -> String {
+fn inst_text(function: &Function, inst: &Inst, source: &dyn SourceMap) -> String {
     let args = list(&inst.args);
     let body = match inst.op {
         Op::Binary(binary) => format!("{} {args}", mnemonic(binary)),
@@ -131,7 +131,7 @@ impl Line {
     }
 }
 
-pub fn block_lines(function: &Function, id: BlockId, source: &dyn Source) -> Vec<Line> {
+pub fn block_lines(function: &Function, id: BlockId, source: &dyn SourceMap) -> Vec<Line> {
     let block = &function.blocks[id];
     let params = list(block.params.iter().map(|&param| definition(function, param)));
     let label = Line::plain(format!(
@@ -150,12 +150,12 @@ pub fn block_lines(function: &Function, id: BlockId, source: &dyn Source) -> Vec
     [label].into_iter().chain(body).collect()
 }
 
-pub fn lines(function: &Function, source: &dyn Source) -> Vec<Line> {
+pub fn lines(function: &Function, source: &dyn SourceMap) -> Vec<Line> {
     function.blocks.ids().flat_map(|id| block_lines(function, id, source)).collect()
 }
 
 /// The lines, each with its op beside it.
-pub fn text(lines: &[Line], source: &dyn Source) -> String {
+pub fn text(lines: &[Line], source: &dyn SourceMap) -> String {
     let line = |Line { text, pc }: &Line| match pc.map(|pc| source.spelling(pc)) {
         Some(op) if !op.is_empty() => format!("{text:56} ; {op}\n"),
         _ => format!("{text}\n"),
@@ -163,7 +163,7 @@ pub fn text(lines: &[Line], source: &dyn Source) -> String {
     lines.iter().map(line).collect()
 }
 
-pub fn graph(function: &Function, source: &dyn Source, title: &str) -> Vec<Line> {
+pub fn graph(function: &Function, source: &dyn SourceMap, title: &str) -> Vec<Line> {
     let (mut nodes, mut edges) = (Vec::new(), Vec::new());
     for (id, block) in function.blocks.entries() {
         nodes.push((id.to_string(), text(&block_lines(function, id, source), source)));

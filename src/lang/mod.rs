@@ -14,7 +14,7 @@ pub use pxem::escapes::Escapes;
 
 use crate::Pass;
 use crate::engine::Run;
-use crate::ir::print::Source;
+use crate::ir::print::SourceMap;
 use crate::runtime::{Error, Finding, Io, text};
 
 /// How a file is to be read.
@@ -84,7 +84,7 @@ impl Text<'_> {
 pub type Answer = (String, Vec<(&'static str, String)>);
 
 /// A parsed program of any language.
-pub trait Code: Any + Source + Debug + Send + Sync + RefUnwindSafe {
+pub trait Code: Any + SourceMap + Debug + Send + Sync + RefUnwindSafe {
     /// Makes a machine, and hands it to [`engine::run`](crate::engine::run).
     fn run<'a>(&'a self, io: Io<'a>, run: Run<'a, '_>) -> Result<(), Error>;
     fn source(&self) -> &[u8];

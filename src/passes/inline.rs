@@ -26,7 +26,7 @@
 //! The copy's snapshots name the call's as their caller, so an exit still rebuilds every frame.
 
 use crate::ir::{Block, BlockId, FrameId, Function, Id, Op, Reason, Terminator, Type, Unit, Var, cfg};
-use crate::runtime::CALLS_A_FRAME;
+use crate::runtime::CALLS_PER_FRAME;
 
 /// The largest function to copy, and the growth at which a caller takes no more copies.
 const MAX_CALLEE: usize = 80;
@@ -39,7 +39,7 @@ pub fn run(unit: &mut Unit) -> bool {
     let (callees, mut changed) = (unit.functions.clone(), false);
     for function in unit.functions.iter_mut() {
         let mut growth = 0;
-        for _ in 1..CALLS_A_FRAME {
+        for _ in 1..CALLS_PER_FRAME {
             // Going backwards keeps the positions of the calls that are still to do.
             for id in function.blocks.ids().rev() {
                 for index in (0..function.blocks[id].insts.len()).rev() {

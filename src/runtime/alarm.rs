@@ -15,13 +15,13 @@ const SAMPLE_THINNING: u32 = 1000;
 
 /// The flags of an alarm. The command lends a run its own, which its signal handlers raise.
 #[derive(Debug, Default)]
-pub struct Bell {
+pub struct AlarmFlags {
     pub rings: AtomicBool,
     pub is_interrupted: AtomicBool,
 }
 
 pub struct Alarm {
-    bell: Arc<Bell>,
+    flags: Arc<AlarmFlags>,
     deadline: Option<Instant>,
     /// Dropping the sender ends the thread.
     timer: Option<(mpsc::Sender<()>, JoinHandle<()>)>,
@@ -30,9 +30,9 @@ pub struct Alarm {
 impl Alarm {
     /// Starts a thread only if the options need one.
     pub fn start(options: &Options) -> Result<Self, Stop> {
-        let (bell, started) = (options.bell.clone().unwrap_or_default(), Instant::now());
+        let (flags, started) = (options.alarm_flags.clone().unwrap_or_default(), Instant::now());
         let deadline = options.timeout.and_then(|timeout| started.checked_add(timeout));
-        let mut alarm = Self { bell: Arc::clone(&bell), deadline, timer: None };
+        let mut alarm = Self { flags: Arc::clone(&flags), deadline, timer: None };
         let (flush_promptly, takes_samples) = (options.flushes_by_timer(), options.takes_samples);
         if options.timeout.is_some() || flush_promptly || takes_samples {
             let interval = move || match (takes_samples, flush_promptly) {
@@ -46,7 +46,7 @@ impl Alarm {
                     || deadline.map_or(Duration::MAX, |at| at.saturating_duration_since(Instant::now()));
                 let pause = || left().max(Duration::from_millis(1)).min(interval());
                 while receiver.recv_timeout(pause()) == Err(mpsc::RecvTimeoutError::Timeout) {
-                    bell.rings.store(true, Ordering::Relaxed);
+                    flags.rings.store(true, Ordering::Relaxed);
                 }
             };
             let thread = thread::Builder::new().stack_size(128 << 10).spawn(ring);
@@ -57,7 +57,7 @@ impl Alarm {
 
     #[inline]
     pub fn flag(&self) -> &AtomicBool {
-        &self.bell.rings
+        &self.flags.rings
     }
 
     pub fn deadline(&self) -> Option<Instant> {
@@ -66,7 +66,7 @@ impl Alarm {
 
     pub fn check_deadline(&self) -> Result<(), Stop> {
         match self.deadline {
-            _ if self.bell.is_interrupted.load(Ordering::Relaxed) => Err(Stop::Interrupted),
+            _ if self.flags.is_interrupted.load(Ordering::Relaxed) => Err(Stop::Interrupted),
             Some(deadline) if Instant::now() >= deadline => Err(Stop::Timeout),
             _ => Ok(()),
         }

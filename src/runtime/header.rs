@@ -5,7 +5,7 @@
 use super::Ports;
 
 /// The most calls that one native frame stands for: its own, and those inlined into it.
-pub const CALLS_A_FRAME: usize = 3;
+pub const CALLS_PER_FRAME: usize = 3;
 
 #[repr(C)]
 pub struct Header {

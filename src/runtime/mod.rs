@@ -11,9 +11,9 @@ mod stop;
 pub mod system;
 pub mod text;
 
-pub use alarm::{Bell, FLUSH_INTERVAL};
+pub use alarm::{AlarmFlags, FLUSH_INTERVAL};
 pub use error::{Error, ErrorKind, Finding, Severity};
-pub use header::{CALLS_A_FRAME, Header};
+pub use header::{CALLS_PER_FRAME, Header};
 pub use io::{Io, LONG_WORK, OUTPUT_SLACK, Ports, Sample, Streams};
 pub use place::{Place, characters, printable};
 pub use stop::{Stop, probe, try_push, zeroed};

@@ -18,8 +18,8 @@ use rand::{Rng, RngExt, SeedableRng};
 
 const FUEL: u64 = 60_000;
 /// The most that a region may cost for each byte of the source. Only the fuzzers look at the time.
-const BYTES_A_BYTE: u64 = 400;
-const TIME_A_BYTE: Duration = Duration::from_millis(1);
+const BYTES_PER_BYTE: u64 = 400;
+const TIME_PER_BYTE: Duration = Duration::from_millis(1);
 
 pub struct Case {
     /// The source, for reports.
@@ -66,12 +66,12 @@ impl Case {
     fn check_effort(&self, stats: &Stats) {
         let allowance = stats.regions * (self.text.len() as u64 + 200);
         assert!(
-            stats.code_size <= BYTES_A_BYTE * allowance,
+            stats.code_size <= BYTES_PER_BYTE * allowance,
             "{}\nthe code is out of step: {stats:?}",
             self.text
         );
         if cfg!(fuzzing) {
-            let limit = Duration::from_millis(500) + TIME_A_BYTE * allowance as u32;
+            let limit = Duration::from_millis(500) + TIME_PER_BYTE * allowance as u32;
             assert!(stats.compile_time <= limit, "{}\nthe compile time is out of step: {stats:?}", self.text);
         }
     }

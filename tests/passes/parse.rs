@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::ir::print::Source;
+use crate::ir::print::SourceMap;
 use crate::ir::{
     Access, Binary, Block, BlockId, Branch, Cmp, Exit, Field, Frame, Function, FunctionId, Id, Inst, Op,
     Reason, Space, Terminator, Type, Unit, Value, Var,
@@ -11,7 +11,7 @@ use crate::ir::{
 /// Stands in for a language.
 pub struct NoSource;
 
-impl Source for NoSource {
+impl SourceMap for NoSource {
     fn length(&self) -> usize {
         0
     }

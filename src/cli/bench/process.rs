@@ -19,7 +19,7 @@ use crate::cli::signals;
 const MOST_COPIED: usize = 256 << 20;
 const TAIL: usize = 1000;
 
-pub struct Job<'a> {
+pub struct Launcher<'a> {
     pub input: Option<&'a Path>,
     pub limit: Duration,
     pub scratch: &'a Scratch,
@@ -53,7 +53,7 @@ pub enum Ending {
     TimedOut,
 }
 
-impl Job<'_> {
+impl Launcher<'_> {
     /// Standard output goes to `copy`, or else nowhere.
     pub fn run(&self, words: &[OsString], copy: Option<&Path>) -> io::Result<Ending> {
         let mut command = Command::new(&words[0]);

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::Path;
 
 use super::entry::{Contender, Dropped, Entry};
-use super::process::{Ending, Job, Outcome};
+use super::process::{Ending, Launcher, Outcome};
 use super::{Args, Progress, Scratch, difference};
 use crate::cli::signals;
 use crate::runtime::{printable, text};
@@ -18,7 +18,8 @@ pub fn rounds(args: &Args) -> u64 {
 
 /// Contenders take turns, so that a change in the machine's load falls on all alike.
 pub fn run(args: &Args, entry: &mut Entry, scratch: &Scratch, progress: &mut Progress) {
-    let job = Job { input: entry.input.as_ref().map(|input| &*input.path), limit: args.timeout, scratch };
+    let launcher =
+        Launcher { input: entry.input.as_ref().map(|input| &*input.path), limit: args.timeout, scratch };
     let outputs = ["expected", "found"].map(|name| scratch.path().join(name));
     let mut first: Option<(String, Outcome)> = None;
     for round in 0..rounds(args) {
@@ -30,7 +31,7 @@ pub fn run(args: &Args, entry: &mut Entry, scratch: &Scratch, progress: &mut Pro
                 continue;
             }
             let copy = (round == 0).then(|| &*outputs[usize::from(first.is_some())]);
-            contender.dropped = match job.run(&contender.command, copy) {
+            contender.dropped = match launcher.run(&contender.command, copy) {
                 Err(cause) => Some(Dropped::Wrong(format!("cannot be run: {cause}"))),
                 Ok(Ending::TimedOut) => Some(Dropped::TimedOut),
                 Ok(Ending::Finished(outcome)) => {
@@ -45,9 +46,9 @@ pub fn run(args: &Args, entry: &mut Entry, scratch: &Scratch, progress: &mut Pro
         }
     }
     if args.ablate {
-        let code = machine_code(&job, &entry.contenders[0]);
+        let code = machine_code(&launcher, &entry.contenders[0]);
         for contender in entry.contenders.iter_mut().filter(|contender| contender.is_ablation) {
-            contender.changes_code = code.and_then(|code| Some(machine_code(&job, contender)? != code));
+            contender.changes_code = code.and_then(|code| Some(machine_code(&launcher, contender)? != code));
         }
     }
 }
@@ -79,10 +80,10 @@ fn judge(
 }
 
 /// A hash of all that is compiled. A dump makes the run repeatable.
-fn machine_code(job: &Job<'_>, contender: &Contender) -> Option<u64> {
+fn machine_code(launcher: &Launcher<'_>, contender: &Contender) -> Option<u64> {
     let command =
         [&contender.command[..2], &[OsString::from("--dump=asm")], &contender.command[2..]].concat();
-    match (contender.dropped.is_none() && !signals::is_caught()).then(|| job.run(&command, None))? {
+    match (contender.dropped.is_none() && !signals::is_caught()).then(|| launcher.run(&command, None))? {
         Ok(Ending::Finished(outcome)) => Some(outcome.errors.hash),
         _ => None,
     }

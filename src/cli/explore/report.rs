@@ -23,7 +23,7 @@ const MOST_DEOPTIMISATIONS: usize = 1000;
 const MOST_HOTSPOTS: usize = 20;
 /// Of a longer program, only the regions and the start of each hotspot are shown.
 const WHOLE_SOURCE: usize = 20_000;
-const OPS_A_HOTSPOT: usize = 200;
+const OPS_PER_HOTSPOT: usize = 200;
 
 fn milliseconds(time: Duration) -> f64 {
     time.as_micros() as f64 / 1e3
@@ -119,7 +119,7 @@ pub fn build(
     spots
         .iter()
         .take(MOST_HOTSPOTS)
-        .flat_map(|spot| spot.ops.clone().take(OPS_A_HOTSPOT))
+        .flat_map(|spot| spot.ops.clone().take(OPS_PER_HOTSPOT))
         .for_each(|pc| is_shown[pc] = true);
     let listed = |spot: &Hotspot| json!({ "pc": spot.ops.start, "place": profile::place(spot, code), "tier": profile::tier(spot, Engine::Jit), "exits": profile::exits(spot) });
     json!({

@@ -2,7 +2,7 @@
 
 use super::code::{Instruction, Operand, Operation, Register, Target, When};
 use super::machine::{Machine, apply};
-use crate::backend::baseline::{self, Context, Helper, Next, Step, Subject};
+use crate::backend::baseline::{self, CallThreaded, Context, Helper, Next, Step};
 
 const OPERATIONS: [Operation; 8] = {
     use Operation::*;
@@ -89,9 +89,9 @@ impl Machine<'_> {
     }
 }
 
-impl Subject for Machine<'_> {
+impl CallThreaded for Machine<'_> {
     /// Native code does not keep a register whose value can no longer matter.
-    fn show_wreck(&self) -> String {
+    fn post_mortem(&self) -> String {
         match self.code.exactly_live_registers(self.pc) {
             0 => "no register is in use".to_owned(),
             live => format!("the registers in use are {}", self.show_registers(live)),

@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 
 use smallvec::SmallVec;
 
-use crate::ir::print::Source;
+use crate::ir::print::SourceMap;
 use crate::runtime::Place;
 use crate::runtime::text::{self, LineIndex};
 
@@ -226,7 +226,7 @@ impl Code {
     }
 }
 
-impl Source for Code {
+impl SourceMap for Code {
     fn length(&self) -> usize {
         self.instructions.len()
     }

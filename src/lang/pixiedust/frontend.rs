@@ -12,7 +12,7 @@ use super::plan::{Plan, better_start};
 use super::translate;
 use crate::engine::{Frontend, Job, Observer, Planned, Profile, Translate, Translation};
 use crate::ir::Frame;
-use crate::ir::print::Source;
+use crate::ir::print::SourceMap;
 use crate::runtime::{Io, Place, Stop};
 
 #[repr(C)]

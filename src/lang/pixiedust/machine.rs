@@ -3,7 +3,7 @@
 use super::code::{Code, Instruction, Operand, Operation, Register, Target, When};
 use super::memory::{Memory, Side};
 use crate::engine::{Flow, Observer};
-use crate::ir::print::Source;
+use crate::ir::print::SourceMap;
 use crate::runtime::integers::with_character;
 use crate::runtime::{Io, Stop};
 use crate::{Options, Pass};

@@ -4,7 +4,7 @@ use super::cell::{Arith, Arithmetic};
 use super::code::{Command, Test};
 use super::machine::Machine;
 use super::stack::End;
-use crate::backend::baseline::{Context, Helper, Next, Step, Subject, Target};
+use crate::backend::baseline::{CallThreaded, Context, Helper, Next, Step, Target};
 use crate::engine::Flow;
 
 /// Runs any op in the interpreter. Each helper falls back on this for all but its usual case.
@@ -104,8 +104,8 @@ extern "C" fn test<A: Arithmetic, const TEST: usize, const CLOSES: bool>(
     }
 }
 
-impl<A: Arithmetic> Subject for Machine<'_, A> {
-    fn show_wreck(&self) -> String {
+impl<A: Arithmetic> CallThreaded for Machine<'_, A> {
+    fn post_mortem(&self) -> String {
         match self.stack.depth() {
             0 => "the stack is empty".to_owned(),
             _ => format!("the stack, with its top last, is [{}]", self.show_stack()),

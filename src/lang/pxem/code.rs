@@ -210,7 +210,7 @@ impl Code {
     }
 }
 
-impl print::Source for Code {
+impl print::SourceMap for Code {
     fn length(&self) -> usize {
         self.ops.len()
     }

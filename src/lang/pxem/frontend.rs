@@ -10,9 +10,9 @@ use super::stack::End;
 use super::state::{MIN_TAPE, NO_CALL_ROOM, NO_ROOM, ROOM, Shape, State, Storage, part_ends};
 use super::{Code, translate};
 use crate::engine::{Frontend, Job, Observer, Planned, Profile, Translate, Translation, nest};
-use crate::ir::print::Source;
+use crate::ir::print::SourceMap;
 use crate::ir::{Frame, Reason};
-use crate::runtime::{CALLS_A_FRAME, Io, Place, Stop};
+use crate::runtime::{CALLS_PER_FRAME, Io, Place, Stop};
 
 /// Closer than this to the memory limit, the interpreter does everything.
 const MIN_SPARE: usize = 8 * ROOM;
@@ -101,7 +101,7 @@ impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
         (self.spare_cells() >= MIN_SPARE && self.stack.reserve(End::High, ROOM).is_ok()).then_some(())?;
         let share = self.spare_cells() / 4;
         let depth_left = self.options.max_depth.saturating_sub(self.call_depth() as u64);
-        let frames = depth_left.min((share / (ROOM + FRAME_CELLS)) as u64) / CALLS_A_FRAME as u64;
+        let frames = depth_left.min((share / (ROOM + FRAME_CELLS)) as u64) / CALLS_PER_FRAME as u64;
         // The root's frame counts too.
         *calls_left = frames.saturating_sub(1).min(*calls_left as u64) as usize;
 

@@ -4,7 +4,7 @@ use super::cell::Arithmetic;
 use super::code::Command;
 use super::machine::Machine;
 use crate::engine::Flow;
-use crate::ir::print::Source;
+use crate::ir::print::SourceMap;
 use crate::runtime::Stop;
 use crate::runtime::integers::with_character;
 

@@ -3,7 +3,7 @@
 use super::code::Command;
 use super::machine::Machine;
 use super::tape::Cell;
-use crate::backend::baseline::{Context, Helper, Next, Step, Subject, Target};
+use crate::backend::baseline::{CallThreaded, Context, Helper, Next, Step, Target};
 use crate::engine::Flow;
 
 /// Runs any op. Each helper falls back on this for all but its usual case.
@@ -58,8 +58,8 @@ extern "C" fn test<T: Cell, const CLOSES: bool>(
     }
 }
 
-impl<T: Cell> Subject for Machine<'_, T> {
-    fn show_wreck(&self) -> String {
+impl<T: Cell> CallThreaded for Machine<'_, T> {
+    fn post_mortem(&self) -> String {
         self.show_tape()
     }
 

@@ -255,7 +255,7 @@ impl Nested for Code {
     }
 }
 
-impl print::Source for Code {
+impl print::SourceMap for Code {
     fn length(&self) -> usize {
         self.ops.len()
     }

@@ -13,7 +13,7 @@ use super::translate;
 use crate::Eof;
 use crate::engine::nest::{self, Stretch};
 use crate::engine::{Context, Excerpt, Frontend, Job, Observer, Planned, Profile, Translate, Translation};
-use crate::ir::print::Source;
+use crate::ir::print::SourceMap;
 use crate::ir::{Field, Frame, Helper, Reason, Type};
 use crate::runtime::{Io, Place, Stop};
 

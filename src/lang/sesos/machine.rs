@@ -9,7 +9,7 @@ use super::code::{Code, Command, Op};
 use super::tape::{Cell, Tape};
 use crate::Options;
 use crate::engine::{Flow, Observer};
-use crate::ir::print::Source;
+use crate::ir::print::SourceMap;
 use crate::runtime::integers::{self, Heap, MIN_SMALL, with_character};
 use crate::runtime::{Io, Stop};
 

@@ -11,7 +11,7 @@ use crate::lang::pxem::known::{Known, repeats};
 use crate::lang::pxem::listing::MARKER;
 use crate::runtime::printable;
 
-const BYTES_A_LINE: usize = 40;
+const BYTES_PER_LINE: usize = 40;
 /// Deeper loops are not indented further, or the listing could be quadratic in size.
 const MAX_INDENT: usize = 20;
 /// The most ops that are read as one constant.
@@ -58,7 +58,7 @@ struct Listing<'a> {
 
 impl Listing<'_> {
     fn lines(&mut self, bytes: &[u8], comment: &str) {
-        for (index, chunk) in bytes.chunks(BYTES_A_LINE).enumerate() {
+        for (index, chunk) in bytes.chunks(BYTES_PER_LINE).enumerate() {
             let spelling = escape(chunk);
             let spelling = if spelling.trim_start().starts_with(MARKER) {
                 spelling.replacen('_', "\\137", 1)
@@ -200,7 +200,7 @@ fn literals(bytes: &[u8]) -> String {
     match bytes.len() {
         1 => format!("push \"{}\" ({})", printable(bytes), numbers[0]),
         2..=4 => format!("push \"{}\" ({}), first on top", printable(bytes), numbers.join(", ")),
-        5..=BYTES_A_LINE => format!("push \"{}\", first on top", printable(bytes)),
+        5..=BYTES_PER_LINE => format!("push \"{}\", first on top", printable(bytes)),
         length => format!("push {length} bytes, first on top"),
     }
 }

@@ -140,7 +140,7 @@ impl Translator<'_> {
         if self.process.cached() > MAX_EXACT || known.is_some_and(|known| known != returns) {
             return self.reject_callee(cells);
         }
-        self.attempt.is_doomed |= known.is_none();
+        self.attempt.is_stale |= known.is_none();
         self.ir.return_values(&self.process.cached[End::High]);
         Then::Ended
     }
@@ -171,7 +171,7 @@ impl Translator<'_> {
     /// The function being translated cannot keep its stack in registers after all.
     pub(super) fn reject_callee(&mut self, cells: usize) -> Then {
         self.assumptions.callees.insert(cells, Callee::NeedsMemory);
-        self.attempt.is_doomed = true;
+        self.attempt.is_stale = true;
         Then::Ended
     }
 }

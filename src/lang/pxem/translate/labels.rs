@@ -83,7 +83,7 @@ impl Translator<'_> {
             }
         }
         self.assumptions.in_memory.insert(label);
-        self.attempt.is_doomed |= promised_registers;
+        self.attempt.is_stale |= promised_registers;
         true
     }
 

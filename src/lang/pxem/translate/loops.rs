@@ -117,8 +117,8 @@ impl Translator<'_> {
             }
         }
         self.assumptions.loops.insert((self.arity, self.ir.pc), Some(facts));
-        self.attempt.is_doomed |= before != Some(facts);
-        if let Some(label) = label.filter(|_| !self.attempt.is_doomed) {
+        self.attempt.is_stale |= before != Some(facts);
+        if let Some(label) = label.filter(|_| !self.attempt.is_stale) {
             if let Memory::Straight(_) = self.process.memory {
                 self.conform(label.process.cached.each_ref().map(Vec::len));
             }

@@ -63,7 +63,7 @@ fn settle(code: &Code, plan: &Plan, job: &Job<'_>, entry: Entry) -> Option<Unit>
             has_gap,
             wanted: vec![None],
             size: 0,
-            is_doomed: false,
+            is_stale: false,
             tape: Default::default(),
         };
         let mut unit = Unit::default();
@@ -71,10 +71,10 @@ fn settle(code: &Code, plan: &Plan, job: &Job<'_>, entry: Entry) -> Option<Unit>
             unit.functions.add(Translator::new(code, plan, job, arity, &mut assumptions, &mut attempt).run());
         }
         if entry.storage == Storage::Tape
-            && (attempt.tape.failed || !attempt.is_doomed && !attempt.tape.pays(plan.was_tape))
+            && (attempt.tape.failed || !attempt.is_stale && !attempt.tape.pays(plan.was_tape))
         {
             return None;
-        } else if !attempt.is_doomed {
+        } else if !attempt.is_stale {
             return Some(unit);
         }
     }
@@ -102,7 +102,7 @@ struct Attempt {
     /// Of the functions that are done.
     size: usize,
     /// Whether it relies on an assumption that has since been weakened.
-    is_doomed: bool,
+    is_stale: bool,
     tape: tape::Account,
 }
 
