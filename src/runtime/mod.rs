@@ -11,7 +11,9 @@ mod stop;
 pub mod system;
 pub mod text;
 
-pub use alarm::{AlarmFlags, FLUSH_INTERVAL};
+pub use alarm::AlarmFlags;
+#[cfg(unix)]
+pub use alarm::FLUSH_INTERVAL;
 pub use error::{Error, ErrorKind, Finding, Severity};
 pub use header::{CALLS_PER_FRAME, Header};
 pub use io::{Io, LONG_WORK, OUTPUT_SLACK, Ports, Sample, Streams};

@@ -5,6 +5,7 @@
 //! which own nothing. The library installs no handler; the command does.
 
 #![allow(unsafe_code)]
+#![cfg_attr(not(unix), allow(dead_code))]
 
 use std::cell::Cell;
 use std::ffi::c_void;
