@@ -114,6 +114,6 @@ pub trait Frontend<'io>: CallThreaded {
     fn reclaim(&mut self, state: &Self::State) -> Result<(), Stop>;
     /// Takes over the values of a snapshot. Any callers that wait come first.
     fn restore(&mut self, frame: &Frame, values: &[i64]) -> Result<(), Stop>;
-    /// Sees to what an exit of the language's own has asked for, such as room.
+    /// Acts on an exit of the language's own: makes room, or gives up a guess that no op's profile records.
     fn service(&mut self, _reason: &Reason) {}
 }

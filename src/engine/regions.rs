@@ -29,6 +29,8 @@ pub struct Region<C: Translate> {
     pub review_at: u64,
     /// Whether the last review found nothing to change.
     pub is_stuck: bool,
+    /// The steps to interpret in place of its next entry. Until then, the profile learns what an exit was about.
+    pub back_off: u64,
     /// Whether something has been asked for to take its place.
     pub is_superseded: bool,
     entries: Vec<usize>,
@@ -167,6 +169,7 @@ impl<C: Translate> Regions<C> {
             revisions,
             misses: 0,
             is_stuck: false,
+            back_off: 0,
             is_superseded: false,
         }));
     }

@@ -29,7 +29,7 @@ use crate::runtime::Stop;
 const WARM_UP: u64 = 8000;
 /// The steps between two looks at a compiler that is busy.
 const RETRY_INTERVAL: u64 = 1000;
-/// With more regions than this that were never entered, each further one makes the engine back off.
+/// When more regions than this have come with no native code running between them, each further one makes the engine back off.
 const UNUSED_REGIONS: u64 = 8;
 /// The most steps to back off for after an exit that keeps happening, and the most that are added for a long log.
 const BACK_OFF: u64 = 1000;
@@ -87,6 +87,7 @@ pub fn run<'io, F: Frontend<'io>>(
         dispatcher: Dispatcher::new(run.options),
         run,
         back_off: 0,
+        unused: 0,
     }
     .alternate();
     tiering.work += machine.steps();
@@ -112,8 +113,10 @@ struct Driver<'d, 'a, 'b, 'io, F: Frontend<'io>> {
     machine: &'d mut F,
     run: &'d mut Run<'a, 'b>,
     dispatcher: Dispatcher,
-    /// The steps to take unobserved, from the next pause on. Until then the profile learns what an exit was about.
+    /// The steps to take unobserved before the next visit.
     back_off: u64,
+    /// The regions that have come since native code last ran.
+    unused: u64,
 }
 
 impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
@@ -153,9 +156,13 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             found = find(self);
         }
         let Some(version) = found else { return Ok(false) };
-        self.run.stats.native_entries += 1;
+        let entered = version.point.region;
+        if let steps @ 1.. = std::mem::take(&mut self.tiering.regions.get_mut(entered).back_off) {
+            // A fixed length could keep in step with a loop, and always end just past some other region.
+            self.back_off = steps + self.machine.steps() % 127;
+            return Ok(true);
+        }
         let Some(exit) = self.dispatcher.run(self.machine, &mut self.tiering.regions, version)? else {
-            self.run.stats.native_entries -= 1;
             self.run.monitor.log_waiting(
                 self.code,
                 self.machine.pc(),
@@ -164,12 +171,13 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             self.back_off = BACK_OFF;
             return Ok(true);
         };
+        (self.run.stats.native_entries, self.unused) = (self.run.stats.native_entries + 1, 0);
         self.tiering.work += WORK_PER_EXIT * (1 + u64::from(exit.links));
-        self.handle_exit(&exit)
+        self.handle_exit(entered, &exit)
     }
 
     #[inline]
-    fn handle_exit(&mut self, exit: &TakenExit) -> Result<bool, Stop> {
+    fn handle_exit(&mut self, entered: usize, exit: &TakenExit) -> Result<bool, Stop> {
         let (steps, region) = (self.machine.steps(), self.tiering.regions.get_mut(exit.region));
         let site = &region.exits.sites[exit.site];
         let (reason, resume) = (site.reason, site.resume);
@@ -190,15 +198,17 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             Cause::Flow => {}
             Cause::Service if reason == Reason::OUTPUT => self.machine.io().make_room()?,
             Cause::Service => self.machine.service(reason),
-            Cause::Unsupported => self.back_off = back_off,
+            Cause::Unsupported => self.tiering.regions.get_mut(entered).back_off = back_off,
             Cause::Profile | Cause::Assumption => {
                 region.misses += 1;
                 // This is how cold code becomes known to have run.
                 self.tiering.profile.arrive(self.machine.pc(), false, steps);
+                self.machine.service(reason);
+                let is_due = region.misses >= region.review_at && !region.is_superseded;
                 if region.is_stuck {
-                    self.back_off = back_off;
+                    self.tiering.regions.get_mut(entered).back_off = back_off;
                 }
-                if region.misses >= region.review_at && !region.is_superseded {
+                if is_due {
                     return self.review(exit.region).map(|()| false);
                 }
             }
@@ -372,13 +382,17 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             Compilation { started, time, is_pause, region: code.is_ok().then(|| regions.count()) },
         );
         // Each compilation disturbs the program a little, which is a waste if its loops end before their code comes.
-        if !is_pause && self.run.stats.regions > self.run.stats.native_entries + UNUSED_REGIONS {
+        self.unused += 1;
+        if !is_pause && self.unused > UNUSED_REGIONS {
             self.back_off = self.machine.steps() / 2;
         }
         match outcome {
             Ok(compiled) => regions.install(request, compiled, profile),
             Err(refusal) => {
-                request.replaces.iter().for_each(|&index| regions.get_mut(index).is_stuck = true);
+                for &index in &request.replaces {
+                    let region = regions.get_mut(index);
+                    (region.is_stuck, region.is_superseded) = (true, false);
+                }
                 match refusal {
                     Refusal::Untranslatable => profile.blacklist(request.start),
                     _ => profile.ask_from = 2 * self.machine.steps() + WORK_PER_REGION,

@@ -157,6 +157,21 @@ fn a_large_program_needs_no_guards_on_its_sums_until_a_value_is_wide() {
 }
 
 #[test]
+fn a_wide_value_is_allowed_for_even_if_its_guard_was_hoisted() {
+    // The large loop is never hot. In the small nest after it, the inner loop counts up from a negative number.
+    let large = format!("+. *\n{}. + +* .**\n+** *", "*++ ++ ++ +.\n".repeat(700));
+    let inner = format!("*+. ++ +. {}\n+. **\n*++ ++ ++ .*+*\n*. *. +*\n. + ++ .**\n+** **", literal(5));
+    let outer = format!("+. ***\n{inner}\n*++ +* +* .*+*\n. + +* {}\n+** ***", literal(50_000));
+    stays_native(&Program::pixiedust(format!("{large}\n{outer}")).unwrap(), "", pxem::Cells::Int32);
+}
+
+#[test]
+fn a_loop_of_one_long_block_is_one_region() {
+    let program = Program::pixiedust(format!("+.\n{}.. *+ .*\n+**", "*++ *. *. +.\n".repeat(2900))).unwrap();
+    assert_eq!(stays_native(&program, &"x".repeat(1000), pxem::Cells::Int32).regions, 1);
+}
+
+#[test]
 fn a_batch_that_is_too_much_for_one_compilation_is_split() {
     // Each block walks the tree three times, and could be entered from a jump that is never taken.
     let far = |index: i32| {

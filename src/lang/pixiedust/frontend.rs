@@ -11,8 +11,8 @@ use super::memory::View;
 use super::plan::{Plan, better_start};
 use super::translate;
 use crate::engine::{Frontend, Job, Observer, Planned, Profile, Translate, Translation};
-use crate::ir::Frame;
 use crate::ir::print::SourceMap;
+use crate::ir::{Frame, Reason};
 use crate::runtime::{Io, Place, Stop};
 
 #[repr(C)]
@@ -131,5 +131,12 @@ impl<'io> Frontend<'io> for Machine<'io> {
             .zip(values)
             .for_each(|(register, &value)| self.registers[register as usize] = value as i32);
         Ok(())
+    }
+
+    /// The guard may have been hoisted to before the wide value is made, so the machine need not show it.
+    fn service(&mut self, reason: &Reason) {
+        if reason == translate::WIDE {
+            self.stored_bits = !0;
+        }
     }
 }

@@ -20,7 +20,7 @@ pub struct Machine<'a> {
     pub memory: Memory,
     pub io: Io<'a>,
     pub steps: u64,
-    /// The bits that have been set in any cell.
+    /// The bits that have been set in any cell, or all if native code may have made a wide value.
     pub stored_bits: i32,
     pub speculates: bool,
 }

@@ -101,7 +101,11 @@ impl Plan {
         // An outer loop that is entered through an inner one would share its header, and spoil its code.
         let nest = if is_batch || profile.threshold() == 0 { nest } else { start..nest.end };
         let blocks = match is_batch {
-            true => [vec![code.block(start)], code.hottest_blocks(&nest, profile)].concat(),
+            true => {
+                let others =
+                    code.hottest_blocks(&nest, profile).into_iter().filter(|block| block.start != start);
+                [code.block(start)].into_iter().chain(others).collect()
+            }
             false => code.nearest_blocks(start, &nest, limit),
         };
         let plan =

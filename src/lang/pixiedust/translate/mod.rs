@@ -16,7 +16,7 @@ use crate::ir::{Binary, Builder, Cause, Cmp, Field, Label, Path, Pointer, Range,
 
 const CELL: Type = Type::I32;
 const NEGATIVE: &Reason = &Reason::new("negative-value", Cause::Profile);
-const WIDE: &Reason = &Reason::new("wide-value", Cause::Profile);
+pub const WIDE: &Reason = &Reason::new("wide-value", Cause::Profile);
 
 const fn register(name: &'static str, register: Register) -> Field {
     Field::of_state(name, offset_of!(State, registers) + 4 * register as usize)
