@@ -26,12 +26,16 @@ impl<A: Arithmetic> Machine<'_, A> {
     /// See [`Frontend::interpret`](crate::engine::Frontend::interpret).
     #[inline(never)]
     pub fn run(&mut self, observer: &mut impl Observer) -> Result<bool, Stop> {
-        let ops = &self.code.ops[..];
+        // Steps are counted a straight run at a time.
+        let (ops, mut first) = (&self.code.ops[..], self.pc);
         loop {
-            let op = ops[self.pc];
-            self.steps += 1;
-            match self.execute::<true>(op, observer)? {
-                Flow::Next => {}
+            let pc = self.pc;
+            let flow = match self.execute::<true>(ops[pc], observer) {
+                Ok(Flow::Next) => continue,
+                flow => flow,
+            };
+            self.steps += (pc + 1 - std::mem::replace(&mut first, self.pc)) as u64;
+            match flow? {
                 Flow::Finished => return Ok(true),
                 flow if observer.arrive(self.pc, flow == Flow::Repeated, self.steps) => return Ok(false),
                 _ => {}
@@ -51,7 +55,7 @@ impl<A: Arithmetic> Machine<'_, A> {
         }
         self.register =
             Some(self.stack.peek(if first == Command::Store { self.stack.depth() - 1 } else { 0 }));
-        (self.pc, self.steps) = (self.pc + 4 * count, self.steps + 4 * count as u64 - 1);
+        self.pc += 4 * count;
         true
     }
 

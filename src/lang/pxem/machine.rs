@@ -151,8 +151,17 @@ impl<'a, A: Arithmetic> Machine<'a, A> {
 
     #[inline(always)]
     pub fn push_bytes(&mut self, bytes: &[u8]) -> Result<(), Stop> {
-        self.afford(bytes.len())?;
-        self.stack.push_bytes(bytes)
+        // Most runs are this short.
+        let pushed = match *bytes {
+            [only] => self.try_push([only.into()]),
+            [first, second] => self.try_push([second.into(), first.into()]),
+            _ => None,
+        };
+        if pushed.is_some() {
+            Ok(())
+        } else {
+            self.afford(bytes.len()).and_then(|()| self.stack.push_bytes(bytes))
+        }
     }
 
     /// `a` and `b` must still be on the stack.
