@@ -162,7 +162,9 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             self.back_off = steps + self.machine.steps() % 127;
             return Ok(true);
         }
-        let Some(exit) = self.dispatcher.run(self.machine, &mut self.tiering.regions, version)? else {
+        let outcome = self.dispatcher.run(self.machine, &mut self.tiering.regions, version);
+        self.run.stats.native_entries += u64::from(!matches!(outcome, Ok(None)));
+        let Some(exit) = outcome? else {
             self.run.monitor.log_waiting(
                 self.code,
                 self.machine.pc(),
@@ -171,7 +173,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             self.back_off = BACK_OFF;
             return Ok(true);
         };
-        (self.run.stats.native_entries, self.unused) = (self.run.stats.native_entries + 1, 0);
+        self.unused = 0;
         self.tiering.work += WORK_PER_EXIT * (1 + u64::from(exit.links));
         self.handle_exit(entered, &exit)
     }
