@@ -83,8 +83,10 @@ impl<'io> Frontend<'io> for Machine<'io> {
     }
 
     fn plan(&self, profile: &Profile, existing: &[Entry]) -> Planned<Plan> {
+        if !existing.is_empty() {
+            return Planned::Again;
+        }
         match better_start(self.code, self.pc, profile) {
-            _ if !existing.is_empty() => Planned::Again,
             Some(start) => Planned::At(start),
             None => Planned::Here(Plan::new(self, profile)),
         }

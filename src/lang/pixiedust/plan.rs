@@ -44,12 +44,12 @@ impl Code {
         next.map_or(pc..self.instructions.len(), |nest| nest.start.min(pc)..nest.end)
     }
 
-    pub fn successors(&self, block: &Range<usize>) -> impl Iterator<Item = usize> + use<> {
+    fn successors(&self, block: &Range<usize>) -> impl Iterator<Item = usize> + use<> {
         self.instructions[block.end - 1].successors(block.end - 1)
     }
 
     /// The jumps to an instruction, and the way in from the one before.
-    pub fn ways_in(&self, pc: usize) -> u32 {
+    fn ways_in(&self, pc: usize) -> u32 {
         self.jumps_to[pc] + u32::from(pc > 0 && self.instructions[pc - 1].falls_through())
     }
 

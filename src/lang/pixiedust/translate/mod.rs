@@ -18,6 +18,10 @@ const CELL: Type = Type::I32;
 const NEGATIVE: &Reason = &Reason::new("negative-value", Cause::Profile);
 pub const WIDE: &Reason = &Reason::new("wide-value", Cause::Profile);
 
+fn narrow_range() -> Range {
+    Range::new(0, (NARROW - 1).into())
+}
+
 const fn register(name: &'static str, register: Register) -> Field {
     Field::of_state(name, offset_of!(State, registers) + 4 * register as usize)
 }
@@ -148,19 +152,17 @@ impl Translator<'_> {
 
     fn assume_narrow(&mut self, value: Value) {
         if self.plan.is_narrow {
-            self.ir.define(value, Range::new(0, (NARROW - 1).into()));
+            self.ir.define(value, narrow_range());
         }
     }
 
     fn may_be_wide(&self, value: Value) -> bool {
-        self.plan.is_narrow && !Range::new(0, (NARROW - 1).into()).contains(self.ir.range(value))
+        self.plan.is_narrow && !narrow_range().contains(self.ir.range(value))
     }
 
     /// Exits to the current instruction, which must have changed nothing yet.
     fn guard_narrow(&mut self, value: Value) {
-        if self.may_be_wide(value) {
-            self.ir.guard_bounds(CELL, value, i64::from(NARROW).into(), WIDE);
-        }
+        self.ir.guard_bounds(CELL, value, i64::from(NARROW).into(), WIDE);
     }
 
     /// The code at a label, or in another region, takes it that these registers are narrow.
@@ -222,10 +224,12 @@ impl Translator<'_> {
         match target {
             Target::Register(register) => self.registers[register as usize] = value,
             Target::Cell => {
-                if self.may_be_wide(value) && !is_prepared {
-                    self.checkpoint();
+                if self.may_be_wide(value) {
+                    if !is_prepared {
+                        self.checkpoint();
+                    }
+                    self.guard_narrow(value);
                 }
-                self.guard_narrow(value);
                 self.store(value);
             }
             Target::Output => self.ir.write_character(CELL, value, helpers::ENCODE),
