@@ -2,9 +2,10 @@
 //!
 //! Native code returns the number of the exit that it took. A side exit also appends a record to the
 //! context's log: that number, then the values in its snapshot that are not constants. Each native
-//! caller appends its own on the way out. Rust does the rest, which keeps the cold code short.
+//! caller appends its own on the way out. The root's comes last, so it leaves out the number, which it
+//! returns, and does not move the log's end. Rust does the rest, which keeps the cold code short.
 
-use crate::ir::{Frame, Reason};
+use crate::ir::{Frame, Reason, Type};
 
 pub struct Site {
     pub reason: &'static Reason,
@@ -25,8 +26,22 @@ pub enum Resume {
 #[derive(Clone, Copy)]
 pub enum Saved {
     Constant(i64),
-    /// At this position in the record.
-    Word(usize),
+    /// In the first bytes of the word at this position in the record.
+    Word(usize, Type),
+}
+
+impl Saved {
+    /// The value plus `offset`, which wraps as the value's type does.
+    #[inline]
+    pub fn read(self, record: &[i64], offset: i32) -> i64 {
+        match self {
+            Self::Constant(constant) => constant + i64::from(offset),
+            Self::Word(position, ty) => {
+                let unused = if cfg!(target_endian = "big") { 64 - ty.bits() } else { 0 };
+                ty.wrap((record[position] >> unused).wrapping_add(offset.into()))
+            }
+        }
+    }
 }
 
 /// How to read one kind of record.

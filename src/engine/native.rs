@@ -170,18 +170,20 @@ impl Dispatcher {
             regions.exit_slots[first_slot + site].count += 1;
             links += 1;
         };
-        let (region, logged) = (
-            regions.get(point.region),
-            (context.header.log.addr() - self.log.as_ptr().addr()) / size_of::<i64>(),
-        );
-        let site = if let Resume::Link(pc) = region.exits.sites[site].resume {
-            context.machine.io().reclaim(&context.header.ports);
-            context.machine.jump(pc);
-            context.machine.reclaim(&context.state)?;
-            site
-        } else {
-            deoptimise(&mut context, region, &self.log[..logged])?;
-            self.log[0] as usize
+        let (region, mut logged) = (regions.get(point.region), 0);
+        let site = match region.exits.sites[site].resume {
+            Resume::Link(pc) => {
+                context.machine.io().reclaim(&context.header.ports);
+                context.machine.jump(pc);
+                context.machine.reclaim(&context.state)?;
+                site
+            }
+            Resume::Log(layout) => {
+                let root = (context.header.log.addr() - self.log.as_ptr().addr()) / size_of::<i64>();
+                (self.log[root], logged) = (site as i64, root + 1 + region.exits.layouts[layout].words);
+                deoptimise(&mut context, region, &self.log[..logged])?;
+                self.log[0] as usize
+            }
         };
         let count = &mut regions.exit_slots[point.first_slot + site].count;
         *count += 1;
@@ -206,10 +208,7 @@ fn deoptimise<'io, F: Frontend<'io>>(
     }
     let read = |&(frame, saved, words): &(&Frame, &[Saved], &[i64]), values: &mut SmallVec<[i64; 24]>| {
         values.clear();
-        values.extend(saved.iter().zip(&frame.offsets).map(|(saved, &offset)| match *saved {
-            Saved::Constant(constant) => constant + i64::from(offset),
-            Saved::Word(position) => words[position] + i64::from(offset),
-        }));
+        values.extend(saved.iter().zip(&frame.offsets).map(|(saved, &offset)| saved.read(words, offset)));
     };
     // The cursors come first, so that no output is lost if the rest runs out of memory.
     let (mut values, innermost, ports) = (SmallVec::new(), frames[0].0, &mut context.header.ports);

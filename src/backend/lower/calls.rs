@@ -34,7 +34,7 @@ impl Carried {
         Self { arguments: arguments.to_vec(), variables }
     }
 
-    fn is_root(&self) -> bool {
+    pub fn is_root(&self) -> bool {
         self.arguments.len() == 1
     }
 

@@ -87,8 +87,9 @@ impl<'a> Lowering<'a, '_> {
             Op::FindZeros(access) => {
                 let (address, lanes) =
                     (self.address(inst), clif_type(ty).by(16 / ty.bytes() as u32).expect("it has 128 bits"));
-                let (cells, zero) = (self.emit.load(lanes, address, access.offset), self.value(0.into(), ty));
-                let zeros = self.emit.ins().splat(lanes, zero);
+                let cells = self.emit.load(lanes, address, access.offset);
+                let zeros = self.emit.func.dfg.constants.insert([0; 16][..].into());
+                let zeros = self.emit.ins().vconst(lanes, zeros);
                 let found = self.emit.ins().icmp(IntCC::Equal, cells, zeros);
                 self.emit.ins().vhigh_bits(types::I32, found)
             }
@@ -150,6 +151,15 @@ impl<'a> Lowering<'a, '_> {
     }
 
     fn binary(&mut self, binary: Binary, ty: Type, args: &[Value]) -> clif::Value {
+        // A shift, or a shift and an addition in one instruction, is quicker than a multiplication.
+        if let (Binary::Mul, Value::Const(factor @ 2..)) = (binary, args[1])
+            && (factor.count_ones() == 1 || matches!(factor, 3 | 5 | 9))
+        {
+            let (value, bits) =
+                (self.value(args[0], ty), self.emit.constant(types::I32, factor.ilog2().into()));
+            let shifted = self.emit.ins().ishl(value, bits);
+            return if factor % 2 == 0 { shifted } else { self.emit.ins().iadd(value, shifted) };
+        }
         let (a, b) = (self.value(args[0], ty), self.value(args[1], ty));
         let ins = self.emit.ins();
         match binary {

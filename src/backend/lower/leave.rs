@@ -1,8 +1,8 @@
 //! The cold code of side exits and links.
 //!
-//! Each exit passes its number to a *stub*, which writes the values and returns. In a small function
-//! each snapshot has its own, so that no exit has a say in where values live. In a large one that
-//! would be most of the code, so exits that write alike share a stub and pass it their values too.
+//! A *stub* writes the values and returns. It is most of what Cranelift has to compile, so it does no more
+//! than it must. In a small function each snapshot has its own, so that no exit has a say in where values
+//! live. In a large one, exits that write alike share a stub and pass it their values too.
 
 use std::mem::offset_of;
 
@@ -14,7 +14,7 @@ use super::{Lowering, clif_type};
 use crate::backend::emit::WORD;
 use crate::backend::exits::Layout;
 use crate::backend::{Resume, Saved, Site};
-use crate::ir::{Exit, Function, Inst, Link, Op, Type, Value, Var};
+use crate::ir::{Exit, Function, Inst, Link, Op, Table, Terminator, Type, Value, Var};
 use crate::runtime::Header;
 
 /// A function with more blocks and instructions than this shares its stubs…
@@ -33,6 +33,8 @@ struct Stub {
 
 pub struct Stubs {
     shares: bool,
+    /// How many exits lead to each snapshot.
+    uses: Table<Var, u32>,
     blocks: FxHashMap<Stub, clif::Block>,
     /// The same, in an order that does not depend on hashing.
     pending: Vec<(Stub, clif::Block)>,
@@ -42,8 +44,13 @@ pub struct Stubs {
 
 impl Stubs {
     pub fn new(function: &Function) -> Self {
+        let mut uses = function.types.parallel(0);
+        for block in function.blocks.iter() {
+            let last = if let Terminator::Exit(exit) = block.end { exit.snapshot } else { None };
+            block.insts.iter().filter_map(Inst::snapshot).chain(last).for_each(|var| uses[var] += 1);
+        }
         let (blocks, records) = Default::default();
-        Self { shares: function.size() > SHARING_FROM, blocks, pending: Vec::new(), records }
+        Self { shares: function.size() > SHARING_FROM, uses, blocks, pending: Vec::new(), records }
     }
 }
 
@@ -68,13 +75,14 @@ impl Lowering<'_, '_> {
         let types =
             values.iter().filter_map(|value| value.var()).map(|var| self.function.types[var]).collect();
         let site = Site { reason: exit.reason, pc: pc as usize, resume: Resume::Log(layout) };
-        self.leave(site, Stub { fields: None, types, values: Some(values) });
+        let is_alone = exit.snapshot.is_some_and(|snapshot| self.stubs.uses[snapshot] == 1);
+        self.leave(site, Stub { fields: None, types, values: Some(values) }, is_alone);
     }
 
     pub(super) fn link(&mut self, link: &Link, pc: u32) {
         let (fields, types) = link.fields.iter().map(|&(field, ty)| (field.offset, ty)).unzip();
         let site = Site { reason: link.reason, pc: pc as usize, resume: Resume::Link(link.target) };
-        self.leave(site, Stub { fields: Some(fields), types, values: Some(link.args.clone()) });
+        self.leave(site, Stub { fields: Some(fields), types, values: Some(link.args.clone()) }, true);
     }
 
     /// Describes the record of a snapshot and its inlined callers.
@@ -87,10 +95,13 @@ impl Lowering<'_, '_> {
             let (values, caller) = args.split_at(frame.offsets.len());
             let locate = |&value: &Value| match value {
                 Value::Const(constant) => Saved::Constant(constant),
-                _ => Saved::Word(saved.iter().position(|&other| other == value).unwrap_or_else(|| {
-                    saved.push(value);
-                    saved.len() - 1
-                })),
+                Value::Var(var) => {
+                    let position = saved.iter().position(|&other| other == value).unwrap_or_else(|| {
+                        saved.push(value);
+                        saved.len() - 1
+                    });
+                    Saved::Word(position, self.function.types[var])
+                }
             };
             layout.frames.push((frame, values.iter().map(locate).collect()));
             snapshot = caller.first().and_then(|caller| caller.var());
@@ -99,12 +110,16 @@ impl Lowering<'_, '_> {
         (self.exits.layouts.len() - 1, saved)
     }
 
-    fn leave(&mut self, site: Site, mut stub: Stub) {
-        let passed =
-            stub.values.take_if(|values| self.stubs.shares && values.len() <= MAX_PASSED).unwrap_or_default();
+    /// A stub that serves one exit alone needs no block of its own.
+    fn leave(&mut self, site: Site, mut stub: Stub, is_alone: bool) {
+        let passed = stub.values.take_if(|values| self.stubs.shares && values.len() <= MAX_PASSED);
         let mut args = vec![self.emit.constant(WORD, self.exits.sites.len() as i64)];
-        args.extend(self.values(&passed, stub.types.iter().copied()));
         self.exits.sites.push(site);
+        if is_alone && passed.is_none() {
+            return self.emit_stub(stub, args);
+        }
+        let passed = passed.unwrap_or_default();
+        args.extend(self.values(&passed, stub.types.iter().copied()));
         let block = *self.stubs.blocks.entry(stub).or_insert_with_key(|stub| {
             let block = self.emit.cold_block();
             let types = stub.types[..passed.len()].iter().map(|&ty| clif_type(ty));
@@ -116,28 +131,34 @@ impl Lowering<'_, '_> {
     }
 
     pub(super) fn emit_stubs(&mut self) {
-        const LOG: i32 = offset_of!(Header, log) as i32;
         self.emit.set_srcloc(Default::default());
-        for (Stub { fields, types, values }, block) in std::mem::take(&mut self.stubs.pending) {
+        for (stub, block) in std::mem::take(&mut self.stubs.pending) {
             self.emit.switch_to_block(block);
-            // Asking for the context may add a parameter.
-            let (mut record, context) = (self.emit.block_params(block).to_vec(), self.context());
-            record.extend(self.values(&values.unwrap_or_default(), types));
-            if let Some(fields) = fields {
-                record[1..]
-                    .iter()
-                    .zip(fields)
-                    .for_each(|(&value, offset)| self.emit.store(value, context, offset));
-            } else {
-                let log = self.emit.load(WORD, context, LOG);
-                for (&value, offset) in record.iter().zip((0..).step_by(8)) {
-                    let word = self.emit.convert(value, WORD);
-                    self.emit.store(word, log, offset);
-                }
+            let passed = self.emit.block_params(block).to_vec();
+            self.emit_stub(stub, passed);
+        }
+    }
+
+    /// `record` has the exit's number, and the values that the stub lacks.
+    fn emit_stub(&mut self, Stub { fields, types, values }: Stub, mut record: Vec<clif::Value>) {
+        const LOG: i32 = offset_of!(Header, log) as i32;
+        let context = self.context();
+        record.extend(self.values(&values.unwrap_or_default(), types));
+        if let Some(fields) = fields {
+            record[1..]
+                .iter()
+                .zip(fields)
+                .for_each(|(&value, offset)| self.emit.store(value, context, offset));
+        } else {
+            let (log, is_root) = (self.emit.load(WORD, context, LOG), self.carried.is_root());
+            for (&value, offset) in record.iter().zip((0..).step_by(8)).skip(is_root.into()) {
+                self.emit.store(value, log, offset);
+            }
+            if !is_root {
                 let end = self.emit.offset(log, 8 * record.len() as i64);
                 self.emit.store(end, context, LOG);
             }
-            self.return_by_exit(record[0]);
         }
+        self.return_by_exit(record[0]);
     }
 }

@@ -14,7 +14,9 @@ use super::assembly::Assembly;
 use super::emit::{Emitter, WORD, block_args};
 use super::{Effort, Exits, Host, NativeCode, Unavailable};
 use crate::ir::dump::Dumps;
-use crate::ir::{BlockId, Function, FunctionId, Inst, Op, Table, Terminator, Type, Unit, Value, Var};
+use crate::ir::{
+    BlockId, Function, FunctionId, Inst, Op, Pointer, Table, Terminator, Type, Unit, Value, Var,
+};
 
 /// `title` names each function.
 pub fn compile(
@@ -59,6 +61,7 @@ pub fn compile(
                 values,
                 snapshots,
                 blocks,
+                unpublished: function.blocks.parallel(None),
                 results,
             }
             .run(arguments.get(HEADER..).unwrap_or_default());
@@ -90,6 +93,8 @@ struct Lowering<'a, 'b> {
     values: Table<Var, Option<clif::Value>>,
     snapshots: Table<Var, Option<&'a Inst>>,
     blocks: Table<BlockId, Option<clif::Block>>,
+    /// Where the output ends as a block starts, if the context does not know yet.
+    unpublished: Table<BlockId, Option<Pointer>>,
     /// Those of the latest call.
     results: Vec<clif::Value>,
 }
@@ -106,19 +111,22 @@ impl<'a> Lowering<'a, '_> {
                 // Its branch has gone straight to its target.
                 None => continue,
             }
-            let mut written = None;
+            let mut written = self.unpublished[id];
             for inst in &block.insts {
                 if matches!(inst.op, Op::Poll | Op::Call(_) | Op::Set(_))
                     || matches!(inst.op, Op::Helper(helper) if !helper.is_repeatable)
                 {
-                    self.publish_output(written.take());
+                    self.publish_output(written.take(), block);
                 }
                 written = Self::output_end(inst).or(written);
                 self.emit.locate(inst.pc as usize);
                 let value = self.inst(inst);
                 inst.result.into_iter().for_each(|result| self.values[result] = value);
             }
-            self.publish_output(written);
+            match &block.end {
+                Terminator::Jump(..) | Terminator::Return(_) => self.publish_output(written, block),
+                end => end.targets().iter().for_each(|&target| self.unpublished[target] = written),
+            }
             self.emit.locate(block.pc as usize);
             self.terminator(&block.end, block.pc);
         }
@@ -157,12 +165,14 @@ impl<'a> Lowering<'a, '_> {
         self.values(args, function.blocks[target].params.iter().map(|&param| function.types[param]))
     }
 
-    /// One side of a branch. A block that only passes variables on is left out.
-    fn edge(&mut self, id: BlockId) -> (clif::Block, Vec<clif::Value>) {
+    /// One side of a branch. A block that only passes variables on is left out, but Cranelift then puts
+    /// its moves straight after the branch. That is only good for the side that comes next, or goes back.
+    fn edge(&mut self, id: BlockId, comes_next: bool) -> (clif::Block, Vec<clif::Value>) {
         let block = &self.function.blocks[id];
+        let is_empty = block.insts.is_empty() && !block.is_cold && self.unpublished[id].is_none();
         match &block.end {
             Terminator::Jump(target, args)
-                if block.insts.is_empty() && !block.is_cold && args.iter().all(|arg| arg.var().is_some()) =>
+                if is_empty && (comes_next || *target < id) && args.iter().all(|arg| arg.var().is_some()) =>
             {
                 (self.block(*target), self.jump_args(*target, args))
             }
@@ -180,13 +190,14 @@ impl<'a> Lowering<'a, '_> {
             // Cranelift lays out a branch's second target first, and ours is the first.
             Terminator::Branch(branch) => {
                 let fails = self.compare(branch.cmp.negated(), branch.ty, &branch.args);
-                let [(near, near_args), (far, far_args)] = branch.targets.map(|target| self.edge(target));
+                let [(near, near_args), (far, far_args)] =
+                    [0, 1].map(|side| self.edge(branch.targets[side], side == 0));
                 self.emit.ins().brif(fails, far, &block_args(&far_args), near, &block_args(&near_args));
             }
             Terminator::Switch(index, targets) => {
                 let (index, mut calls) = (self.value(*index, Type::I32), Vec::new());
                 for &target in targets {
-                    let (block, args) = self.edge(target);
+                    let (block, args) = self.edge(target, true);
                     calls.push(self.emit.func.dfg.block_call(block, &block_args(&args)));
                 }
                 let last = calls.pop().expect("a switch has a target");

@@ -9,7 +9,7 @@ use cranelift_codegen::ir::{InstBuilder, MemFlagsData, types};
 
 use super::Lowering;
 use crate::backend::emit::WORD;
-use crate::ir::{Field, Inst, Op, Pointer, Space, Type};
+use crate::ir::{Binary, Block, Field, Inst, Op, Pointer, Space, Type};
 use crate::runtime::Header;
 
 impl Lowering<'_, '_> {
@@ -24,11 +24,17 @@ impl Lowering<'_, '_> {
         }
     }
 
-    /// The cursor lives in a register. Once in each block that writes, it is stored too.
-    pub(super) fn publish_output(&mut self, end: Option<Pointer>) {
+    /// The cursor lives in a register. It is stored too before a jump or a call, which may lead to a long wait.
+    pub(super) fn publish_output(&mut self, end: Option<Pointer>, block: &Block) {
         if let Some(Pointer { base, offset }) = end {
+            // A jump passes the cursor on, so the block has mostly worked it out already.
+            let is_cursor = |inst: &&Inst| {
+                inst.op == Op::Binary(Binary::Add) && inst.args[..] == [base, i64::from(offset).into()]
+            };
+            let known =
+                block.insts.iter().rev().take(8).find(is_cursor).and_then(|inst| self.values[inst.result?]);
             let (base, context) = (self.value(base, Type::I64), self.context());
-            let cursor = self.emit.offset(base, offset.into());
+            let cursor = known.unwrap_or_else(|| self.emit.offset(base, offset.into()));
             // A store that might trap is never dropped in favour of a later one.
             self.emit.ins().store(MemFlagsData::new(), cursor, context, Field::OUTPUT.offset);
         }
