@@ -6,7 +6,7 @@ use super::{Job, Translate};
 use crate::Options;
 use crate::backend::{self, Effort, Exits, Host, NativeCode, Unavailable};
 use crate::ir::dump::{Dump, Dumps, Page};
-use crate::ir::{Function, Unit, print};
+use crate::ir::{Binary, Function, Inst, Op, Unit, Value, print};
 use crate::passes::{self, Failures, Pass, Policy};
 use crate::runtime::system::probe_if_capped;
 
@@ -16,7 +16,7 @@ pub const COMPILER_STACK: usize = 2 << 20;
 /// so much to begin with, and more for each block or instruction.
 const MEMORY: usize = 16 << 20;
 const MEMORY_PER_UNIT: usize = 2 << 10;
-/// Cranelift's optimiser takes more than linear time, and gains little outside small loops.
+/// Cranelift's optimiser takes more than linear time.
 const MAX_FOR_OPTIMISER: usize = 400;
 
 pub struct Request<C: Translate> {
@@ -62,6 +62,16 @@ pub fn with_compiler_stack<T>(work: impl FnOnce() -> T) -> T {
     stacker::maybe_grow(COMPILER_STACK / 2, COMPILER_STACK, work)
 }
 
+/// Cranelift's optimiser adds a third to the time, and mostly finds nothing that the passes have left.
+/// Only it can turn a signed division by a constant into a multiplication.
+fn needs_optimiser(unit: &Unit) -> bool {
+    let is_signed_division = |inst: &Inst| {
+        matches!((inst.op, &inst.args[..]), (Op::Binary(Binary::Div | Binary::Rem), [_, Value::Const(_)]))
+    };
+    unit.functions.iter().all(|function| function.size() <= MAX_FOR_OPTIMISER)
+        && unit.functions.iter().flat_map(Function::insts).any(is_signed_division)
+}
+
 pub fn compile<C: Translate>(
     code: &C,
     mut request: Request<C>,
@@ -89,8 +99,8 @@ pub fn compile<C: Translate>(
             dumps.add(Dump::Ir, &title(function), || print::lines(function, code));
             dumps.add(Dump::Cfg, &title(function), || print::graph(function, code, &title(function)));
         }
-        let is_small = unit.functions.iter().all(|function| function.size() <= MAX_FOR_OPTIMISER);
-        let effort = if is_small && job.runs(Pass::Cranelift) { Effort::Full } else { Effort::Plain };
+        let effort =
+            if job.runs(Pass::Cranelift) && needs_optimiser(unit) { Effort::Full } else { Effort::Plain };
         check_room(unit.size())?;
         let (code, exits) =
             backend::compile(unit, &title, effort, host, dumps).map_err(Refusal::Unavailable)?;

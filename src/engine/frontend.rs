@@ -12,7 +12,7 @@ use crate::runtime::{Io, Place, Stop};
 
 /// A parsed program. This is all that the compiler's thread sees of a language.
 pub trait Translate: SourceMap + Send + Sync + 'static {
-    /// What to compile, with a copy of all that may be assumed. Equal plans give equal code.
+    /// What to compile, with a copy of all that may be assumed. Equal plans give code that exits alike.
     type Plan: Clone + PartialEq + Send + 'static;
     /// The states in which one way into a region may be taken.
     type Entry: Copy + Debug + PartialEq + Send + 'static;

@@ -60,6 +60,8 @@ impl Observer for Until {
 
 pub struct Profile {
     heat: Vec<u32>,
+    /// The arrivals that cooling has taken out of the heat.
+    cooled: Vec<u32>,
     seen: Vec<u8>,
     /// The heat at which an op is hot.
     hot: u32,
@@ -89,7 +91,14 @@ impl Profile {
         let hot = options.hot_threshold.unwrap_or(DEFAULT_THRESHOLD).saturating_mul(ARRIVAL).min(COUNT);
         let region_limit =
             options.region_limit.map_or(region_limit, |limit| region_limit.min(limit.max(1) as usize));
-        Ok(Self { heat: zeroed(ops)?, seen: zeroed(ops)?, hot, region_limit, ask_from: 0 })
+        Ok(Self {
+            heat: zeroed(ops)?,
+            cooled: zeroed(ops)?,
+            seen: zeroed(ops)?,
+            hot,
+            region_limit,
+            ask_from: 0,
+        })
     }
 
     pub fn threshold(&self) -> u32 {
@@ -133,7 +142,11 @@ impl Profile {
     }
 
     pub fn excerpt(&self, ops: Range<usize>) -> Excerpt {
-        Excerpt { start: ops.start, seen: self.seen[ops].iter().map(|seen| seen & (COMPILED - 1)).collect() }
+        let count = |pc| (!self.has_repeated(pc)).then(|| self.cooled[pc].saturating_add(self.heat(pc)));
+        let arrivals =
+            if ops.len() <= self.region_limit { ops.clone().map(count).collect() } else { Vec::new() };
+        let seen = self.seen[ops.clone()].iter().map(|seen| seen & (COMPILED - 1)).collect();
+        Excerpt { start: ops.start, seen, arrivals }
     }
 
     pub(super) fn set_native(&mut self, pc: usize, is_native: bool) {
@@ -155,8 +168,11 @@ impl Profile {
 
     /// These ops must get hot again before they are compiled again.
     pub(super) fn cool(&mut self, ops: Range<usize>) {
-        for heat in self.heat[ops].iter_mut().filter(|heat| **heat != 0) {
-            *heat = *heat & (NATIVE | REPEATED) | ARRIVAL;
+        for pc in ops {
+            if self.heat[pc] != 0 {
+                self.cooled[pc] = self.cooled[pc].saturating_add(self.heat(pc).saturating_sub(1));
+                self.heat[pc] = self.heat[pc] & (NATIVE | REPEATED) | ARRIVAL;
+            }
         }
     }
 
@@ -176,13 +192,33 @@ impl Profile {
 }
 
 /// A copy of what a stretch of ops has done, for the compiler's thread.
-#[derive(Clone, Default, PartialEq, Eq)]
+#[derive(Clone, Default)]
 pub struct Excerpt {
     start: usize,
     seen: Vec<u8>,
+    /// It is empty for a long stretch, which would take long to copy.
+    arrivals: Vec<Option<u32>>,
+}
+
+/// The counts only guide the layout, so a change in them is no reason to compile again.
+impl PartialEq for Excerpt {
+    fn eq(&self, other: &Self) -> bool {
+        (self.start, &self.seen) == (other.start, &other.seen)
+    }
 }
 
 impl Excerpt {
+    /// How often a test or a jump has led to an op, unless that heads a loop, whose rounds would count too.
+    pub fn arrivals(&self, pc: usize) -> Option<u32> {
+        *self.arrivals.get(pc.wrapping_sub(self.start))?
+    }
+
+    /// How often a loop that serves as an `if` has been entered and skipped. Both ways lead to `after`.
+    pub fn sides_of_if(&self, body: usize, after: usize) -> [u32; 2] {
+        let counts = self.arrivals(body).zip(self.arrivals(after));
+        counts.map_or([0; 2], |(entered, all)| [entered, all.saturating_sub(entered)])
+    }
+
     pub fn has(&self, pc: usize, bits: u8) -> bool {
         self.seen.get(pc.wrapping_sub(self.start)).is_some_and(|seen| seen & bits != 0)
     }

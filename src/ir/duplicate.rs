@@ -113,9 +113,9 @@ fn split_shared_targets(function: &mut Function) {
         let mut end = std::mem::take(&mut function.blocks[id].end);
         if !matches!(end, Terminator::Jump(..)) {
             for target in end.targets_mut().iter_mut().filter(|target| predecessors[**target].len() > 1) {
-                let Block { is_cold, pc, .. } = function.blocks[*target];
+                let Block { is_cold, is_rare, pc, .. } = function.blocks[*target];
                 let end = Terminator::Jump(*target, Vec::new());
-                *target = function.blocks.add(Block { end, is_cold, pc, ..Block::default() });
+                *target = function.blocks.add(Block { end, is_cold, is_rare, pc, ..Block::default() });
             }
         }
         function.blocks[id].end = end;

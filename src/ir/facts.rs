@@ -12,6 +12,8 @@ struct Fact {
     range: Range,
     /// Another variable and a constant, if this is their sum.
     sum: Option<(Var, i64)>,
+    /// Two other variables, if this is their sum or their difference.
+    terms: Option<(Binary, Var, Var)>,
 }
 
 pub struct Facts {
@@ -40,7 +42,7 @@ impl Facts {
 
     /// Must follow each variable that is added to the function.
     pub fn declare(&mut self, ty: Type) {
-        self.known.add(Fact { ty, range: Range::of(ty), sum: None });
+        self.known.add(Fact { ty, range: Range::of(ty), sum: None, terms: None });
     }
 
     pub fn range(&self, value: Value) -> Range {
@@ -75,7 +77,7 @@ impl Facts {
     /// Says what a value may be from here on, until that is taken back.
     pub fn narrow(&mut self, value: Value, range: Range) {
         let Value::Var(var) = value else { return };
-        let Fact { ty, range: before, sum } = self.known[var];
+        let Fact { ty, range: before, sum, .. } = self.known[var];
         let range = before.intersection(range);
         if range != before && self.keeps(range) {
             self.undo.push((var, before));
@@ -138,6 +140,12 @@ impl Facts {
             (Op::Binary(Binary::Add), &[Value::Var(base), Value::Const(added)]) => Some((base, added)),
             _ => None,
         };
+        self.known[result].terms = match (inst.op, args) {
+            (Op::Binary(binary @ (Binary::Add | Binary::Sub)), &[Value::Var(a), Value::Var(b)]) => {
+                Some((binary, a, b))
+            }
+            _ => None,
+        };
     }
 
     /// Improves an instruction, and learns from it.
@@ -187,6 +195,9 @@ impl Facts {
         }
         let (a, b) = (inst.args[0], inst.args[1]);
         let (x, y) = (self.range(a), self.range(b));
+        if let Some(left) = self.cancel(binary, a, b) {
+            return Simplified::Replaced(left.into());
+        }
         match (binary, b) {
             (Add | Sub, Value::Const(0)) | (Mul | Div | UDiv, Value::Const(1)) => {
                 return Simplified::Replaced(a);
@@ -205,6 +216,19 @@ impl Facts {
             _ => {}
         }
         Simplified::Kept
+    }
+
+    /// `y` for `x + y - x` and its kin. That is how a machine with no swap exchanges two values.
+    fn cancel(&self, binary: Binary, a: Value, b: Value) -> Option<Var> {
+        use Binary::{Add, Sub};
+        let (a, b) = a.var().zip(b.var()).filter(|_| self.constants)?;
+        match (binary, self.known[a].terms, self.known[b].terms) {
+            (Sub, Some((Add, x, y)), _) if b == x || b == y => Some(if b == x { y } else { x }),
+            (Sub, _, Some((Sub, x, y))) if a == x => Some(y),
+            (Add, Some((Sub, x, y)), _) if b == y => Some(x),
+            (Add, _, Some((Sub, x, y))) if a == y => Some(x),
+            _ => None,
+        }
     }
 
     /// `x + 3` for `x + 1 + 2`. This comes after the range is found, which the longer way gives better.

@@ -93,6 +93,8 @@ pub struct Block {
     pub pc: u32,
     /// It is a slow path, and is laid out away from the rest.
     pub is_cold: bool,
+    /// The profile has seen it run far less often than the other side of its branch.
+    pub is_rare: bool,
     /// It heads a loop that has been seen to go round many times in a row.
     pub runs_long: bool,
     /// It dominates the blocks from itself to this one. [`tidy`](super::cfg::tidy) sets that.

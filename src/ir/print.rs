@@ -134,16 +134,9 @@ impl Line {
 pub fn block_lines(function: &Function, id: BlockId, source: &dyn SourceMap) -> Vec<Line> {
     let block = &function.blocks[id];
     let params = list(block.params.iter().map(|&param| definition(function, param)));
-    let label = Line::plain(format!(
-        "{id}({params}):{}",
-        if block.is_cold {
-            " cold"
-        } else if block.runs_long {
-            " long"
-        } else {
-            ""
-        }
-    ));
+    let marks = [(block.is_cold, " cold"), (block.is_rare, " rare"), (block.runs_long, " long")];
+    let mark = marks.into_iter().find_map(|(holds, mark)| holds.then_some(mark)).unwrap_or_default();
+    let label = Line::plain(format!("{id}({params}):{mark}"));
     let insts = block.insts.iter().map(|inst| (inst_text(function, inst, source), inst.pc));
     let body = insts.chain([(terminator_text(&block.end), block.pc)]);
     let body = body.map(|(text, pc)| Line { text: format!("    {text}"), pc: Some(pc as usize) });

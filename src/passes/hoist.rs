@@ -1,4 +1,4 @@
-//! `hoist`: loop-invariant code motion, for guards.
+//! `hoist`: loop-invariant code motion.
 //!
 //! ```text before
 //! b0(v0:i32, v1:i32):
@@ -20,17 +20,18 @@
 //!     jump b1(v4)
 //! ```
 //!
-//! Cranelift lifts arithmetic, but to it a guard is a branch like any other. A lifted guard exits to
-//! the state before the first round. It must be one that every round meets, or one whose exit does
-//! no harm.
+//! A lifted guard exits to the state before the first round. It must be one that every round meets, or
+//! one whose exit does no harm. A lifted value takes a register for the whole loop, so only a few are.
 
 use rustc_hash::FxHashSet;
 
 use super::Policy;
 use crate::ir::cfg::{self, Loop};
-use crate::ir::{Cause, Exit, Function, Inst, Op, Type, Var};
+use crate::ir::{Binary, Cause, Exit, Function, Inst, Op, Type, Value, Var};
 
 const MAX_BLOCKS: usize = 48;
+/// The most values to lift out of an innermost loop, besides those that its guards need.
+const MAX_VALUES: usize = 4;
 
 pub fn run(function: &mut Function, _: &Policy<'_>) -> bool {
     let (predecessors, mut changed) = (cfg::predecessors(function), false);
@@ -44,8 +45,10 @@ pub fn run(function: &mut Function, _: &Policy<'_>) -> bool {
 }
 
 fn lift(function: &mut Function, found: &Loop) -> Option<()> {
-    let is_guard = |inst: &Inst| matches!(inst.op, Op::Guard(_) | Op::Bounds) && inst.snapshot().is_some();
-    found.insts(function).find(|inst| is_guard(inst))?;
+    let (&[entry], snapshot) = (&found.entries[..], found.snapshot_on_entry(function)) else { return None };
+    let is_guard = |inst: &Inst| {
+        matches!(inst.op, Op::Guard(_) | Op::Bounds) && inst.snapshot().is_some() && snapshot.is_some()
+    };
     let fields_change =
         found.insts(function).any(|inst| matches!(inst.op, Op::Set(_) | Op::Helper(_) | Op::Call(_)));
     let mut varying: FxHashSet<Var> = FxHashSet::default();
@@ -64,20 +67,33 @@ fn lift(function: &mut Function, found: &Loop) -> Option<()> {
             }
         }
     }
-    // Other values stay unless a guard needs them. They would only take registers for longer.
     let mut needed: FxHashSet<Var> = FxHashSet::default();
+    let mut spare = if found.is_innermost(function) { MAX_VALUES } else { 0 };
     invariant.reverse();
     invariant.retain(|&(id, index)| {
         let inst = &function.blocks[id].insts[index];
-        let moves = inst.result.is_none_or(|result| needed.contains(&result));
-        needed.extend(inst.uses().filter(|_| moves));
-        moves
+        let is_needed = inst.result.is_none_or(|result| needed.contains(&result));
+        let is_chosen = !is_needed && spare > 0 && is_work(inst) && !function.blocks[id].is_cold;
+        spare -= usize::from(is_chosen);
+        needed.extend(inst.uses().filter(|_| is_needed || is_chosen));
+        is_needed || is_chosen
     });
-    let mut snapshot = found.snapshot_on_entry(function).filter(|_| !invariant.is_empty())?;
-    let before = *snapshot.result.insert(function.types.add(Type::Snapshot));
+    (!invariant.is_empty()).then_some(())?;
     let mut lifted: Vec<Inst> =
         invariant.into_iter().map(|(id, index)| function.blocks[id].insts.remove(index)).collect();
-    lifted.iter_mut().for_each(|inst| inst.exit = inst.exit.map(|exit| Exit::to(before, exit.reason)));
-    function.blocks[found.entries[0]].insts.extend([snapshot].into_iter().chain(lifted.into_iter().rev()));
+    if let Some(mut snapshot) = snapshot.filter(|_| lifted.iter().any(|inst| inst.exit.is_some())) {
+        let before = *snapshot.result.insert(function.types.add(Type::Snapshot));
+        lifted.iter_mut().for_each(|inst| inst.exit = inst.exit.map(|exit| Exit::to(before, exit.reason)));
+        lifted.push(snapshot);
+    }
+    function.blocks[entry].insts.extend(lifted.into_iter().rev());
     Some(())
+}
+
+/// The others cost no more than it would to fetch them from a spill slot.
+fn is_work(inst: &Inst) -> bool {
+    !matches!(
+        (inst.op, &inst.args[..]),
+        (Op::Get(_) | Op::Convert, _) | (Op::Binary(Binary::Add), [_, Value::Const(_)])
+    )
 }

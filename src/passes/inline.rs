@@ -2,10 +2,12 @@
 //!
 //! ```text before
 //! b0(v0:i32):
-//!     v1 = snapshot v0
-//!     call.f1 v0 else exit unwind to v1
-//!     v2:i32 = result.0
-//!     return v2
+//!     jump b1(v0)
+//! b1(v1:i32):
+//!     v2 = snapshot v1
+//!     call.f1 v1 else exit unwind to v2
+//!     v3:i32 = result.0
+//!     jump b1(v3)
 //!
 //! b0(v0:i32):
 //!     v1 = snapshot v0
@@ -15,17 +17,21 @@
 //! ```
 //! ```text after
 //! b0(v0:i32):
-//!     v1 = snapshot v0
-//!     v4 = snapshot v0, called from v1
-//!     guard.ne v0, 0 else exit fault to v4
-//!     v5:i32 = div 100, v0
-//!     return v5
+//!     jump b1(v0)
+//! b1(v1:i32):
+//!     v2 = snapshot v1
+//!     v5 = snapshot v1, called from v2
+//!     guard.ne v1, 0 else exit fault to v5
+//!     v6:i32 = div 100, v1
+//!     jump b1(v6)
 //! ```
 //!
 //! Most calls of a recursive function reach its base case, where the call costs more than the work.
 //! The copy's snapshots name the call's as their caller, so an exit still rebuilds every frame.
 
-use crate::ir::{Block, BlockId, FrameId, Function, Id, Op, Reason, Terminator, Type, Unit, Var, cfg};
+use crate::ir::{
+    Block, BlockId, FrameId, Function, FunctionId, Id, Op, Reason, Terminator, Type, Unit, Var, cfg,
+};
 use crate::runtime::CALLS_PER_FRAME;
 
 /// The largest function to copy, and the growth at which a caller takes no more copies.
@@ -37,7 +43,9 @@ pub fn run(unit: &mut Unit) -> bool {
         return false;
     }
     let (callees, mut changed) = (unit.functions.clone(), false);
-    for function in unit.functions.iter_mut() {
+    // A root with no loop runs once for each entry, so its calls are few.
+    let skipped = usize::from(!has_loop(&unit.functions[FunctionId::ROOT]));
+    for function in unit.functions.iter_mut().skip(skipped) {
         let mut growth = 0;
         for _ in 1..CALLS_PER_FRAME {
             // Going backwards keeps the positions of the calls that are still to do.
@@ -57,6 +65,10 @@ pub fn run(unit: &mut Unit) -> bool {
         changed |= growth > 0;
     }
     changed
+}
+
+fn has_loop(function: &Function) -> bool {
+    function.blocks.entries().any(|(id, block)| block.end.targets().iter().any(|&target| target <= id))
 }
 
 fn splice(function: &mut Function, id: BlockId, index: usize, mut callee: Function) {

@@ -12,11 +12,13 @@ mod fuse;
 mod guards;
 mod hoist;
 mod inline;
+mod layout;
 mod masks;
 mod pipeline;
 mod ranges;
 mod search;
 mod select;
+mod sink;
 #[cfg(test)]
 #[path = "../../tests/passes/mod.rs"]
 mod tests;
@@ -36,6 +38,7 @@ enum Stage {
     Once(fn(&mut Function, &Policy<'_>) -> bool),
     /// The same, but its work leaves more to do: `forward`, `fold` and `fuse` follow, and up to so many rounds.
     Rounds(fn(&mut Function, &Policy<'_>) -> bool, usize),
+    /// A pass over all functions at once. `forward`, `fold` and `fuse` follow it too.
     WholeUnit(fn(&mut Unit) -> bool),
     /// During translation, since it needs the state of a language's machine or its profile.
     FrontEnd,
@@ -86,7 +89,7 @@ passes! {
     Counted "counted" Rounds(counted::run, 8), "Replace a loop that only counts with its closed form";
     Masks "masks" Once(masks::run), "Join a chain of sums that are each reduced by a power of two";
     Forward "forward" Rounds(forward::run, 1), "Reuse a value that was just stored or loaded, and drop needless stores";
-    Search "search" Once(search::run), "Look for a zero sixteen bytes at a time";
+    Search "search" Rounds(search::run, 1), "Look for a zero sixteen bytes at a time";
     Select "select" Rounds(select::run, 3), "Turn short branches into conditional moves";
     Inline "inline" WholeUnit(inline::run), "Copy a small function into its caller";
     Unroll "unroll" Rounds(unroll::run, 1), "Repeat the body of a short loop, to share its checks and its jump";
@@ -94,7 +97,9 @@ passes! {
     Vectors "vectors" Once(vectors::run), "Move runs of cells 16 bytes at a time";
     Divide "divide" Once(divide::run), "Divide by a constant with a mask, a shift or a reciprocal";
     Dce "dce" Once(dce::run), "Remove values that nothing uses";
-    Cranelift "cranelift" Elsewhere, "Run Cranelift's own optimiser on small regions";
+    Sink "sink" Once(sink::run), "Leave a sum that only exits need to those exits";
+    Layout "layout" Once(layout::run), "Move the paths that a loop seldom takes out of its way";
+    Cranelift "cranelift" Elsewhere, "Run Cranelift's own optimiser on small regions that divide signed values";
 }
 
 impl Pass {

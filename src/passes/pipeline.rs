@@ -52,7 +52,11 @@ pub fn optimise(unit: &mut Unit, policy: &Policy<'_>, observe: &mut dyn FnMut(Op
     let mut pipeline = Pipeline { unit, policy, observe };
     pipeline.check(None);
     for &pass in Pass::ALL {
-        let rounds = if let Stage::Rounds(_, rounds) = pass.stage() { rounds } else { 0 };
+        let rounds = match pass.stage() {
+            Stage::Rounds(_, rounds) => rounds,
+            Stage::WholeUnit(_) => 1,
+            _ => 0,
+        };
         let mut changed = pipeline.run(pass);
         for round in 1..=rounds {
             if changed {

@@ -26,14 +26,15 @@
 //! b3(v11:i64): long
 //!     v12:i32 = findzeros.i8 [v0][v11]
 //!     v13:i32 = and v12, 21845
+//!     v3:i64 = add v11, 16
 //!     if.eq v13, 0 then b4 else b5
 //! b4():
-//!     v3:i64 = add v11, 16
 //!     jump b3(v3)
 //! b5():
 //!     v14:i32 = lowestbit v13
 //!     v15:i64 = convert v14
-//!     v1:i64 = add v11, v15
+//!     v16:i64 = add v3, -16
+//!     v1:i64 = add v16, v15
 //!     jump b8(v1)
 //! b6():
 //!     jump b8(v6)
@@ -144,14 +145,21 @@ impl Search {
         let wide =
             Op::FindZeros(Access { space: Space::PaddedCells, offset: offset - first as i32 * ty.bytes() });
         let mut insts = vec![Inst::new(wide, ty, &[base, round], Some(found), pc)];
-        let hits = function.compute(
-            &mut insts,
-            Op::Binary(Binary::And),
-            Type::I32,
-            &[found.into(), mask.into()],
-            pc,
-        );
-        function.blocks[latch].insts[0].args = [round, (probes * stride).into()][..].into();
+        let hits = match probes == lanes {
+            true => found.into(),
+            false => function.compute(
+                &mut insts,
+                Op::Binary(Binary::And),
+                Type::I32,
+                &[found.into(), mask.into()],
+                pc,
+            ),
+        };
+        // With the step before the test, the test itself is the jump back.
+        let mut step = function.blocks[latch].insts.remove(0);
+        step.args = [round, (probes * stride).into()][..].into();
+        let next = Value::Var(step.result.expect("a sum has a result"));
+        insts.push(step);
 
         let mut exit = Vec::new();
         let lane = function.compute(
@@ -163,11 +171,8 @@ impl Search {
         );
         let lane_index = function.types.add(Type::I64);
         exit.push(Inst::new(Op::Convert, Type::I32, &[lane], Some(lane_index), pc));
-        let start = if stride < 0 {
-            function.compute(&mut exit, Op::Binary(Binary::Add), Type::I64, &[round, (-first).into()], pc)
-        } else {
-            round
-        };
+        let back = Value::Const(-first - probes * stride);
+        let start = function.compute(&mut exit, Op::Binary(Binary::Add), Type::I64, &[next, back], pc);
         exit.push(Inst::new(
             Op::Binary(Binary::Add),
             Type::I64,

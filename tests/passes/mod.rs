@@ -10,7 +10,7 @@ use super::{Failures, Pass, Policy, Stage};
 use crate::backend::{self, Effort, Host};
 use crate::ir::dump::{Dump, Dumps};
 use crate::ir::verify::verify;
-use crate::ir::{FunctionId, Reason, Unit, cfg, print};
+use crate::ir::{FunctionId, Reason, Type, Unit, cfg, print};
 
 fn read(text: &str) -> Unit {
     let mut unit = parse::unit(text);
@@ -86,6 +86,7 @@ fn each_pass_stops_where_its_example_no_longer_holds() {
         (Pass::Select, "add v0, -32", "div 7, v0"),
         (Pass::Guards, "output-full", "fault"),
         (Pass::Vectors, "[v1+8]", "[v1+16]"),
+        (Pass::Sink, "if.eq v0", "if.eq v2"),
         (Pass::Divide, "256\n    v2:i32 = udiv", "v0\n    v2:i32 = div"),
     ] {
         leaves_alone(pass, &example_with(pass, old, new));
@@ -96,6 +97,42 @@ fn each_pass_stops_where_its_example_no_longer_holds() {
 fn fold_keeps_a_guard_that_overflow_could_fail() {
     let text = "b0(v0:i32):\nv1 = snapshot v0\nguard.ge v0, 0 else exit fault to v1\nv2:i32 = add v0, 1\n";
     leaves_alone(Pass::Fold, &format!("{text}guard.gt v2, 0 else exit fault to v1\nreturn"));
+}
+
+#[test]
+fn fold_cancels_a_term_that_is_added_and_taken_away() {
+    let folded = |first: &str, second: &str| {
+        let text = format!("b0(v0:i32, v1:i32):\nv2:i32 = {first} v0, v1\nv3:i32 = {second}\nreturn v3");
+        after(Pass::Fold, &text, &Failures::default()).map(|text| text.lines().skip(1).collect::<String>())
+    };
+    for (first, second, left) in [
+        ("add", "sub v2, v0", Some("v1")),
+        ("add", "sub v2, v1", Some("v0")),
+        ("sub", "sub v0, v2", Some("v1")),
+        ("sub", "add v2, v1", Some("v0")),
+        ("sub", "add v1, v2", Some("v0")),
+        ("add", "sub v0, v2", None),
+        ("sub", "sub v2, v0", None),
+        ("sub", "sub v1, v2", None),
+        ("sub", "add v2, v0", None),
+    ] {
+        assert_eq!(folded(first, second), left.map(|var| format!("    return {var}")), "{first}, {second}");
+    }
+}
+
+#[test]
+fn hoist_lifts_a_product_but_no_division_that_a_guard_protects() {
+    let text = "b0(v0:i32, v1:i64):\njump b1()\nb1():\nv2:i32 = mul v0, v0\nstore.i32 [v1], v2\njump b1()";
+    let lifted = after(Pass::Hoist, text, &Failures::default()).unwrap();
+    assert!(lifted.find("mul") < lifted.find("jump"), "{lifted}");
+    leaves_alone(Pass::Hoist, &text.replace("mul", "div"));
+}
+
+#[test]
+fn layout_keeps_what_follows_an_inner_loop_in_line() {
+    let inner = "b2():\nv2:i32 = load [v0]\nif.ne v2, 0 then b3 else b4\nb3():\njump b2()";
+    let outer = format!("b1():\nstore.i32 [v0], 1\njump b2()\n{inner}\nb4(): rare\njump b1()");
+    leaves_alone(Pass::Layout, &format!("b0(v0:i64):\njump b1()\n{outer}"));
 }
 
 #[test]
@@ -199,4 +236,13 @@ fn the_walkthroughs_pass_shortens_the_machine_code() {
         dumps.pages[0].lines.len()
     };
     assert!(instructions(true) < instructions(false));
+}
+
+#[test]
+fn a_sum_that_sink_leaves_to_an_exit_wraps_as_its_type_does() {
+    // Native code writes only the first bytes of a word.
+    let mut bytes = [0xaa; 8];
+    bytes[..4].copy_from_slice(&i32::MAX.to_ne_bytes());
+    let saved = backend::Saved::Word(0, Type::I32);
+    assert_eq!(saved.read(&[i64::from_ne_bytes(bytes)], 1), i64::from(i32::MIN));
 }

@@ -84,10 +84,12 @@ fn function(text: &str) -> Function {
     let mut block = BlockId::ENTRY;
     for line in text.lines().map(str::trim) {
         let (line, runs_long) = line.strip_suffix(" long").map_or((line, false), |label| (label, true));
+        let (line, is_rare) = line.strip_suffix(" rare").map_or((line, false), |label| (label, true));
         if line.ends_with(':') {
             block = function.blocks.add(Block {
                 params: words(line)[1..].iter().map(|word| var(word)).collect(),
                 runs_long,
+                is_rare,
                 ..Block::default()
             });
         } else if let Some(end) = terminator(&mut function, line) {

@@ -82,7 +82,10 @@ fn each_pass_changes_the_code_and_not_the_result() {
         [1, 15].map(|by| format!("*++ ** ** {}\n**+ ** ** {}\n*++ *. *. *+\n", literal(by), literal(16)));
     let ring =
         (Program::pixiedust(format!("+.\n{up}{down}{up}.. *+ .*\n+**\n++ *.")).unwrap(), "text".repeat(99));
-    for (program, input) in workloads().into_iter().chain([digits, flag, ring]) {
+    // Only Cranelift's optimiser improves a division of a negative value.
+    let signed = format!("+.\n*+. ++ ++ *+\n**. +. ++ {}\n*++ +* +* +.\n.. *+ .*\n+**\n++ +*", literal(7));
+    let signed = (Program::pixiedust(signed).unwrap(), "text".repeat(99));
+    for (program, input) in workloads().into_iter().chain([digits, flag, ring, signed]) {
         // A loop must have gone round many times in a row to be searched widely.
         let run = |program, input, change: &dyn Fn(&mut Options)| {
             run(program, input, |options| {

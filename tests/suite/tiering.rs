@@ -72,6 +72,15 @@ fn a_nest_is_compiled_from_its_outer_loop() {
     assert_eq!(stays_native(&program, "5000", pxem::Cells::Int32).regions, 1);
 }
 
+#[test]
+fn a_loop_whose_depth_varies_is_compiled_once_for_all_depths() {
+    // It prints each line backwards, and is entered again at another depth whenever its input runs dry.
+    let lines = "00.-.i.c01.-.+.w.t.mak.-.z.m00.a.mak.-.-01.-.y.c.w.o.c.aak.-.o00.a.i.c01.-.+.a";
+    let (program, input) = (Program::pxem(lines, "").unwrap(), "short lines\n".repeat(50_000));
+    let (output, stats) = run(&program, &input, |options| options.hot_threshold = Some(200));
+    assert!(output == "senil trohs\n".repeat(50_000).as_bytes() && stats.regions == 1, "{stats:?}");
+}
+
 /// A loop of `blocks` blocks, each of which jumps to the next, that goes round as often as its input is long.
 fn ring(blocks: i32) -> Program {
     let block = |index| {

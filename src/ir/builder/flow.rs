@@ -11,6 +11,9 @@ use crate::ir::{
 
 /// The assumptions that a path keeps while it is set aside.
 const KEPT_ASSUMPTIONS: usize = 12;
+/// A side of a branch is rare if the other has been taken this often, and so many times as often.
+const LEAST_SAMPLE: u32 = 64;
+const RARITY: u32 = 8;
 
 /// A path of execution with its unfinished block.
 #[derive(Clone, Default)]
@@ -77,6 +80,14 @@ impl Builder {
 
     pub fn mark_cold(&mut self) {
         self.function.blocks[self.path.block].is_cold = true;
+    }
+
+    /// Says, just after a [branch](Self::branch), how often the profile has seen each side taken.
+    pub fn weigh(&mut self, otherwise: &Path, [taken, not_taken]: [u32; 2]) {
+        for (block, own, other) in [(self.path.block, taken, not_taken), (otherwise.block, not_taken, taken)]
+        {
+            self.function.blocks[block].is_rare = other >= LEAST_SAMPLE && own < other / RARITY;
+        }
     }
 
     pub fn mark_long(&mut self) {

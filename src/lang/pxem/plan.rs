@@ -85,6 +85,8 @@ pub struct Plan {
     pub contents: Part,
     /// It is never for a tape, which only translation can choose.
     pub entry: Entry,
+    /// The same, on a straight stack. It serves a loop that would only put the registers back in memory.
+    pub straight: Entry,
     /// Whether the stack is deep enough for a tape, and whether the last region left it as one.
     pub may_be_tape: bool,
     pub was_tape: bool,
@@ -106,24 +108,22 @@ impl Plan {
     pub fn new<A: Arithmetic>(machine: &Machine<'_, A>, profile: &Profile, existing: &[Entry]) -> Self {
         let (stack, has_register) = (&machine.stack, machine.register.is_some());
         let is_exact = |entry: &&Entry| entry.storage == Storage::Registers;
-        let mut entry =
-            Entry { storage: Storage::Registers, depth: stack.depth(), top: End::High, has_register };
-        if entry.depth > MAX_EXACT
-            || existing.iter().filter(is_exact).count() >= MAX_EXACT_ENTRIES
-            || !machine.options.runs(Pass::Registers)
-        {
-            let is_alike = |other: &Entry| {
-                !is_exact(&other) && (other.top, other.has_register) == (stack.top, has_register)
-            };
-            let depth = if existing.iter().any(is_alike) { 0 } else { (entry.depth / 2).min(ASSUMED_DEPTH) };
-            entry = Entry { storage: Storage::Straight, depth, top: stack.top, has_register };
-        }
+        let is_alike =
+            |other: &Entry| !is_exact(&other) && (other.top, other.has_register) == (stack.top, has_register);
+        let depth = if existing.iter().any(is_alike) { 0 } else { (stack.depth() / 2).min(ASSUMED_DEPTH) };
+        let straight = Entry { storage: Storage::Straight, depth, top: stack.top, has_register };
+        let fits_registers = stack.depth() <= MAX_EXACT
+            && existing.iter().filter(is_exact).count() < MAX_EXACT_ENTRIES
+            && machine.options.runs(Pass::Registers);
+        let exact = Entry { storage: Storage::Registers, depth: stack.depth(), top: End::High, has_register };
+        let entry = if fits_registers { exact } else { straight };
         let loaded = (0..entry.depth).filter(|_| is_exact(&&entry)).map(|index| stack.peek(index));
         let (root, contents) = Default::default();
         let plan = Self {
             root,
             contents,
             entry,
+            straight,
             may_be_tape: stack.depth() >= MIN_TAPE && machine.options.runs(Pass::Tape),
             was_tape: machine.was_tape,
             is_natural: loaded.chain(machine.register).all(|cell| cell.into() >= 0),

@@ -246,6 +246,9 @@ impl Translator<'_> {
             self.checkpoint();
         }
         let skipped = (op.command != Command::Nop).then(|| self.test(op));
+        if let Some((path, _)) = &skipped {
+            self.ir.weigh(path, self.plan.seen.sides_of_if(pc + 1, op.target()));
+        }
         self.ir.pc = pc + 1;
         if !stretch.is_hole(pc + 1) {
             self.start_loop(pc, skipped);

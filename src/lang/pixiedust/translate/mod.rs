@@ -206,9 +206,13 @@ impl Translator<'_> {
         }
         // Loops usually repeat, and forward jumps usually leave them.
         let other = self.ir.branch(if if_set < if_clear { Cmp::Ne } else { Cmp::Eq }, CELL, test, 0.into());
-        self.goto(if_set.min(if_clear));
+        let (first, second) = (if_set.min(if_clear), if_set.max(if_clear));
+        if let [Some(taken), Some(not_taken)] = [first, second].map(|pc| self.plan.seen.arrivals(pc)) {
+            self.ir.weigh(&other, [taken, not_taken]);
+        }
+        self.goto(first);
         self.ir.resume(other);
-        self.goto(if_set.max(if_clear));
+        self.goto(second);
     }
 
     fn assign(&mut self, instruction: Instruction) {

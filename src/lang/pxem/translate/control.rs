@@ -38,6 +38,10 @@ impl Translator<'_> {
         }
         let failed =
             Path { pc: after, ir: self.ir.branch(cmp, self.ty, a, b), process: self.process.clone() };
+        // A body that ends the process never gets to `after`.
+        if body > self.ir.pc && self.code.ops[after - 2].command != Command::Return {
+            self.ir.weigh(&failed.ir, self.part.seen.sides_of_if(body, after));
+        }
         let _ = self.goto(body);
         self.resume(failed);
         self.goto(after)

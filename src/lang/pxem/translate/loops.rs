@@ -18,7 +18,7 @@ pub struct LoopFacts {
     /// The most cells that a round leaves cached at each end.
     cached: [usize; 2],
     /// A cap on the depth that may be assumed.
-    depth: Option<usize>,
+    pub depth: Option<usize>,
 }
 
 impl Translator<'_> {

@@ -42,14 +42,13 @@ pub fn translate(code: &Code, plan: &Plan, job: &Job<'_>) -> Option<Translation<
     let start = plan.root.stretch.ops.start;
     let tries_tape = plan.may_be_tape && (plan.was_tape || plan.root.has(code, &[Command::Reverse]));
     let tape = tries_tape.then_some(Entry { storage: Storage::Tape, depth: MIN_TAPE, ..plan.entry });
-    let (unit, entry) = tape
-        .into_iter()
-        .chain([plan.entry])
-        .find_map(|entry| Some((settle(code, plan, job, entry)?, entry)))?;
+    let (unit, entry) =
+        tape.into_iter().chain([plan.entry]).find_map(|entry| settle(code, plan, job, entry))?;
     Some(Translation { unit, entries: vec![(start, entry)] })
 }
 
-fn settle(code: &Code, plan: &Plan, job: &Job<'_>, entry: Entry) -> Option<Unit> {
+/// Also returns the entry, which may have come to assume less.
+fn settle(code: &Code, plan: &Plan, job: &Job<'_>, mut entry: Entry) -> Option<(Unit, Entry)> {
     let uses = |commands: &[Command]| plan.root.has(code, commands) || plan.contents.has(code, commands);
     let ports = [
         uses(&[Command::ReadByte, Command::ReadNumber]),
@@ -74,8 +73,16 @@ fn settle(code: &Code, plan: &Plan, job: &Job<'_>, entry: Entry) -> Option<Unit>
             && (attempt.tape.failed || !attempt.is_stale && !attempt.tape.pays(plan.was_tape))
         {
             return None;
+        }
+        let head = (None, plan.root.stretch.ops.start);
+        if entry.storage == Storage::Registers && assumptions.in_memory.contains(&head) {
+            (entry, assumptions) = (plan.straight, Assumptions::default());
         } else if !attempt.is_stale {
-            return Some(unit);
+            // All the code follows the head, so it relies on no more depth than that does.
+            if let (Storage::Straight, Some(Some(facts))) = (entry.storage, assumptions.loops.get(&head)) {
+                entry.depth = entry.depth.min(facts.depth.unwrap_or(usize::MAX));
+            }
+            return Some((unit, entry));
         }
     }
     None

@@ -79,15 +79,14 @@ impl Translator<'_> {
                 self.checkpoint();
             } else {
                 let [low, high] = self.straight().edges;
-                let span = self.ir.binary(Binary::Sub, Type::I64, high.base, low.base);
-                let needed = Value::Const((self.ty.bytes() + low.offset - high.offset).into());
+                let (inner, low) = (self.ir.address(high.plus(-low.offset - self.ty.bytes())), low.base);
                 match starves {
-                    true => self.branch_on_depth(span, needed),
+                    true => self.branch_on_depth(inner, low),
                     false => self.ir.guard(
                         Cmp::Ge,
                         Type::I64,
-                        span,
-                        needed,
+                        inner,
+                        low,
                         if has_others { SHALLOW } else { UNDERFLOW },
                     ),
                 }
@@ -98,14 +97,10 @@ impl Translator<'_> {
 
     /// For ops that do underflow. Where memory is empty the whole stack is cached, so that path
     /// knows its depth, and runs the op again with no doubt left.
-    fn branch_on_depth(&mut self, span: Value, needed: Value) {
+    fn branch_on_depth(&mut self, inner: Value, low: Value) {
         let cached = [Vec::new(), self.process.cached[self.process.top].clone()];
         let process = Process { cached, register: self.process.register, ..Process::default() };
-        self.forks.push(Path {
-            pc: self.ir.pc,
-            ir: self.ir.branch(Cmp::Ge, Type::I64, span, needed),
-            process,
-        });
+        self.forks.push(Path { pc: self.ir.pc, ir: self.ir.branch(Cmp::Ge, Type::I64, inner, low), process });
     }
 
     /// The address of the slot just beyond an edge.

@@ -1,0 +1,90 @@
+//! `sink`: code sinking, for a sum that only exits and jumps use.
+//!
+//! ```text before
+//! b0(v0:i64, v1:i64):
+//!     v2:i64 = add v0, 4
+//!     v3 = snapshot v2
+//!     guard.lt v0, v1 else exit fault to v3
+//!     if.eq v0, 0 then b1 else b2
+//! b1():
+//!     return v2
+//! b2():
+//!     return v0
+//! ```
+//! ```text after
+//! b0(v0:i64, v1:i64):
+//!     v3 = snapshot v0+4
+//!     guard.lt v0, v1 else exit fault to v3
+//!     if.eq v0, 0 then b1 else b2
+//! b1():
+//!     v4:i64 = add v0, 4
+//!     return v4
+//! b2():
+//!     return v0
+//! ```
+//!
+//! An unrolled loop reaches its cells by offsets from one pointer. Only the ways out need that pointer
+//! as it stands in each copy, so they work it out, and the loop is spared an addition and a register.
+
+use super::Policy;
+use crate::ir::{Binary, Function, Inst, Op, Table, Terminator, Type, Value, Var};
+
+/// A variable plus a constant.
+type Sums = Table<Var, Option<(Var, i32)>>;
+
+pub fn run(function: &mut Function, _: &Policy<'_>) -> bool {
+    let sums = sinkable(function);
+    if sums.iter().all(Option::is_none) {
+        return false;
+    }
+    for id in function.blocks.ids() {
+        let block = &mut function.blocks[id];
+        let (mut insts, mut end, pc) =
+            (std::mem::take(&mut block.insts), std::mem::take(&mut block.end), block.pc);
+        insts.retain(|inst| inst.result.is_none_or(|result| sums[result].is_none()));
+        insts.iter_mut().for_each(|inst| absorb(function, inst, &sums));
+        end.map_uses(&mut |var| {
+            let Some((base, added)) = sums[var] else { return var.into() };
+            let args = [base.into(), i64::from(added).into()];
+            function.compute(&mut insts, Op::Binary(Binary::Add), function.types[var], &args, pc)
+        });
+        (function.blocks[id].insts, function.blocks[id].end) = (insts, end);
+    }
+    true
+}
+
+fn sinkable(function: &Function) -> Sums {
+    // Adding it to a snapshot's own offset must not overflow.
+    const MAX_ADDED: u64 = 1 << 20;
+    let (mut sums, mut homes) = (function.types.parallel(None), function.types.parallel(None));
+    for (id, block) in function.blocks.entries() {
+        for inst in block.insts.iter().filter(|inst| inst.ty != Type::Snapshot) {
+            inst.uses().for_each(|var| sums[var] = None);
+            if let (Op::Binary(Binary::Add), &[Value::Var(base), Value::Const(added)], Some(result)) =
+                (inst.op, &inst.args[..], inst.result)
+                && added.unsigned_abs() <= MAX_ADDED
+            {
+                (sums[result], homes[result]) = (Some((base, added as i32)), Some(id));
+            }
+        }
+        let chooses = matches!(block.end, Terminator::Branch(_) | Terminator::Switch(..));
+        block.end.uses().filter(|&var| chooses || homes[var] == Some(id)).for_each(|var| sums[var] = None);
+    }
+    sums
+}
+
+/// A snapshot adds its offsets only when it is used.
+fn absorb(function: &mut Function, inst: &mut Inst, sums: &Sums) {
+    let Op::Snapshot(id) = inst.op else { return };
+    if inst.uses().all(|var| sums[var].is_none()) {
+        return;
+    }
+    // Copies of a snapshot share its frame.
+    let mut frame = function.frames[id].clone();
+    for (arg, offset) in inst.args.iter_mut().zip(&mut frame.offsets) {
+        if let Some((base, added)) = arg.var().and_then(|var| sums[var]) {
+            (*arg, *offset) = (base.into(), *offset + added);
+        }
+    }
+    inst.op = Op::Snapshot(function.frames.add(frame));
+}
