@@ -33,6 +33,13 @@ pub struct Host {
 }
 
 impl Host {
+    /// For a thread that has nothing else to do yet. A failure is reported by the first compilation.
+    pub fn prepared() -> Self {
+        let mut host = Self::default();
+        _ = host.isa(Effort::Plain);
+        host
+    }
+
     pub(super) fn workspace(&mut self) -> &mut (Context, FunctionBuilderContext) {
         self.workspace.get_or_insert_with(|| Box::new((Context::new(), FunctionBuilderContext::new())))
     }

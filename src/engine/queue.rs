@@ -9,7 +9,7 @@ use std::thread::{self, JoinHandle};
 use super::Translate;
 use super::compiler::{COMPILER_STACK, Request, Response, compile, with_compiler_stack};
 use crate::backend::Host;
-use crate::runtime::system::{keep_apart, probe_if_capped};
+use crate::runtime::system::{is_pinned, keep_apart, probe_if_capped};
 use crate::{Compile, Options};
 
 /// The C library may reserve half of this for a new thread's heap.
@@ -25,8 +25,17 @@ pub struct Queue<C: Translate> {
 
 enum Worker<C: Translate> {
     Foreground(Box<Host>, Option<Box<Response<C>>>),
-    Background(Sender<Request<C>>, Receiver<Response<C>>, JoinHandle<()>),
+    Background(Background<C>),
 }
+
+/// The fields are dropped in order, so the thread finds its channels closed before it is waited for.
+struct Background<C: Translate> {
+    requests: Sender<Request<C>>,
+    responses: Receiver<Response<C>>,
+    thread: Joined,
+}
+
+struct Joined(Option<JoinHandle<()>>);
 
 impl<C: Translate> Queue<C> {
     pub fn new(code: Arc<C>) -> Self {
@@ -36,13 +45,15 @@ impl<C: Translate> Queue<C> {
     fn worker(&mut self, options: &Options) -> &mut Worker<C> {
         self.worker.get_or_insert_with(|| {
             let wants_thread = options.compile == Compile::Background && options.hot_threshold.is_none();
-            let has_core = || thread::available_parallelism().is_ok_and(|cores| cores.get() > 1);
-            let can_have_thread =
-                wants_thread && has_core() && probe_if_capped(ADDRESS_SPACE_FOR_A_THREAD).is_ok();
-            can_have_thread
-                .then(|| spawn(&self.code, options))
-                .flatten()
-                .unwrap_or_else(|| Worker::Foreground(Box::default(), None))
+            let may_have_thread =
+                wants_thread && !is_pinned() && probe_if_capped(ADDRESS_SPACE_FOR_A_THREAD).is_ok();
+            // Reading the quota of processor time takes as long as a thread takes to start, so the two overlap.
+            let has_core =
+                |_: &Background<C>| thread::available_parallelism().is_ok_and(|cores| cores.get() > 1);
+            match may_have_thread.then(|| Background::spawn(&self.code, options)).flatten().filter(has_core) {
+                Some(background) => Worker::Background(background),
+                None => Worker::Foreground(Box::default(), None),
+            }
         })
     }
 
@@ -57,8 +68,8 @@ impl<C: Translate> Queue<C> {
             Worker::Foreground(host, answer) => {
                 *answer = Some(with_compiler_stack(|| Box::new(compile(&*code, request, options, host))));
             }
-            Worker::Background(requests, _, thread) => {
-                keep_apart(thread);
+            Worker::Background(Background { requests, thread, .. }) => {
+                thread.0.iter().for_each(keep_apart);
                 _ = requests.send(request);
             }
         }
@@ -68,37 +79,33 @@ impl<C: Translate> Queue<C> {
     pub fn receive(&mut self) -> Option<Response<C>> {
         let response = match self.worker.as_mut().filter(|_| self.outstanding > 0)? {
             Worker::Foreground(_, answer) => answer.take().map(|response| *response),
-            Worker::Background(_, responses, _) => responses.try_recv().ok(),
+            Worker::Background(background) => background.responses.try_recv().ok(),
         };
         self.outstanding -= usize::from(response.is_some());
         response
     }
 }
 
-fn spawn<C: Translate>(code: &Arc<C>, options: &Options) -> Option<Worker<C>> {
-    let ((requests, inbox), (outbox, responses)) = (mpsc::channel(), mpsc::channel());
-    let (code, options) = (Arc::clone(code), options.clone());
-    let work = move || {
-        let mut host = Host::default();
-        _ = inbox
-            .into_iter()
-            .try_for_each(|request| outbox.send(compile(&*code, request, &options, &mut host)).map_err(drop));
-    };
-    let thread = thread::Builder::new()
-        .name("pxem compiler".to_owned())
-        .stack_size(COMPILER_STACK)
-        .spawn(work)
-        .ok()?;
-    Some(Worker::Background(requests, responses, thread))
+impl<C: Translate> Background<C> {
+    fn spawn(code: &Arc<C>, options: &Options) -> Option<Self> {
+        let ((requests, inbox), (outbox, responses)) = (mpsc::channel(), mpsc::channel());
+        let (code, options) = (Arc::clone(code), options.clone());
+        let work = move || {
+            let mut host = Host::prepared();
+            _ = inbox.into_iter().try_for_each(|request| {
+                outbox.send(compile(&*code, request, &options, &mut host)).map_err(drop)
+            });
+        };
+        let builder = thread::Builder::new().name("pxem compiler".to_owned()).stack_size(COMPILER_STACK);
+        let thread = builder.spawn(work).inspect(keep_apart).ok()?;
+        Some(Self { requests, responses, thread: Joined(Some(thread)) })
+    }
 }
 
-impl<C: Translate> Drop for Queue<C> {
+impl Drop for Joined {
     fn drop(&mut self) {
-        if let Some(Worker::Background(requests, responses, thread)) = self.worker.take() {
-            drop((requests, responses));
-            // A panic there is our bug. Users have had the interpreter, but tests and fuzzing must see it.
-            let ended = thread.join();
-            debug_assert!(ended.is_ok() || thread::panicking(), "the compiler panicked");
-        }
+        // A panic there is our bug. Users have had the interpreter, but tests and fuzzing must see it.
+        let has_panicked = self.0.take().is_some_and(|thread| thread.join().is_err());
+        debug_assert!(!has_panicked || thread::panicking(), "the compiler panicked");
     }
 }

@@ -15,8 +15,9 @@ use super::{Error, ErrorKind, Stop};
 use crate::Options;
 
 const BUFFER: usize = 64 << 10;
-/// Most programs print little, and should not pay for touching a large buffer.
+/// Most programs read and print little, and should not pay for touching a large buffer. One that fills up grows.
 const FIRST_BUFFER: usize = 1 << 10;
+const GROWTH: usize = 8;
 /// Bytes that may be written after one check against [`Ports::output_limit`].
 pub const OUTPUT_SLACK: usize = 256;
 
@@ -171,12 +172,16 @@ impl<'a> Io<'a> {
     fn refill(&mut self) -> Result<bool, Stop> {
         // A prompt must be visible before the program waits for its answer.
         self.flush()?;
-        self.input.resize(BUFFER, 0);
+        if self.input_end == self.input.len() {
+            self.input.resize((GROWTH * self.input.len()).clamp(FIRST_BUFFER, BUFFER), 0);
+        }
         let count = self.attempt("cannot read the input", |io| {
             loop {
                 match io.streams.input.read(&mut io.input) {
                     Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                    Ok(count) if count > BUFFER => return Err(io::Error::other("it overran the buffer")),
+                    Ok(count) if count > io.input.len() => {
+                        return Err(io::Error::other("it overran the buffer"));
+                    }
                     result => return result,
                 }
             }
@@ -241,7 +246,7 @@ impl<'a> Io<'a> {
     #[cold]
     pub fn make_room(&mut self) -> Result<(), Stop> {
         if self.output.len() < BUFFER {
-            self.output.resize(BUFFER + OUTPUT_SLACK, 0);
+            self.output.resize((GROWTH * self.output.len()).min(BUFFER) + OUTPUT_SLACK, 0);
             return Ok(());
         }
         self.flush()?;

@@ -6,21 +6,38 @@ use std::thread::JoinHandle;
 
 use super::{Stop, probe};
 
+/// The cores that this thread may use, but for the one that it runs on.
+#[cfg(target_os = "linux")]
+fn other_cores() -> Option<libc::cpu_set_t> {
+    // SAFETY: all zeros are an empty set, the size is the set's, and the core is within it.
+    unsafe {
+        let mut cores: libc::cpu_set_t = std::mem::zeroed();
+        let current =
+            usize::try_from(libc::sched_getcpu()).ok().filter(|&core| core < 8 * size_of_val(&cores))?;
+        (libc::sched_getaffinity(0, size_of_val(&cores), &mut cores) == 0).then_some(())?;
+        libc::CPU_CLR(current, &mut cores);
+        Some(cores)
+    }
+}
+
+/// Whether this thread is known to be held to one core.
+pub fn is_pinned() -> bool {
+    std::cfg_select! {
+        // SAFETY: it only reads the set.
+        target_os = "linux" => { other_cores().is_some_and(|cores| unsafe { libc::CPU_COUNT(&cores) } == 0) }
+        _ => { false }
+    }
+}
+
 /// Keeps a thread off the core that this one runs on. Linux may otherwise queue it behind this one
 /// until its next tick, which is longer than most compilations take.
 #[cfg(target_os = "linux")]
 pub fn keep_apart(thread: &JoinHandle<()>) {
     use std::os::unix::thread::JoinHandleExt;
 
-    const SIZE: usize = size_of::<libc::cpu_set_t>();
-    // SAFETY: all zeros are an empty set, the size is the set's, and a handle keeps its thread's id valid.
-    unsafe {
-        let mut cores: libc::cpu_set_t = std::mem::zeroed();
-        let current = usize::try_from(libc::sched_getcpu()).ok().filter(|&core| core < 8 * SIZE);
-        if let Some(current) = current.filter(|_| libc::sched_getaffinity(0, SIZE, &mut cores) == 0) {
-            libc::CPU_CLR(current, &mut cores);
-            libc::pthread_setaffinity_np(thread.as_pthread_t() as _, SIZE, &cores);
-        }
+    if let Some(cores) = other_cores() {
+        // SAFETY: the size is the set's, and a handle keeps its thread's id valid.
+        unsafe { libc::pthread_setaffinity_np(thread.as_pthread_t() as _, size_of_val(&cores), &cores) };
     }
 }
 
