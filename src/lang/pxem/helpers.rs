@@ -5,6 +5,7 @@
 use std::slice;
 
 use super::cell::{Arith, Arithmetic, Width, random_below};
+use super::decimal::{MAX_NUMBER_LENGTH, write_decimal};
 use super::input::scan_number;
 use super::interpreter::print;
 use super::machine::Machine;
@@ -13,8 +14,6 @@ use crate::engine;
 use crate::ir::Helper;
 use crate::runtime::LONG_WORK;
 
-/// A sign and 19 digits.
-pub const MAX_NUMBER_LENGTH: usize = 20;
 /// The last handle, which no heap grows large enough to hand out.
 pub const BIG_FAILED: i64 = Width::BIG.min_small - 1;
 
@@ -125,11 +124,9 @@ extern "C" fn scan<A: Arithmetic>(context: &mut Context<'_, '_, A>, at: *const u
 
 /// Returns the end of the digits that it writes at `at`.
 extern "C" fn format_number<A: Arithmetic>(_: &mut Context<'_, '_, A>, at: *mut u8, value: i64) -> *mut u8 {
-    let mut buffer = itoa::Buffer::new();
-    let digits = buffer.format(value).as_bytes();
-    // SAFETY: native code has reserved `MAX_NUMBER_LENGTH` bytes of the output buffer at `at`.
-    unsafe { at.copy_from_nonoverlapping(digits.as_ptr(), digits.len()) };
-    at.wrapping_add(digits.len())
+    // SAFETY: native code has reserved this many bytes of the output buffer at `at`.
+    let room = unsafe { &mut *at.cast::<[u8; MAX_NUMBER_LENGTH]>() };
+    at.wrapping_add(write_decimal(room, value))
 }
 
 extern "C" fn random<A: Arithmetic>(context: &mut Context<'_, '_, A>, bound: i64) -> i64 {

@@ -3,6 +3,7 @@
 mod baseline;
 mod cell;
 mod code;
+mod decimal;
 pub mod escapes;
 mod frontend;
 mod helpers;

@@ -3,7 +3,7 @@
 use super::process::Memory;
 use super::{Then, Translator};
 use crate::ir::{Range, Type, Value};
-use crate::lang::pxem::helpers::MAX_NUMBER_LENGTH;
+use crate::lang::pxem::decimal::MAX_NUMBER_LENGTH;
 use crate::lang::pxem::interpreter::seen;
 use crate::lang::pxem::stack::End;
 use crate::lang::pxem::state::{SCANNED, SLOW_NUMBER};
