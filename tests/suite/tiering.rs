@@ -16,6 +16,15 @@ fn steps(program: &Program, input: &str) -> u64 {
     run(program, input, |options| options.engine = Engine::Interp).1.interpreted_steps
 }
 
+/// For input that is no text.
+fn on_interp_and_jit(program: &Program, input: &[u8]) -> [(Stats, Vec<u8>); 2] {
+    [Engine::Interp, Engine::Jit].map(|engine| {
+        let (mut options, mut output) = (Options::default(), Vec::new());
+        (options.engine, options.hot_threshold) = (engine, Some(10));
+        (program.prepare(&options).run(input, &mut output).unwrap(), output)
+    })
+}
+
 fn exits(stats: &Stats, reason: &str) -> u64 {
     stats.exits.get(reason).copied().unwrap_or(0)
 }
@@ -147,14 +156,7 @@ fn a_large_program_needs_no_guards_on_its_sums_until_a_value_is_wide() {
     let spoil = format!(". + +* {}\n+** {}\n*+. *. .** +*", literal(255), literal(1));
     let program = large_loop(|index| if index == 0 { spoil.clone() } else { sum(index) });
     let stats = |input: &[u8]| {
-        let mut options = Options::default();
-        options.hot_threshold = Some(10);
-        let outputs = [Engine::Interp, Engine::Jit].map(|engine| {
-            let mut output = Vec::new();
-            options.engine = engine;
-            (program.prepare(&options).run(input, &mut output).unwrap(), output)
-        });
-        let [(all, expected), (stats, output)] = outputs;
+        let [(all, expected), (stats, output)] = on_interp_and_jit(&program, input);
         assert!(output == expected && stats.interpreted_steps < all.interpreted_steps / 10, "{stats:?}");
         stats
     };
@@ -207,6 +209,19 @@ fn pixiedust_stays_native_at_both_ends_of_its_memory() {
             Program::pixiedust(format!("+.\n{push}\n*++ ++ ++ .*+\n.+ ++ {depth}\n+**\n++ *.")).unwrap();
         let stats = stays_native(&program, "", pxem::Cells::Int32);
         assert_eq!(exits(&stats, "new-memory"), 0, "it should use arrays, and not the tree: {stats:?}");
+    }
+}
+
+#[test]
+fn a_cell_that_is_read_before_it_exists_may_turn_up_in_any_part_of_memory() {
+    // Each round counts its byte in a cell, and prints the count. A byte below 128 is its own address.
+    let address = format!("*. ++ *+\n**. ** ++ {}\n*** ** ** +.\n*++ ** ** ++", literal(128));
+    let count = "*. +* *.\n*++ *. +* .*+*\n++ *.\n.. ++ .**\n+**";
+    let input = [&b"early".repeat(100)[..], &[200, 255, b'x'].repeat(100), &[0]].concat();
+    for far in [1 << 20, 1 << 30, i32::MAX - 255] {
+        let program = Program::pixiedust(format!("*. +. {}\n+.\n{address}\n{count}", literal(far))).unwrap();
+        let [(_, expected), (stats, output)] = on_interp_and_jit(&program, &input);
+        assert!(output == expected && stats.interpreted_steps < 3000, "{stats:?}");
     }
 }
 

@@ -28,12 +28,14 @@ pub struct Machine<'a> {
 /// What an instruction has been seen to do, as bits of the profile. Compiled code assumes that the rest
 /// will not happen.
 pub mod seen {
-    /// It used a cell of the array at the top of memory, or one that is in neither array.
+    /// It used a cell of the array at the top of memory, or one in the tree.
     pub const HIGH: u8 = 1;
     pub const TREE: u8 = 2;
     /// It divided with a negative operand.
     pub const NEGATIVE: u8 = 4;
     pub const END_OF_INPUT: u8 = 8;
+    /// It read a cell that did not exist yet. A table's first rounds do that, and then never again.
+    pub const ABSENT: u8 = 16;
 }
 
 pub fn character(value: i32) -> char {
@@ -162,7 +164,8 @@ impl<'a> Machine<'a> {
         match self.memory.side_of(self.pointer() as usize) {
             Some(Side::Low) => {}
             Some(Side::High) => observer.note(self.pc, seen::HIGH),
-            None => observer.note(self.pc, seen::TREE),
+            None if self.memory.is_in_tree(self.pointer() as usize) => observer.note(self.pc, seen::TREE),
+            None => observer.note(self.pc, seen::ABSENT),
         }
     }
 }

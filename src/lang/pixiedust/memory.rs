@@ -82,6 +82,11 @@ impl Memory {
     }
 
     #[inline]
+    pub fn is_in_tree(&self, address: usize) -> bool {
+        self.leaf(address).is_some()
+    }
+
+    #[inline]
     fn cell(&mut self, address: usize) -> Option<&mut i32> {
         match self.side_of(address) {
             Some(side) => self.arrays[side as usize].get_mut(side.flip(address)),

@@ -200,7 +200,7 @@ impl Machine<'_> {
     /// About the most IR that an instruction becomes. It bounds the time and the memory of a compilation.
     fn most_ir(&self, pc: usize, profile: &Profile) -> usize {
         let has_seen = |bits| !self.speculates || profile.has_seen(pc, bits);
-        let cell = if has_seen(seen::HIGH | seen::TREE) { 24 } else { 3 };
+        let cell = if has_seen(seen::HIGH | seen::TREE | seen::ABSENT) { 24 } else { 3 };
         let read = |operand| match operand {
             Operand::Cell => cell,
             Operand::Input => 12,

@@ -12,7 +12,7 @@ use crate::lang::pixiedust::code::Register;
 use crate::lang::pixiedust::frontend::State;
 use crate::lang::pixiedust::helpers;
 use crate::lang::pixiedust::machine::seen;
-use crate::lang::pixiedust::memory::NODE_BITS;
+use crate::lang::pixiedust::memory::{NODE_BITS, Side};
 
 const BEYOND_ARRAY: &Reason = &Reason::new("beyond-array", Cause::Profile);
 const NEW_MEMORY: &Reason = &Reason::new("new-memory", Cause::Service);
@@ -97,27 +97,42 @@ impl Translator<'_> {
             }
             None => ir.load(CELL, base.into(), Some(index)),
         };
-        let (uses_high, uses_tree) = (self.has_seen(seen::HIGH), self.has_seen(seen::TREE));
         if self.is_in_low_array() {
             return finish(&mut self.ir, low.base, pointer);
         }
-        // A tree may grow into either array.
-        if uses_high || uses_tree {
+        let (uses_high, uses_tree) = (self.has_seen(seen::HIGH), self.has_seen(seen::TREE));
+        let walks = uses_tree || (value.is_none() && self.has_seen(seen::ABSENT));
+        // A tree may grow into either array, so a walk comes after both.
+        let sides: &[Side] = match (uses_high, walks) {
+            (false, false) => &[],
+            (true, false) => &[Side::High],
+            (true, true) => &[Side::High, Side::Low],
+            (false, true) => &[Side::Low, Side::High],
+        };
+        if !sides.is_empty() {
             self.ir.guard(Cmp::Ge, CELL, pointer, 0.into(), Reason::FAULT);
-            let (high, mirrored) = (
-                Array::get(&mut self.ir, HIGH),
-                self.ir.binary(Binary::Sub, CELL, i64::from(i32::MAX).into(), pointer),
-            );
-            for (array, index) in
-                [(high, mirrored), (low, pointer)].into_iter().take(1 + usize::from(uses_tree))
-            {
-                let beyond = self.ir.branch(Cmp::Lt, CELL, index, array.length);
-                let result = vec![Pointer::from(finish(&mut self.ir, array.base, index))];
-                done.push((self.ir.suspend(), result));
-                self.ir.resume(beyond);
+        }
+        for &side in sides {
+            let (array, index) = match side {
+                Side::Low => (low, pointer),
+                Side::High => (
+                    Array::get(&mut self.ir, HIGH),
+                    self.ir.binary(Binary::Sub, CELL, i64::from(i32::MAX).into(), pointer),
+                ),
+            };
+            let (beyond, is_unlikely) =
+                (self.ir.branch(Cmp::Lt, CELL, index, array.length), side == Side::High && !uses_high);
+            if is_unlikely {
+                self.ir.mark_cold();
+            }
+            let result = vec![Pointer::from(finish(&mut self.ir, array.base, index))];
+            done.push((self.ir.suspend(), result));
+            self.ir.resume(beyond);
+            if walks && !uses_tree {
+                self.ir.mark_cold();
             }
         }
-        let (base, index) = if uses_tree {
+        let (base, index) = if walks {
             self.walk(pointer, value.is_some())
         } else {
             self.ir.guard_bounds(CELL, pointer, low.length, BEYOND_ARRAY);
