@@ -143,7 +143,7 @@ fn a_path_that_gets_hot_late_is_compiled_without_the_code_that_it_rejoins() {
         format!("*++ *. *. +*\n{test}\n+*. {back}\n*++ +. *. ++")
     };
     let program =
-        large_loop(|index| if index % 100 == 0 { detour(index) } else { "*++ ++ *. +*".to_owned() });
+        large_loop(|index| if index % 100 == 0 { detour(index) } else { "*** ++ ++ +*".to_owned() });
     let [early, late] = ["x".repeat(200), "x".repeat(100) + &"y".repeat(100)]
         .map(|input| stays_native(&program, &input.repeat(4), pxem::Cells::Int32));
     assert!(late.regions > early.regions && late.code_size < early.code_size * 3 / 2, "{early:?} {late:?}");
