@@ -65,6 +65,10 @@ pub enum Target {
 /// A machine with a program, whose last op never continues.
 pub trait CallThreaded: Sized {
     fn step(&self, pc: usize) -> Step<Self>;
+    /// A superinstruction: one helper that does the op at `pc` and the next, if they often come together.
+    fn pair(&self, _pc: usize) -> Option<Step<Self>> {
+        None
+    }
     /// What a run-time error shows of the machine. It must be the same on every engine.
     fn post_mortem(&self) -> String;
 }
@@ -109,7 +113,12 @@ impl Chunk {
         dumps: &mut Dumps,
     ) -> Result<Self, Unavailable> {
         let title = format!("baseline chunk from {}", source.describe(ops.start));
-        let steps: Vec<(usize, Step<S>)> = ops.clone().map(|pc| (pc, machine.step(pc))).collect();
+        let (mut steps, mut pcs) = (Vec::new(), ops.clone());
+        while let Some(pc) = pcs.next() {
+            let pair = machine.pair(pc).filter(|_| !pcs.is_empty() && !is_label[pc + 1]);
+            pcs.start += usize::from(pair.is_some());
+            steps.push((pc, pair.unwrap_or_else(|| machine.step(pc))));
+        }
         dumps.add(Dump::Ir, &title, || steps.iter().map(line).collect());
         dumps.add(Dump::Cfg, &title, || graph(&steps, source, &title));
         let (mut assembly, entry) = Assembly::new(host, Effort::Quick, &title)?;
@@ -175,7 +184,7 @@ fn lower<S>(emit: &mut Emitter<'_>, steps: &[(usize, Step<S>)], is_label: &[bool
         leave(emit, pc);
         emit.switch_to_block(on);
     }
-    leave(emit, start + steps.len());
+    leave(emit, start + labels.len());
 }
 
 fn line<S>((pc, step): &(usize, Step<S>)) -> Line {
@@ -189,10 +198,11 @@ fn line<S>((pc, step): &(usize, Step<S>)) -> Line {
 
 fn graph<S>(steps: &[(usize, Step<S>)], source: &dyn SourceMap, title: &str) -> Vec<Line> {
     let (mut nodes, mut edges) = (Vec::new(), Vec::new());
-    for step @ &(pc, Step { target, .. }) in steps {
+    for (index, step @ &(pc, Step { target, .. })) in steps.iter().enumerate() {
         nodes.push((pc.to_string(), format!("{}  ; {}\n", line(step).text, source.describe(pc))));
         let jump = if let Target::Op(target) = target { Some((target, "jump")) } else { None };
-        let next = (target != Target::Computed).then_some((pc + 1, ""));
+        let next = steps.get(index + 1).map_or(pc + 1, |next| next.0);
+        let next = (target != Target::Computed).then_some((next, ""));
         edges.extend(next.into_iter().chain(jump).map(|(to, label)| (pc.to_string(), to.to_string(), label)));
     }
     graphviz(title, &nodes, &edges)

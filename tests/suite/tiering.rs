@@ -247,6 +247,27 @@ fn code_is_in_step_with_the_source_whatever_its_shape() {
 }
 
 #[test]
+fn baseline_pushes_a_spelt_number_at_once_wherever_its_chunk_ends() {
+    // A chunk has 512 ops, so one of these has its literals in one chunk and their difference in the next.
+    for padding in 508..514 {
+        let program = Program::pxem(".v".repeat(padding) + "ak.-.n", "").unwrap();
+        assert_eq!(run(&program, "", |options| options.engine = Engine::Baseline).0, b"10");
+    }
+}
+
+#[test]
+fn baseline_meets_the_memory_limit_at_the_literals_of_a_spelt_number() {
+    let program = Program::pxem(".w01.-.c.n.c.a", "").unwrap();
+    let [expected, found] = [Engine::Interp, Engine::Baseline].map(|engine| {
+        let (mut options, mut output) = (Options::default(), Vec::new());
+        (options.engine, options.max_memory) = (engine, 4000);
+        let error = program.prepare(&options).run(std::io::empty(), &mut output).unwrap_err();
+        (error.to_string(), output.len())
+    });
+    assert_eq!((&found, found.1), (&expected, 999));
+}
+
+#[test]
 fn baseline_compiles_its_first_chunk_at_once_and_others_when_they_are_hot() {
     let baseline = |name: &str, contents, input| {
         run(&Program::pxem(name, contents).unwrap(), input, |options| options.engine = Engine::Baseline).1

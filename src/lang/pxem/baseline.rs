@@ -1,4 +1,5 @@
-//! The `baseline` engine's helpers: one for each command. The interpreter does `.e` and the return from it.
+//! The `baseline` engine's helpers: one for each command, and one for a number that is spelt with two
+//! literals. The interpreter does `.e` and the return from it.
 
 use super::cell::{Arith, Arithmetic};
 use super::code::{Command, Test};
@@ -74,6 +75,24 @@ helpers! {
     }
 }
 
+/// Two literals and the arithmetic on them, which is how Pxem spells a number such as 1.
+extern "C" fn push_number<A: Arithmetic>(
+    context: &mut Context<Machine<'_, A>>,
+    pc: usize,
+    number: i64,
+) -> Next {
+    if context.machine.spare_cells() >= 2 && context.machine.stack.try_push([A::cell(number)]).is_some() {
+        return Next::Continue;
+    }
+    interpret_pair(context, pc)
+}
+
+#[inline(never)]
+extern "C" fn interpret_pair<A: Arithmetic>(context: &mut Context<Machine<'_, A>>, pc: usize) -> Next {
+    interpret(context, pc, 0);
+    interpret(context, pc + 1, 0)
+}
+
 /// Unlike the others, this could be seen after an error.
 extern "C" fn print_byte<A: Arithmetic>(context: &mut Context<Machine<'_, A>>, pc: usize, _: i64) -> Next {
     let machine = &mut context.machine;
@@ -110,6 +129,14 @@ impl<A: Arithmetic> CallThreaded for Machine<'_, A> {
             0 => "the stack is empty".to_owned(),
             _ => format!("the stack, with its top last, is [{}]", self.show_stack()),
         }
+    }
+
+    fn pair(&self, pc: usize) -> Option<Step<Self>> {
+        let &[literal, next, ..] = &self.code.ops[pc..] else { return None };
+        let (Command::Literal, Command::Arith(arith)) = (literal.command, next.command) else { return None };
+        let &[a, b] = self.code.text(literal) else { return None };
+        let operand = Some(A::WIDTH.apply(arith, a.into(), b.into())?);
+        Some(Step { name: "push_number", helper: push_number, operand, target: Target::None })
     }
 
     fn step(&self, pc: usize) -> Step<Self> {
