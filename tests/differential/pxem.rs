@@ -36,6 +36,9 @@ pub fn source(choices: &mut Unstructured<'_>) -> Result<(String, String)> {
     if writer.choices.ratio(1, 6)? {
         return writer.recursion();
     }
+    if writer.choices.ratio(1, 6)? {
+        return Ok((writer.draining_loop()?, String::new()));
+    }
     let contents = writer.contents()?;
     writer.calls = writer.choices.ratio(1, 2)?;
     let start = match writer.choices.int_in_range(u8::from(writer.steady)..=4)? {
@@ -219,6 +222,15 @@ impl Writer<'_, '_> {
                 format!("{operands}{}{}00.a", self.pick(&[".x", ".y", ".z"])?, arm?)
             }
         })
+    }
+
+    /// A loop that is compiled while the stack is deep, and goes on when it has run dry.
+    fn draining_loop(&mut self) -> Result<String> {
+        let start = "stack".repeat(self.choices.int_in_range(1..=8)?);
+        let steps: Result<String> = (0..self.choices.int_in_range(1..=4)?)
+            .map(|_| self.pick(&[".t", ".t", ".s", ".+", ".o", ".v", ".m.n", ".c.n", ".t.m.o", "xy.-.s"]))
+            .collect();
+        Ok(format!("{start}.t.i\u{1}.+.w{}.i\u{1}.+.a{DUMP}", steps?))
     }
 
     /// Counts the top cell to zero, and another along with it.

@@ -90,6 +90,20 @@ fn a_loop_whose_depth_varies_is_compiled_once_for_all_depths() {
     assert!(output == "senil trohs\n".repeat(50_000).as_bytes() && stats.regions == 1, "{stats:?}");
 }
 
+#[test]
+fn a_loop_that_empties_the_stack_keeps_its_register() {
+    // `.t` overwrites the register only for as long as there is a cell to pop.
+    for cells in ["abcdefghi", &"abcdefghi".repeat(5)] {
+        let program = Program::pxem(format!("{cells}.tx.w.t.m.o.i01.-.+.a"), "").unwrap();
+        let expected = format!("{}{}", &cells[1..], "i".repeat(62 - cells.len()));
+        for threshold in 1..4 {
+            let (output, stats) =
+                run(&program, &"0".repeat(60), |options| options.hot_threshold = Some(threshold));
+            assert!(output == expected.as_bytes() && stats.regions > 0, "{output:?} {stats:?}");
+        }
+    }
+}
+
 /// A loop of `blocks` blocks, each of which jumps to the next, that goes round as often as its input is long.
 fn ring(blocks: i32) -> Program {
     let block = |index| {

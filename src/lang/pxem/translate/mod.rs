@@ -75,14 +75,15 @@ fn settle(code: &Code, plan: &Plan, job: &Job<'_>, mut entry: Entry) -> Option<(
             return None;
         }
         let head = (None, plan.root.stretch.ops.start);
-        if entry.storage == Storage::Registers && assumptions.in_memory.contains(&head) {
-            (entry, assumptions) = (plan.straight, Assumptions::default());
-        } else if !attempt.is_stale {
-            // All the code follows the head, so it relies on no more depth than that does.
-            if let (Storage::Straight, Some(Some(facts))) = (entry.storage, assumptions.loops.get(&head)) {
-                entry.depth = entry.depth.min(facts.depth.unwrap_or(usize::MAX));
+        let kept_depth = assumptions.loops.get(&head).and_then(|facts| facts.as_ref()?.depth);
+        // The entry need ask for no more than its loop keeps up. Code is only ever made for the entry that it gets.
+        match (entry.storage, kept_depth) {
+            (Storage::Registers, _) if assumptions.in_memory.contains(&head) => {
+                (entry, assumptions) = (plan.straight, Assumptions::default());
             }
-            return Some((unit, entry));
+            (Storage::Straight, Some(depth)) if depth < entry.depth => entry.depth = depth,
+            _ if !attempt.is_stale => return Some((unit, entry)),
+            _ => {}
         }
     }
     None
