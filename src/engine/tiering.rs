@@ -32,7 +32,7 @@ const RETRY_INTERVAL: u64 = 1000;
 /// When more regions than this have come with no native code running between them, each further one makes the engine back off.
 const UNUSED_REGIONS: u64 = 8;
 /// The most steps to back off for after an exit that keeps happening, and the most that are added for a long log.
-const BACK_OFF: u64 = 1000;
+const BACK_OFF: u64 = 4000;
 const MAX_EXTRA_BACK_OFF: u64 = 4000;
 
 /// In the foreground, the program first has to do as much work as compiling will be. Work is counted
