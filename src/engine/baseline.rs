@@ -75,7 +75,7 @@ impl Chunks {
                 context.machine.io().check_deadline()?;
                 self.chunks[index] = self.compile(code, &context.machine, index, run);
                 if self.chunks[index].is_none() {
-                    return context.machine.interpret(&mut ()).map(drop);
+                    return context.machine.interpret_to_end();
                 }
             }
             if let Some(chunk) = &self.chunks[index] {
@@ -142,7 +142,7 @@ pub fn run<'io, F: Frontend<'io>>(
             *run.cache = Some(chunks);
             outcome
         }
-        None => context.machine.interpret(&mut ()).map(drop),
+        None => context.machine.interpret_to_end(),
     };
     (context.machine, outcome, context.post_mortem)
 }

@@ -3,6 +3,7 @@
 use std::fmt::Debug;
 use std::ops::Range;
 
+use super::profile::Until;
 use super::{Observer, Profile};
 use crate::backend::baseline::CallThreaded;
 use crate::ir::print::SourceMap;
@@ -92,6 +93,10 @@ pub trait Frontend<'io>: CallThreaded {
     /// Runs until the observer asks for a pause, and says whether the program has ended instead.
     /// After an error, `pc` is the op to blame.
     fn interpret(&mut self, observer: &mut impl Observer) -> Result<bool, Stop>;
+    /// It shares its loop with an engine that has backed off, so the two run at the same speed.
+    fn interpret_to_end(&mut self) -> Result<(), Stop> {
+        self.interpret(&mut Until(u64::MAX)).map(drop)
+    }
     /// Runs to the end, with a line for each step.
     fn trace(&mut self) -> Result<(), Stop>;
 

@@ -1,5 +1,6 @@
 //! The three engines, for any language: when to interpret, when to compile, and how to go between.
 
+mod back_off;
 mod baseline;
 mod compiler;
 mod frontend;
@@ -47,7 +48,7 @@ pub fn run<'io, F: Frontend<'io>>(code: &F::Code, mut machine: F, mut run: Run<'
     let (started, mut post_mortem) = (Instant::now(), None);
     let outcome = match run.options.engine {
         _ if run.monitor.trace => machine.trace(),
-        Engine::Interp => machine.interpret(&mut ()).map(drop),
+        Engine::Interp => machine.interpret_to_end(),
         Engine::Baseline => {
             let outcome;
             (machine, outcome, post_mortem) = baseline::run(code, machine, &mut run);

@@ -69,6 +69,8 @@ pub struct Profile {
     pub region_limit: usize,
     /// The interpreter does not pause for hot code before this step, unless that code is native.
     pub(super) ask_from: u64,
+    /// From this step on, it also pauses at code that has not run before.
+    pub(super) give_up_from: u64,
 }
 
 impl Observer for Profile {
@@ -77,7 +79,11 @@ impl Observer for Profile {
         let heat = self.heat[pc];
         // A count that overflows into a flag only causes a pause for nothing.
         self.heat[pc] = heat.wrapping_add(ARRIVAL) | u32::from(repeat);
-        heat >= self.hot && (heat >= NOMINATED || repeat && step >= self.ask_from)
+        if heat >= self.hot {
+            heat >= NOMINATED || repeat && step >= self.ask_from
+        } else {
+            heat == 0 && step >= self.give_up_from
+        }
     }
 
     #[inline(always)]
@@ -98,6 +104,7 @@ impl Profile {
             hot,
             region_limit,
             ask_from: 0,
+            give_up_from: u64::MAX,
         })
     }
 
@@ -113,6 +120,11 @@ impl Profile {
     /// With a threshold of zero, code is compiled before there is any profile, so all of it counts.
     pub fn has_run(&self, pc: usize) -> bool {
         self.heat[pc] != 0 || self.hot == 0
+    }
+
+    /// Whether the last arrival at an op was the first.
+    pub(super) fn is_new(&self, pc: usize) -> bool {
+        self.heat[pc] & !REPEATED == ARRIVAL
     }
 
     pub fn has_seen(&self, pc: usize, bits: u8) -> bool {

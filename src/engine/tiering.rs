@@ -17,7 +17,7 @@ use super::profile::Until;
 use super::queue::Queue;
 use super::recording::{Compilation, ExitRecord};
 use super::regions::Regions;
-use super::{Frontend, Observer, Planned, Profile, Run, Translate};
+use super::{Frontend, Observer, Planned, Profile, Run, Translate, back_off};
 use crate::backend::Resume;
 use crate::ir::dump::Dumps;
 use crate::ir::print::SourceMap;
@@ -29,11 +29,6 @@ use crate::runtime::Stop;
 const WARM_UP: u64 = 8000;
 /// The steps between two looks at a compiler that is busy.
 const RETRY_INTERVAL: u64 = 1000;
-/// When more regions than this have come with no native code running between them, each further one makes the engine back off.
-const UNUSED_REGIONS: u64 = 8;
-/// The most steps to back off for after an exit that keeps happening, and the most that are added for a long log.
-const BACK_OFF: u64 = 4000;
-const MAX_EXTRA_BACK_OFF: u64 = 4000;
 
 /// In the foreground, the program first has to do as much work as compiling will be. Work is counted
 /// in steps: so many for an op to be compiled, for a region besides, and for each way out of native code.
@@ -78,7 +73,9 @@ pub fn run<'io, F: Frontend<'io>>(
         }))
     };
     let kept = run.cache.take().and_then(|cache| cache.downcast::<Tiering<F::Code>>().ok());
-    let Some(mut tiering) = kept.or_else(fresh) else { return machine.interpret(&mut ()).map(drop) };
+    let Some(mut tiering) = kept.or_else(fresh) else {
+        return machine.interpret_to_end();
+    };
     tiering.regions.retired = run.monitor.recording.is_some().then(Vec::new);
     let outcome = Driver {
         code,
@@ -88,6 +85,7 @@ pub fn run<'io, F: Frontend<'io>>(
         run,
         back_off: 0,
         unused: 0,
+        awaited: None,
     }
     .alternate();
     tiering.work += machine.steps();
@@ -117,12 +115,18 @@ struct Driver<'d, 'a, 'b, 'io, F: Frontend<'io>> {
     back_off: u64,
     /// The regions that have come since native code last ran.
     unused: u64,
+    /// The op whose region has been asked for, until that or other native code comes.
+    awaited: Option<usize>,
 }
 
 impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
     fn alternate(&mut self) -> Result<(), Stop> {
         let Tiering { profile, work, .. } = self.tiering;
-        let warm_up = if self.run.options.hot_threshold.is_some() { 0 } else { WARM_UP };
+        let (warm_up, mut patience) = if self.run.options.hot_threshold.is_some() {
+            (0, u64::MAX)
+        } else {
+            (WARM_UP, back_off::PATIENCE)
+        };
         profile.ask_from = warm_up.saturating_sub(*work);
         let mut is_paused = profile.arrive(0, profile.threshold() == 0, 0);
         loop {
@@ -135,8 +139,13 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
                     return Ok(());
                 }
             }
-            if self.machine.interpret(&mut self.tiering.profile)? {
+            let profile = &mut self.tiering.profile;
+            profile.give_up_from = profile.ask_from.max(self.machine.steps()).saturating_add(patience);
+            if self.machine.interpret(profile)? {
                 return Ok(());
+            }
+            if self.machine.steps() >= profile.give_up_from && profile.is_new(self.machine.pc()) {
+                self.back_off = back_off::in_cold_code(&mut patience);
             }
             is_paused = true;
         }
@@ -155,7 +164,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             self.request_region()?;
             found = find(self);
         }
-        let Some(version) = found else { return Ok(false) };
+        let Some(version) = found else { return Ok(self.back_off > 0) };
         let entered = version.point.region;
         if let steps @ 1.. = std::mem::take(&mut self.tiering.regions.get_mut(entered).back_off) {
             // A fixed length could keep in step with a loop, and always end just past some other region.
@@ -170,10 +179,10 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
                 self.machine.pc(),
                 "the program is too near its memory limit",
             );
-            self.back_off = BACK_OFF;
+            self.back_off = back_off::NEAR_A_LIMIT;
             return Ok(true);
         };
-        self.unused = 0;
+        (self.unused, self.awaited) = (0, None);
         self.tiering.work += WORK_PER_EXIT * (1 + u64::from(exit.links));
         self.handle_exit(entered, &exit)
     }
@@ -183,8 +192,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         let (steps, region) = (self.machine.steps(), self.tiering.regions.get_mut(exit.region));
         let site = &region.exits.sites[exit.site];
         let (reason, resume) = (site.reason, site.resume);
-        // An exit that is rare costs little, so it is not worth much interpreting.
-        let back_off = BACK_OFF.min(exit.count * 4) + MAX_EXTRA_BACK_OFF.min(4 * exit.logged as u64);
+        let back_off = back_off::after_exit(exit.count, WORK_PER_EXIT + exit.logged as u64);
         if exit.count.is_power_of_two() {
             self.run.monitor.note_exit(self.code, exit.region, ExitRecord::of(site, exit.count));
         }
@@ -239,7 +247,12 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             };
             self.run.monitor.log_waiting(self.code, pc, why);
             // The next op to pause is a sample of where the time goes, if the wait keeps in step with no loop.
-            profile.ask_from = profile.ask_from.max(steps + RETRY_INTERVAL / 2 + steps % 1021);
+            let wait = RETRY_INTERVAL / 2 + steps % 1021;
+            profile.ask_from = profile.ask_from.max(steps + wait);
+            // A loop that is being compiled has nothing more to teach.
+            if self.awaited == Some(pc) {
+                self.back_off = wait;
+            }
             return Ok(());
         }
         let existing: Vec<_> = regions.versions(pc).iter().map(|version| version.entry).collect();
@@ -352,6 +365,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         if replaces.is_empty() && !tiering.queue.is_foreground(options) {
             self.run.monitor.log_waiting(self.code, start, "it is being compiled in the background");
         }
+        self.awaited = Some(start);
         replaces.iter().for_each(|&index| tiering.regions.get_mut(index).is_superseded = true);
         let revisions = replaces.first().map_or(0, |&index| tiering.regions.get(index).revisions + 1);
         let (dumps, is_watched) = (Dumps::new(self.run.monitor.dumps), self.run.monitor.names_regions());
@@ -373,6 +387,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
 
     #[cold]
     fn accept(&mut self, Response { request, outcome, started, time }: Response<F::Code>) {
+        self.awaited = None;
         let Tiering { profile, regions, queue, .. } = &mut *self.tiering;
         let is_pause = queue.is_foreground(self.run.options);
         let code = outcome.as_ref().map(|compiled| &compiled.code);
@@ -383,10 +398,9 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             &request.dumps,
             Compilation { started, time, is_pause, region: code.is_ok().then(|| regions.count()) },
         );
-        // Each compilation disturbs the program a little, which is a waste if its loops end before their code comes.
-        self.unused += 1;
-        if !is_pause && self.unused > UNUSED_REGIONS {
-            self.back_off = self.machine.steps() / 2;
+        if !is_pause {
+            self.unused += 1;
+            self.back_off += back_off::after_unused(self.unused, self.machine.steps());
         }
         match outcome {
             Ok(compiled) => regions.install(request, compiled, profile),

@@ -65,6 +65,21 @@ fn cold_code_is_not_compiled() {
 }
 
 #[test]
+fn a_loop_is_found_after_cold_code_and_may_be_as_long_as_that() {
+    let cold = "ab.+.c.w.s00.-.a".repeat(20_000);
+    let after = Program::pxem(format!("{cold}{COUNT}"), "").unwrap();
+    let stats = run(&after, "1000000", foreground).1;
+    assert!(stats.regions == 1 && stats.interpreted_steps < 800_000, "{stats:?}");
+
+    // The first round goes partly unwatched, so the later ones must complete the profile.
+    let cold = "ab.+.c.w.s00.-.a".repeat(6000);
+    let around = Program::pxem(format!("._.c.t.w{cold}.m.n.m01.-.-.c.t.a"), "").unwrap();
+    let (output, stats) = run(&around, "300", foreground);
+    assert_eq!(output, (1..=300).rev().map(|round| round.to_string()).collect::<String>().as_bytes());
+    assert!(stats.regions > 0 && exits(&stats, "cold-code") == 0, "{stats:?}");
+}
+
+#[test]
 fn a_loop_that_has_not_run_is_left_out_until_it_is_hot() {
     let late = format!(".md.y{}00.a", ".m.r.s".repeat(200));
     let program = Program::pxem(format!("._.c.t.w{late}.m01.-.-.c.t.a"), "").unwrap();
@@ -211,6 +226,14 @@ fn an_exit_that_compiling_cannot_cure_is_taken_only_now_and_then() {
     let program = Program::pxem("~~.!.c.!.c.!.c.!._.c.t.w.c.n.m01.-.-.c.t.a", "").unwrap();
     let stats = run(&program, "20000", |options| options.cells = pxem::Cells::Big).1;
     assert!(stats.regions > 0 && (1..2000).contains(&exits(&stats, "big-value")), "{stats:?}");
+}
+
+#[test]
+fn a_costly_exit_is_given_up_sooner() {
+    // Each round returns a large result through 100 calls, all of whose frames an exit has to rebuild.
+    let name = format!("._.c.t.w{}d.e.p.m01.-.-.c.t.a", "deep".repeat(50));
+    let stats = run(&Program::pxem(name, ".v.v.c.w01.-.-.e.d.a").unwrap(), "1000", |_| {}).1;
+    assert!((1..300).contains(&exits(&stats, "large-result")), "{stats:?}");
 }
 
 #[test]
