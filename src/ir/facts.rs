@@ -136,10 +136,7 @@ impl Facts {
         };
         let result = inst.result.expect("these instructions have results");
         self.define(result, found);
-        self.known[result].sum = match (inst.op, args) {
-            (Op::Binary(Binary::Add), &[Value::Var(base), Value::Const(added)]) => Some((base, added)),
-            _ => None,
-        };
+        self.known[result].sum = inst.as_offset().and_then(|(base, added)| Some((base.var()?, added)));
         self.known[result].terms = match (inst.op, args) {
             (Op::Binary(binary @ (Binary::Add | Binary::Sub)), &[Value::Var(a), Value::Var(b)]) => {
                 Some((binary, a, b))

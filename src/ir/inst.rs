@@ -293,6 +293,14 @@ impl Inst {
         }
     }
 
+    /// Its operands, if it adds a constant.
+    pub fn as_offset(&self) -> Option<(Value, i64)> {
+        match (self.op, &self.args[..]) {
+            (Op::Binary(Binary::Add), &[base, Value::Const(added)]) => Some((base, added)),
+            _ => None,
+        }
+    }
+
     /// The base and any index of a load or a store.
     pub fn address(&self) -> (Value, Option<Value>) {
         let first = usize::from(matches!(self.op, Op::Store(_)));

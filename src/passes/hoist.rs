@@ -27,7 +27,7 @@ use rustc_hash::FxHashSet;
 
 use super::Policy;
 use crate::ir::cfg::{self, Loop};
-use crate::ir::{Binary, Cause, Exit, Function, Inst, Op, Type, Value, Var};
+use crate::ir::{Cause, Exit, Function, Inst, Op, Type, Var};
 
 const MAX_BLOCKS: usize = 48;
 /// The most values to lift out of an innermost loop, besides those that its guards need.
@@ -92,8 +92,5 @@ fn lift(function: &mut Function, found: &Loop) -> Option<()> {
 
 /// The others cost no more than it would to fetch them from a spill slot.
 fn is_work(inst: &Inst) -> bool {
-    !matches!(
-        (inst.op, &inst.args[..]),
-        (Op::Get(_) | Op::Convert, _) | (Op::Binary(Binary::Add), [_, Value::Const(_)])
-    )
+    !matches!(inst.op, Op::Get(_) | Op::Convert) && inst.as_offset().is_none()
 }

@@ -45,10 +45,8 @@ pub fn run(function: &mut Function, _: &Policy<'_>) -> bool {
         let mut insts = Vec::with_capacity(function.blocks[id].insts.len());
         for mut inst in std::mem::take(&mut function.blocks[id].insts) {
             inst.args.iter_mut().for_each(|arg| *arg = resolve(&aliases, *arg));
-            if let (&[Value::Var(operand), Value::Const(constant)], Some(result)) =
-                (&inst.args[..], inst.result)
-            {
-                sums[result] = (inst.op == Op::Binary(Binary::Add)).then_some((operand, constant));
+            if let (&[Value::Var(operand), Value::Const(_)], Some(result)) = (&inst.args[..], inst.result) {
+                sums[result] = inst.as_offset().map(|(_, added)| (operand, added));
                 if let Some(mask) = mask_of(&inst) {
                     let (inner, added) = sums[operand].unwrap_or((operand, 0));
                     let earlier =

@@ -60,8 +60,7 @@ fn sinkable(function: &Function) -> Sums {
     for (id, block) in function.blocks.entries() {
         for inst in block.insts.iter().filter(|inst| inst.ty != Type::Snapshot) {
             inst.uses().for_each(|var| sums[var] = None);
-            if let (Op::Binary(Binary::Add), &[Value::Var(base), Value::Const(added)], Some(result)) =
-                (inst.op, &inst.args[..], inst.result)
+            if let (Some((Value::Var(base), added)), Some(result)) = (inst.as_offset(), inst.result)
                 && added.unsigned_abs() <= MAX_ADDED
             {
                 (sums[result], homes[result]) = (Some((base, added as i32)), Some(id));

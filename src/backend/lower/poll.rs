@@ -9,7 +9,7 @@ use cranelift_codegen::ir::{InstBuilder, MemFlagsData, types};
 
 use super::Lowering;
 use crate::backend::emit::WORD;
-use crate::ir::{Binary, Block, Field, Inst, Op, Pointer, Space, Type};
+use crate::ir::{Block, Field, Inst, Op, Pointer, Space, Type};
 use crate::runtime::Header;
 
 impl Lowering<'_, '_> {
@@ -28,9 +28,7 @@ impl Lowering<'_, '_> {
     pub(super) fn publish_output(&mut self, end: Option<Pointer>, block: &Block) {
         if let Some(Pointer { base, offset }) = end {
             // A jump passes the cursor on, so the block has mostly worked it out already.
-            let is_cursor = |inst: &&Inst| {
-                inst.op == Op::Binary(Binary::Add) && inst.args[..] == [base, i64::from(offset).into()]
-            };
+            let is_cursor = |inst: &&Inst| inst.as_offset() == Some((base, offset.into()));
             let known =
                 block.insts.iter().rev().take(8).find(is_cursor).and_then(|inst| self.values[inst.result?]);
             let (base, context) = (self.value(base, Type::I64), self.context());

@@ -5,7 +5,7 @@
 
 use crate::ir::cfg::{self, Loop, Predecessors};
 use crate::ir::duplicate::Duplicator;
-use crate::ir::{Binary, Branch, Cmp, Function, Inst, Op, Terminator, Type, Value, Var};
+use crate::ir::{Branch, Cmp, Function, Inst, Op, Terminator, Type, Value, Var};
 
 const MAX_BLOCKS: usize = 24;
 const MAX_INSTS: usize = 120;
@@ -73,7 +73,7 @@ fn settled_load(function: &Function, found: &Loop) -> Option<(Var, Value)> {
     };
     let left = cells_after_a_round(function, found, offset)?;
     let decides = |load: Var| {
-        let is_sum = |inst: &&Inst| matches!((inst.op, &inst.args[..]), (Op::Binary(Binary::Add), &[x, Value::Const(_)]) if x == load.into());
+        let is_sum = |inst: &&Inst| inst.as_offset().is_some_and(|(base, _)| base == load.into());
         let sums: Vec<Value> = found
             .insts(function)
             .filter(is_sum)
