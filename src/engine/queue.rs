@@ -3,8 +3,9 @@
 //! In the background, asking early costs the program nothing, so nothing has to be estimated.
 
 use std::sync::Arc;
-use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::mpsc::{self, Receiver, Sender, TryRecvError};
 use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
 
 use super::Translate;
 use super::compiler::{COMPILER_STACK, Request, Response, compile, with_compiler_stack};
@@ -14,6 +15,7 @@ use crate::{Compile, Options};
 
 /// The C library may reserve half of this for a new thread's heap.
 const ADDRESS_SPACE_FOR_A_THREAD: usize = 256 << 20;
+const STAY_AWAKE: Duration = Duration::from_micros(100);
 
 /// It starts no thread until it is first asked where it compiles. Dropping it waits for that thread.
 pub struct Queue<C: Translate> {
@@ -33,6 +35,8 @@ struct Background<C: Translate> {
     requests: Sender<Request<C>>,
     responses: Receiver<Response<C>>,
     thread: Joined,
+    /// The program's core, when the thread was last kept off it.
+    avoided: Option<usize>,
 }
 
 struct Joined(Option<JoinHandle<()>>);
@@ -68,8 +72,8 @@ impl<C: Translate> Queue<C> {
             Worker::Foreground(host, answer) => {
                 *answer = Some(with_compiler_stack(|| Box::new(compile(&*code, request, options, host))));
             }
-            Worker::Background(Background { requests, thread, .. }) => {
-                thread.0.iter().for_each(keep_apart);
+            Worker::Background(Background { requests, thread, avoided, .. }) => {
+                thread.0.iter().for_each(|thread| keep_apart(thread, avoided));
                 _ = requests.send(request);
             }
         }
@@ -92,14 +96,27 @@ impl<C: Translate> Background<C> {
         let (code, options) = (Arc::clone(code), options.clone());
         let work = move || {
             let mut host = Host::prepared();
-            _ = inbox.into_iter().try_for_each(|request| {
+            _ = std::iter::from_fn(|| wait_for(&inbox)).try_for_each(|request| {
                 outbox.send(compile(&*code, request, &options, &mut host)).map_err(drop)
             });
         };
         let builder = thread::Builder::new().name("pxem compiler".to_owned()).stack_size(COMPILER_STACK);
-        let thread = builder.spawn(work).inspect(keep_apart).ok()?;
-        Some(Self { requests, responses, thread: Joined(Some(thread)) })
+        let (thread, mut avoided) = (builder.spawn(work).ok()?, None);
+        keep_apart(&thread, &mut avoided);
+        Some(Self { requests, responses, thread: Joined(Some(thread)), avoided })
     }
+}
+
+/// One request often follows another, and the program would pay for waking a thread that sleeps.
+fn wait_for<T>(inbox: &Receiver<T>) -> Option<T> {
+    let started = Instant::now();
+    while started.elapsed() < STAY_AWAKE {
+        match inbox.try_recv() {
+            Err(TryRecvError::Empty) => std::hint::spin_loop(),
+            answer => return answer.ok(),
+        }
+    }
+    inbox.recv().ok()
 }
 
 impl Drop for Joined {

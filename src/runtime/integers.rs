@@ -10,6 +10,7 @@ use std::time::Instant;
 
 use dashu_int::{IBig, Sign};
 
+use super::system::keep_freed_memory;
 use super::{Stop, try_push};
 
 pub const MIN_SMALL: i64 = i64::MIN + (1 << 40);
@@ -26,6 +27,8 @@ pub struct Heap {
     slots: Vec<IBig>,
     free: Vec<usize>,
     size: usize,
+    /// The freed bytes that the allocator has been asked to keep.
+    kept: usize,
 }
 
 fn size_of(value: &IBig) -> usize {
@@ -93,6 +96,10 @@ impl Heap {
 
     /// Frees every integer that no root is a handle to.
     pub fn collect(&mut self, roots: impl Iterator<Item = i64>) {
+        if self.size > self.kept {
+            self.kept = 2 * self.size;
+            keep_freed_memory(self.kept);
+        }
         let mut live = vec![false; self.slots.len()];
         roots.filter(|&cell| cell < MIN_SMALL).for_each(|handle| live[slot_of(handle)] = true);
         // Dead slots at the end go for good, so that later sweeps do not pay for an old peak.

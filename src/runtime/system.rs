@@ -6,14 +6,19 @@ use std::thread::JoinHandle;
 
 use super::{Stop, probe};
 
+#[cfg(target_os = "linux")]
+fn current_core() -> Option<usize> {
+    // SAFETY: it takes no arguments.
+    usize::try_from(unsafe { libc::sched_getcpu() }).ok()
+}
+
 /// The cores that this thread may use, but for the one that it runs on.
 #[cfg(target_os = "linux")]
 fn other_cores() -> Option<libc::cpu_set_t> {
     // SAFETY: all zeros are an empty set, the size is the set's, and the core is within it.
     unsafe {
         let mut cores: libc::cpu_set_t = std::mem::zeroed();
-        let current =
-            usize::try_from(libc::sched_getcpu()).ok().filter(|&core| core < 8 * size_of_val(&cores))?;
+        let current = current_core().filter(|&core| core < 8 * size_of_val(&cores))?;
         (libc::sched_getaffinity(0, size_of_val(&cores), &mut cores) == 0).then_some(())?;
         libc::CPU_CLR(current, &mut cores);
         Some(cores)
@@ -30,19 +35,23 @@ pub fn is_pinned() -> bool {
 }
 
 /// Keeps a thread off the core that this one runs on. Linux may otherwise queue it behind this one
-/// until its next tick, which is longer than most compilations take.
+/// until its next tick, which is longer than most compilations take. It does nothing if that core is
+/// the one last `avoided`.
 #[cfg(target_os = "linux")]
-pub fn keep_apart(thread: &JoinHandle<()>) {
+pub fn keep_apart(thread: &JoinHandle<()>, avoided: &mut Option<usize>) {
     use std::os::unix::thread::JoinHandleExt;
 
-    if let Some(cores) = other_cores() {
+    let core = current_core();
+    if std::mem::replace(avoided, core) != core
+        && let Some(cores) = other_cores()
+    {
         // SAFETY: the size is the set's, and a handle keeps its thread's id valid.
         unsafe { libc::pthread_setaffinity_np(thread.as_pthread_t() as _, size_of_val(&cores), &cores) };
     }
 }
 
 #[cfg(not(target_os = "linux"))]
-pub fn keep_apart(_: &JoinHandle<()>) {}
+pub fn keep_apart(_: &JoinHandle<()>, _: &mut Option<usize>) {}
 
 /// Whether something such as `ulimit -v` caps this process's memory.
 #[cfg(unix)]
@@ -64,6 +73,12 @@ pub fn is_capped() -> bool {
 /// unmap it again interrupts every other thread.
 pub fn probe_if_capped(bytes: usize) -> Result<(), Stop> {
     if is_capped() { probe(bytes) } else { Ok(()) }
+}
+
+/// Keeps glibc from giving so many freed bytes back to the system, only to ask for them again. It
+/// goes by the largest block that it has seen freed, up to a limit.
+pub fn keep_freed_memory(bytes: usize) {
+    _ = probe(bytes.min(16 << 20));
 }
 
 /// The bytes of machine stack below the caller.
