@@ -83,6 +83,8 @@ pub struct TakenExit {
 pub struct Dispatcher {
     is_preemptible: bool,
     log: Vec<i64>,
+    /// Scratch space for deoptimising.
+    values: Vec<i64>,
     /// Finding this out is slow, so it is done once, and only for regions that call.
     machine_stack: Option<usize>,
 }
@@ -92,6 +94,7 @@ impl Dispatcher {
         Self {
             is_preemptible: options.alarm_flags.is_some() && !options.needs_polls(),
             log: Vec::new(),
+            values: Vec::new(),
             machine_stack: None,
         }
     }
@@ -181,7 +184,7 @@ impl Dispatcher {
             Resume::Log(layout) => {
                 let root = (context.header.log.addr() - self.log.as_ptr().addr()) / size_of::<i64>();
                 (self.log[root], logged) = (site as i64, root + 1 + region.exits.layouts[layout].words);
-                deoptimise(&mut context, region, &self.log[..logged])?;
+                deoptimise(&mut context, region, &self.log[..logged], &mut self.values)?;
                 self.log[0] as usize
             }
         };
@@ -197,30 +200,37 @@ fn deoptimise<'io, F: Frontend<'io>>(
     context: &mut Context<'_, 'io, F>,
     region: &Region<F::Code>,
     mut log: &[i64],
+    values: &mut Vec<i64>,
 ) -> Result<(), Stop> {
     let mut frames = SmallVec::<[(&Frame, &[Saved], &[i64]); 4]>::new();
     while let [site, rest @ ..] = log
         && let Resume::Log(layout) = region.exits.sites[*site as usize].resume
     {
-        let (layout, words) = (&region.exits.layouts[layout], rest);
-        frames.extend(layout.frames.iter().map(|(frame, saved)| (frame, &saved[..], words)));
+        let layout = &region.exits.layouts[layout];
+        layout.frames.iter().for_each(|(frame, saved)| frames.push((frame, &saved[..], rest)));
         log = &rest[layout.words..];
     }
-    let read = |&(frame, saved, words): &(&Frame, &[Saved], &[i64]), values: &mut SmallVec<[i64; 24]>| {
-        values.clear();
+    let read = |&(frame, saved, words): &(&Frame, &[Saved], &[i64]), values: &mut Vec<i64>| {
         values.extend(saved.iter().zip(&frame.offsets).map(|(saved, &offset)| saved.read(words, offset)));
     };
     // The cursors come first, so that no output is lost if the rest runs out of memory.
-    let (mut values, innermost, ports) = (SmallVec::new(), frames[0].0, &mut context.header.ports);
-    read(&frames[0], &mut values);
+    let (innermost, ports) = (frames[0].0, &mut context.header.ports);
+    values.clear();
+    read(&frames[0], values);
     let mut cursors = values[innermost.values()..].iter().map(|&address| address as usize);
     let [input, output] = innermost.cursors.map(|is_held| is_held.then(|| cursors.next()).flatten());
     ports.input = input.map_or(ports.input, |address| ports.input.with_addr(address));
     ports.output = output.map_or(ports.output, |address| ports.output.with_addr(address));
     context.machine.io().reclaim(ports);
-    frames.iter().rev().try_for_each(|record @ (frame, ..)| {
-        read(record, &mut values);
+    let mut restore = |frame: &Frame, values: &[i64]| {
         context.machine.jump(frame.pc);
         context.machine.restore(frame, &values[..frame.values()])
-    })
+    };
+    let kept = values.len();
+    for caller in frames[1..].iter().rev() {
+        values.truncate(kept);
+        read(caller, values);
+        restore(caller.0, &values[kept..])?;
+    }
+    restore(innermost, values)
 }
