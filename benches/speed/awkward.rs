@@ -67,6 +67,7 @@ pub fn against_the_interpreter(lab: &Lab) -> String {
         ("a megabyte of cold code.txt", contents(&"ab.+.c.w.s00.-.a".repeat(65_536)), "", &[]),
         ("60,000 loops that never get hot.txt", many_loops("0D.-", 60_000), "", &[]),
         ("10,000 loops that stop when hot.txt", many_loops("04.-@.!", 10_000), "", &[]),
+        ("300 loops of 8,100 rounds.txt", many_loops("ZZ.!", 300), "", &[]),
         ("300 loops of 16,000 rounds.txt", many_loops("~~.!", 300), "", &[]),
         ("a million lines of Pixiedust, run once.dust", "*++ ++ ++ .*+\n".repeat(1_000_000), "", &[]),
         ("10,000 Pixiedust loops that stop when hot.dust", (0..10_000).map(dust_loop).collect(), "", &[]),
@@ -80,9 +81,9 @@ pub fn against_the_interpreter(lab: &Lab) -> String {
         let seed: &[&str] = if name.ends_with(".txt") { &["--seed=1"] } else { &[] };
         let commands = ["--engine=interp", "--engine=jit"]
             .map(|engine| lab.pxem(&program, &[flags, seed, &[engine]].concat()));
-        let times = lab.race(&commands, &lab.file("input", input), 7);
+        let times = lab.duel(&commands, &lab.file("input", input), 15);
         let pinned = commands.map(|words| [vec!["taskset".into(), "-c".into(), "0".into()], words].concat());
-        let pinned = can_pin.then(|| lab.race(&pinned, &lab.file("input", input), 5));
+        let pinned = can_pin.then(|| lab.duel(&pinned, &lab.file("input", input), 7));
         vec![
             title.to_owned(),
             milliseconds(times[0]),

@@ -37,6 +37,15 @@ pub fn time(words: &[OsString], input: &Path) -> Time {
     Time { clock: started.elapsed().as_secs_f64(), cpu: children_cpu() - cpu }
 }
 
+/// The commands take turns, once all have printed the same.
+fn rounds(commands: &[Words], input: &Path, runs: usize) -> Vec<Vec<Time>> {
+    let expected = succeed(&mut command(&commands[0], input)).stdout;
+    for words in &commands[1..] {
+        assert!(succeed(&mut command(words, input)).stdout == expected, "{words:?} prints something else");
+    }
+    (0..runs).map(|_| commands.iter().map(|words| time(words, input)).collect()).collect()
+}
+
 /// The seconds that it takes, or `most` if it would take more.
 pub fn time_within(words: &[OsString], input: &Path, most: f64) -> f64 {
     let (started, mut child) = (Instant::now(), command(words, input).stdout(Stdio::null()).spawn().unwrap());
@@ -112,23 +121,24 @@ impl Lab {
         self.race_with_cpu(commands, input, runs).into_iter().map(|time| time.clock).collect()
     }
 
-    /// The commands take turns, once all have printed the same.
     pub fn race_with_cpu(&self, commands: &[Words], input: &Path, runs: usize) -> Vec<Time> {
-        let expected = succeed(&mut command(&commands[0], input)).stdout;
-        for words in &commands[1..] {
-            assert!(
-                succeed(&mut command(words, input)).stdout == expected,
-                "{words:?} prints something else"
-            );
-        }
-        let mut best = vec![Time { clock: f64::INFINITY, cpu: 0.0 }; commands.len()];
-        for _ in 0..runs {
-            for (words, best) in commands.iter().zip(&mut best) {
-                let time = time(words, input);
-                *best = if time.clock < best.clock { time } else { *best };
-            }
-        }
-        best
+        let rounds = rounds(commands, input, runs);
+        let best = |index| {
+            rounds
+                .iter()
+                .map(|round: &Vec<Time>| round[index])
+                .min_by(|a: &Time, b| a.clock.total_cmp(&b.clock))
+        };
+        (0..commands.len()).filter_map(best).collect()
+    }
+
+    /// The two times of the round whose ratio is the median. The machine's speed comes and goes, so
+    /// this tells apart commands that are nearly equal, which their best times do not.
+    pub fn duel(&self, commands: &[Words; 2], input: &Path, runs: usize) -> [f64; 2] {
+        let mut rounds: Vec<_> =
+            rounds(commands, input, runs).iter().map(|round| [round[0].clock, round[1].clock]).collect();
+        rounds.sort_by(|a, b| (a[1] / a[0]).total_cmp(&(b[1] / b[0])));
+        rounds[runs / 2]
     }
 
     /// The disassembly of every region, or `None` if the language refuses these flags.

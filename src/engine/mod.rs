@@ -3,6 +3,7 @@
 mod back_off;
 mod baseline;
 mod compiler;
+mod foreground;
 mod frontend;
 mod loops;
 mod monitor;

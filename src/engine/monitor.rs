@@ -106,6 +106,9 @@ impl Run<'_, '_> {
                 }
             }
             Err(Refusal::Untranslatable) => decline("its loops do not settle"),
+            Err(Refusal::OverAllowance) => {
+                decline("the program has not yet run for as long as compiling would take")
+            }
             Err(Refusal::MemoryIsShort) => decline("memory is short"),
             Err(Refusal::Unavailable(why)) => {
                 monitor.line(format_args!("warning: cannot run generated code, so interpreting: {}", why.0));

@@ -243,6 +243,7 @@ impl<C: Translate> Regions<C> {
                 failures: failures.clone(),
                 replaces: Vec::new(),
                 revisions: 0,
+                allowance: usize::MAX,
                 dumps,
                 is_watched: true,
             };

@@ -11,6 +11,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::compiler::{Refusal, Request, Response};
+use super::foreground::Account;
 use super::frontend::Plan;
 use super::native::{Dispatcher, TakenExit};
 use super::profile::Until;
@@ -29,11 +30,9 @@ use crate::runtime::Stop;
 const WARM_UP: u64 = 8000;
 /// The steps between two looks at a compiler that is busy.
 const RETRY_INTERVAL: u64 = 1000;
-
-/// In the foreground, the program first has to do as much work as compiling will be. Work is counted
-/// in steps: so many for an op to be compiled, for a region besides, and for each way out of native code.
-const WORK_PER_OP: u64 = 500;
-const WORK_PER_REGION: u64 = 200_000;
+/// The least steps to wait when the system has refused the compiler something.
+const AFTER_A_FAILURE: u64 = 200_000;
+/// About the steps that the interpreter takes in the time of one way out of native code.
 const WORK_PER_EXIT: u64 = 8;
 /// Regions are merged when they have linked this often for each of their ops.
 const LINKS_PER_OP: u64 = 64;
@@ -44,9 +43,9 @@ struct Tiering<C: Translate> {
     profile: Profile,
     regions: Regions<C>,
     queue: Queue<C>,
-    /// The work of earlier runs and of exits, and how much work has been set against compiling.
+    /// The work of earlier runs and of exits, in steps.
     work: u64,
-    spent: u64,
+    account: Account,
     /// The links so far, and the count at which to look for regions to merge.
     links: u64,
     merge_at: u64,
@@ -67,7 +66,7 @@ pub fn run<'io, F: Frontend<'io>>(
             regions,
             queue: Queue::new(Arc::clone(&run.code).downcast().ok()?),
             work: 0,
-            spent: 0,
+            account: Account::default(),
             links: 0,
             merge_at: 0,
         }))
@@ -349,19 +348,17 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             tiering.profile.ask_from = u64::MAX;
             return Ok(());
         }
-        if options.hot_threshold.is_none() && tiering.queue.is_foreground(options) {
-            let due = tiering.spent + WORK_PER_REGION + WORK_PER_OP * F::Code::size(&plan) as u64;
-            if tiering.work + steps < due {
-                self.run.monitor.log_waiting(
-                    self.code,
-                    start,
-                    "compiling would pause the program, which has not yet run for as long",
-                );
+        let must_pay = options.hot_threshold.is_none() && tiering.queue.is_foreground(options);
+        let allowance = match tiering.account.allowance(tiering.work + steps, F::Code::size(&plan)) {
+            _ if !must_pay => usize::MAX,
+            Ok(allowance) => allowance,
+            Err(due) => {
+                let why = "compiling would pause the program, which has not yet run for as long";
+                self.run.monitor.log_waiting(self.code, start, why);
                 tiering.profile.ask_from = due - tiering.work;
                 return Ok(());
             }
-            tiering.spent = due;
-        }
+        };
         if replaces.is_empty() && !tiering.queue.is_foreground(options) {
             self.run.monitor.log_waiting(self.code, start, "it is being compiled in the background");
         }
@@ -369,9 +366,10 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         replaces.iter().for_each(|&index| tiering.regions.get_mut(index).is_superseded = true);
         let revisions = replaces.first().map_or(0, |&index| tiering.regions.get(index).revisions + 1);
         let (dumps, is_watched) = (Dumps::new(self.run.monitor.dumps), self.run.monitor.names_regions());
-        tiering
-            .queue
-            .submit(Request { plan, start, failures, replaces, revisions, dumps, is_watched }, options);
+        tiering.queue.submit(
+            Request { plan, start, failures, replaces, revisions, allowance, dumps, is_watched },
+            options,
+        );
         self.install()
     }
 
@@ -386,9 +384,9 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
     }
 
     #[cold]
-    fn accept(&mut self, Response { request, outcome, started, time }: Response<F::Code>) {
+    fn accept(&mut self, Response { request, outcome, size, started, time }: Response<F::Code>) {
         self.awaited = None;
-        let Tiering { profile, regions, queue, .. } = &mut *self.tiering;
+        let Tiering { profile, regions, queue, account, .. } = &mut *self.tiering;
         let is_pause = queue.is_foreground(self.run.options);
         let code = outcome.as_ref().map(|compiled| &compiled.code);
         self.run.record(
@@ -402,16 +400,23 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             self.unused += 1;
             self.back_off += back_off::after_unused(self.unused, self.machine.steps());
         }
+        let is_postponed = matches!(outcome, Err(Refusal::OverAllowance));
+        if is_postponed {
+            account.postpone(size)
+        } else {
+            account.charge(size)
+        }
         match outcome {
             Ok(compiled) => regions.install(request, compiled, profile),
             Err(refusal) => {
                 for &index in &request.replaces {
                     let region = regions.get_mut(index);
-                    (region.is_stuck, region.is_superseded) = (true, false);
+                    (region.is_stuck, region.is_superseded) = (!is_postponed, false);
                 }
                 match refusal {
+                    Refusal::OverAllowance => {}
                     Refusal::Untranslatable => profile.blacklist(request.start),
-                    _ => profile.ask_from = 2 * self.machine.steps() + WORK_PER_REGION,
+                    _ => profile.ask_from = 2 * self.machine.steps() + AFTER_A_FAILURE,
                 }
             }
         }

@@ -49,6 +49,17 @@ fn the_foreground_compiles_few_of_many_loops_that_each_stop_when_hot() {
 }
 
 #[test]
+fn the_foreground_waits_longer_for_ops_that_become_more_code() {
+    let [sums, cells] = ["*++ ++ ++ +.\n*** +. +. ++", "**+ ** ++ .*+.+.+.\n*++ *. *. +."].map(|pair| {
+        let source = format!("+.\n{}.. *+ .*\n+**", format!("{pair}\n*++ ++ ++ .*+\n").repeat(100));
+        run(&Program::pixiedust(source).unwrap(), &"x".repeat(20_000), foreground).1
+    });
+    assert_eq!((sums.regions, cells.regions), (1, 1));
+    assert!(cells.code_size > 2 * sums.code_size, "{sums:?} {cells:?}");
+    assert!(2 * cells.interpreted_steps > 3 * sums.interpreted_steps, "{sums:?} {cells:?}");
+}
+
+#[test]
 fn the_background_does_not_stop_the_program() {
     let runner = Program::pxem(COUNT, "").unwrap().prepare(&Options::default());
     let mut runs = std::iter::repeat_with(|| runner.run(&b"3000"[..], std::io::sink()).unwrap());
@@ -154,6 +165,20 @@ fn a_large_nest_is_compiled_in_batches_which_are_merged_if_they_trade_enough() {
         .map(|rounds| run(&program, &"x".repeat(rounds), |options| options.hot_threshold = Some(100)).1);
     assert!(short.regions == 2 && exits(&short, "region-boundary") > 300, "{short:?}");
     assert!(long.regions == 3 && exits(&long, "region-boundary") < 390_000, "{long:?}");
+}
+
+#[test]
+fn a_batch_holds_the_arms_of_its_tests() {
+    let arm = |index| {
+        let label = literal(index);
+        format!(
+            "*** ++ ++ {}\n*++ ++ ++ .*+\n.+ ++ .*\n+** {label}\n*++ +. +. ++\n+. {label}\n",
+            literal(69_069)
+        )
+    };
+    let program = Program::pixiedust(format!("+.\n{}.. *+ .*\n+**", (0..1500).map(arm).collect::<String>()));
+    let stats = run(&program.unwrap(), &"x".repeat(300), |options| options.hot_threshold = Some(100)).1;
+    assert!(stats.regions > 1 && exits(&stats, "region-boundary") < 1000, "{stats:?}");
 }
 
 /// A loop that goes round once for each byte of input, and through 700 blocks. `block` gives each one's code.

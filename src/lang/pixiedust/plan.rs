@@ -4,6 +4,8 @@
 //! compiler writes, is compiled in batches of its hottest blocks. Such a region has an entry at each of
 //! its loops and wherever other code leads into it, so each block need be compiled only once.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 use std::ops::Range;
 
 use super::code::{Code, Instruction, Operand, Target};
@@ -15,6 +17,8 @@ const SMALL: usize = 600;
 const BATCH: usize = 3000;
 /// A block joins a batch once it has run this often.
 const WARM: u32 = 3;
+/// The ratio of heat within which a block is compiled with one that leads to it.
+const NEARLY_AS_HOT: u32 = 4;
 
 #[derive(Clone, PartialEq)]
 pub struct Plan {
@@ -53,9 +57,9 @@ impl Code {
         self.jumps_to[pc] + u32::from(pc > 0 && self.instructions[pc - 1].falls_through())
     }
 
-    /// The warm blocks within `nest` that no region holds, the hottest first. One that is only run into has
-    /// the heat of the one before.
-    fn hottest_blocks(&self, nest: &Range<usize>, profile: &Profile) -> Vec<Range<usize>> {
+    /// The warm blocks within `nest` that no region holds, in order and with their heat. One that is only
+    /// run into has the heat of the one before.
+    fn warm_blocks(&self, nest: &Range<usize>, profile: &Profile) -> Vec<(Range<usize>, u32)> {
         let (mut found, mut pc, mut carried) = (Vec::new(), nest.start, 0);
         while pc < nest.end {
             let heat = profile.heat(pc) + carried;
@@ -70,8 +74,29 @@ impl Code {
                 found.push((block, heat));
             }
         }
-        found.sort_by_key(|&(_, heat)| std::cmp::Reverse(heat));
-        found.into_iter().map(|(block, _)| block).collect()
+        found
+    }
+
+    /// The warm blocks, the hottest first. Each brings along those that it leads to, if they are nearly
+    /// as hot, or else a batch might hold every test of a long stretch and none of their arms.
+    fn hottest_blocks(&self, nest: &Range<usize>, profile: &Profile) -> Vec<Range<usize>> {
+        let warm = self.warm_blocks(nest, profile);
+        let index_of = |pc| warm.binary_search_by_key(&pc, |(block, _)| block.start).ok();
+        let mut seeds: Vec<usize> = (0..warm.len()).collect();
+        seeds.sort_by_key(|&index| Reverse(warm[index].1));
+        let (mut blocks, mut is_taken, mut reached) =
+            (Vec::new(), vec![false; warm.len()], BinaryHeap::new());
+        for seed in seeds {
+            reached.push(Reverse(seed));
+            while let Some(Reverse(index)) = reached.pop() {
+                let (block, heat) = &warm[index];
+                if *heat >= warm[seed].1 / NEARLY_AS_HOT && !std::mem::replace(&mut is_taken[index], true) {
+                    blocks.push(block.clone());
+                    reached.extend(self.successors(block).filter_map(index_of).map(Reverse));
+                }
+            }
+        }
+        blocks
     }
 
     /// The blocks that can be reached from `start`, nearest first, whether or not they have run.
