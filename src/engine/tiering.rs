@@ -8,6 +8,7 @@
 //! None of this reads the clock.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::compiler::{Refusal, Request, Response};
@@ -84,7 +85,7 @@ pub fn run<'io, F: Frontend<'io>>(
         run,
         back_off: 0,
         unused: 0,
-        awaited: None,
+        awaited: 0..0,
     }
     .alternate();
     tiering.work += machine.steps();
@@ -114,8 +115,8 @@ struct Driver<'d, 'a, 'b, 'io, F: Frontend<'io>> {
     back_off: u64,
     /// The regions that have come since native code last ran.
     unused: u64,
-    /// The op whose region has been asked for, until that or other native code comes.
-    awaited: Option<usize>,
+    /// The ops around the region that is being compiled, if none of them is native yet.
+    awaited: Range<usize>,
 }
 
 impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
@@ -137,6 +138,13 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
                 if self.machine.interpret(&mut Until(until))? {
                     return Ok(());
                 }
+            }
+            // Code that is being compiled has nothing more to teach.
+            while self.awaited.contains(&self.machine.pc()) {
+                if self.machine.interpret(&mut Until(self.machine.steps() + RETRY_INTERVAL))? {
+                    return Ok(());
+                }
+                self.install()?;
             }
             let profile = &mut self.tiering.profile;
             profile.give_up_from = profile.ask_from.max(self.machine.steps()).saturating_add(patience);
@@ -163,7 +171,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             self.request_region()?;
             found = find(self);
         }
-        let Some(version) = found else { return Ok(self.back_off > 0) };
+        let Some(version) = found else { return Ok(false) };
         let entered = version.point.region;
         if let steps @ 1.. = std::mem::take(&mut self.tiering.regions.get_mut(entered).back_off) {
             // A fixed length could keep in step with a loop, and always end just past some other region.
@@ -181,7 +189,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             self.back_off = back_off::NEAR_A_LIMIT;
             return Ok(true);
         };
-        (self.unused, self.awaited) = (0, None);
+        self.unused = 0;
         self.tiering.work += WORK_PER_EXIT * (1 + u64::from(exit.links));
         self.handle_exit(entered, &exit)
     }
@@ -246,12 +254,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             };
             self.run.monitor.log_waiting(self.code, pc, why);
             // The next op to pause is a sample of where the time goes, if the wait keeps in step with no loop.
-            let wait = RETRY_INTERVAL / 2 + steps % 1021;
-            profile.ask_from = profile.ask_from.max(steps + wait);
-            // A loop that is being compiled has nothing more to teach.
-            if self.awaited == Some(pc) {
-                self.back_off = wait;
-            }
+            profile.ask_from = profile.ask_from.max(steps + RETRY_INTERVAL / 2 + steps % 1021);
             return Ok(());
         }
         let existing: Vec<_> = regions.versions(pc).iter().map(|version| version.entry).collect();
@@ -362,7 +365,9 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         if replaces.is_empty() && !tiering.queue.is_foreground(options) {
             self.run.monitor.log_waiting(self.code, start, "it is being compiled in the background");
         }
-        self.awaited = Some(start);
+        let span = F::Code::covers(&plan).reduce(|a, b| a.start.min(b.start)..a.end.max(b.end));
+        self.awaited =
+            span.filter(|ops| !ops.clone().any(|pc| tiering.profile.is_compiled(pc))).unwrap_or(0..0);
         replaces.iter().for_each(|&index| tiering.regions.get_mut(index).is_superseded = true);
         let revisions = replaces.first().map_or(0, |&index| tiering.regions.get(index).revisions + 1);
         let (dumps, is_watched) = (Dumps::new(self.run.monitor.dumps), self.run.monitor.names_regions());
@@ -385,7 +390,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
 
     #[cold]
     fn accept(&mut self, Response { request, outcome, size, started, time }: Response<F::Code>) {
-        self.awaited = None;
+        self.awaited = 0..0;
         let Tiering { profile, regions, queue, account, .. } = &mut *self.tiering;
         let is_pause = queue.is_foreground(self.run.options);
         let code = outcome.as_ref().map(|compiled| &compiled.code);
