@@ -4,6 +4,9 @@
 /// The program is taken to be in cold code when so many steps have found nothing hot, and it is still
 /// coming to ops that have not run before.
 pub const PATIENCE: u64 = 32_000;
+/// About what leaving native code and entering it again costs. A loop that needs new memory in every
+/// round then does not pay that in every round.
+pub const AFTER_A_SERVICE: u64 = 32;
 pub const NEAR_A_LIMIT: u64 = 8000;
 
 /// The `patience` then doubles, so that a loop of any length is in the end watched whole.

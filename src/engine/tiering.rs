@@ -138,6 +138,9 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
                 if self.machine.interpret(&mut Until(until))? {
                     return Ok(());
                 }
+                if self.tiering.profile.arrive(self.machine.pc(), true, self.machine.steps()) {
+                    continue;
+                }
             }
             // Code that is being compiled has nothing more to teach.
             while self.awaited.contains(&self.machine.pc()) {
@@ -214,7 +217,11 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         } {
             Cause::Flow => {}
             Cause::Service if reason == Reason::OUTPUT => self.machine.io().make_room()?,
-            Cause::Service => self.machine.service(reason),
+            Cause::Service => {
+                self.machine.service(reason);
+                self.back_off += back_off::AFTER_A_SERVICE;
+                return Ok(true);
+            }
             Cause::Unsupported => self.tiering.regions.get_mut(entered).back_off = back_off,
             Cause::Profile | Cause::Assumption => {
                 region.misses += 1;

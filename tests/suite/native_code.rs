@@ -85,7 +85,11 @@ fn each_pass_changes_the_code_and_not_the_result() {
     // Only Cranelift's optimiser improves a division of a negative value.
     let signed = format!("+.\n*+. ++ ++ *+\n**. +. ++ {}\n*++ +* +* +.\n.. *+ .*\n+**\n++ +*", literal(7));
     let signed = (Program::pixiedust(signed).unwrap(), "text".repeat(99));
-    for (program, input) in workloads().into_iter().chain([digits, flag, ring, signed]) {
+    // This one prints only at the end of a line, which is a path to move out of the loop's way.
+    let seldom = format!("+.\n*. ++ *+\n.* ++ {}\n+*. +\n++ ++\n+. +\n.. ++ .*\n+**", literal(10));
+    let seldom =
+        (Program::pixiedust(seldom).unwrap(), "\nA line of some length, and then its end.".repeat(20));
+    for (program, input) in workloads().into_iter().chain([digits, flag, ring, signed, seldom]) {
         // A loop must have gone round many times in a row to be searched widely.
         let run = |program, input, change: &dyn Fn(&mut Options)| {
             run(program, input, |options| {

@@ -262,6 +262,15 @@ fn a_costly_exit_is_given_up_sooner() {
 }
 
 #[test]
+fn a_loop_that_needs_new_memory_in_every_round_does_not_exit_in_every_round() {
+    let (first, stride) = (literal(1 << 29), literal(1000));
+    let source = format!("*. ** {first}\n+.\n*++ ** ** {stride}\n*. *. *+\n++ *.\n.. *. .*+*\n+**");
+    let input = [&b"far".repeat(1000)[..], &[0]].concat();
+    let [(_, expected), (stats, output)] = on_interp_and_jit(&Program::pixiedust(source).unwrap(), &input);
+    assert!(output == expected && (1..600).contains(&exits(&stats, "new-memory")), "{stats:?}");
+}
+
+#[test]
 fn pixiedust_stays_native_at_both_ends_of_its_memory() {
     // A stack that goes down from here, beside a table at the bottom.
     for top in [1 << 24, i32::MAX] {
