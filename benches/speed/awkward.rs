@@ -23,6 +23,14 @@ pub fn against_the_interpreter(lab: &Lab) -> String {
         let label = dust(index);
         format!("*. ++ {}\n+. {label}\n*+. ++ ++ .*+\n. . ++ .*\n+** {label}\n", dust(400))
     };
+    let dust_repeat =
+        |body: &str, rounds| format!("*. .+ {}\n+.\n{body}*+. .+ .+ .*+\n.. .+ .*\n+**\n", dust(rounds));
+    let scatter = format!(
+        "*** ++ ++ {}\n*++ ++ ++ .*+\n**+ ** ++ {1}\n*++ ** ** {1}\n*. *. ++\n",
+        dust(69_069),
+        dust(1 << 30)
+    );
+    let dust_test = |index| format!("*++ ++ ++ .*+\n.. ++ .*\n+** {0}\n*++ +. +. ++\n+. {0}\n", dust(index));
     let (rounds, big): (&str, &[&str]) = ("1000000", &["--cells=big"]);
     let programs: Vec<(&str, String, &str, &[&str])> = vec![
         ("underflows each round.txt", repeat("", ".s.s.+1.+.s"), rounds, &[]),
@@ -69,6 +77,21 @@ pub fn against_the_interpreter(lab: &Lab) -> String {
         ("10,000 loops that stop when hot.txt", many_loops("04.-@.!", 10_000), "", &[]),
         ("300 loops of 8,100 rounds.txt", many_loops("ZZ.!", 300), "", &[]),
         ("300 loops of 16,000 rounds.txt", many_loops("~~.!", 300), "", &[]),
+        (
+            "1,500 short loops inside one.txt",
+            contents(&repeat("", &format!("0D.-.c.w{count_down}").repeat(1500))),
+            "60",
+            &[],
+        ),
+        ("multiplies ever bigger integers.txt", repeat("1", ".m.!"), "20000", big),
+        ("8,000 brainfuck loops that stop when hot.b", "-[>+.<-]".repeat(8000), "", &[]),
+        ("writes all over Pixiedust's memory.dust", dust_repeat(&scatter, 60_000), "", &[]),
+        (
+            "700 Pixiedust tests, too few times to repay compiling.dust",
+            dust_repeat(&(0..700).map(dust_test).collect::<String>(), 3500),
+            "",
+            &[],
+        ),
         ("a million lines of Pixiedust, run once.dust", "*++ ++ ++ .*+\n".repeat(1_000_000), "", &[]),
         ("10,000 Pixiedust loops that stop when hot.dust", (0..10_000).map(dust_loop).collect(), "", &[]),
     ];

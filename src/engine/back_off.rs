@@ -4,14 +4,18 @@
 /// The program is taken to be in cold code when so many steps have found nothing hot, and it is still
 /// coming to ops that have not run before.
 pub const PATIENCE: u64 = 32_000;
-/// About what leaving native code and entering it again costs. A loop that needs new memory in every
-/// round then does not pay that in every round.
-pub const AFTER_A_SERVICE: u64 = 32;
+/// For a program that is too near its memory limit to enter native code.
 pub const NEAR_A_LIMIT: u64 = 8000;
 
 /// The `patience` then doubles, so that a loop of any length is in the end watched whole.
 pub fn in_cold_code(patience: &mut u64) -> u64 {
     4 * std::mem::replace(patience, 2 * *patience)
+}
+
+/// For an exit to get memory or input, from a region of so many `ops`. It costs as much as several rounds
+/// of a short loop, which may need it in every round. A long loop would lose more by a round in the interpreter.
+pub fn after_service(ops: usize) -> u64 {
+    if ops <= 64 { 32 } else { 0 }
 }
 
 /// For an exit that compiling cannot cure, which has been taken `count` times at this `cost`. One that

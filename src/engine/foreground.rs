@@ -15,14 +15,16 @@ fn price(size: usize) -> u64 {
 pub struct Account {
     /// The work that has been set against compiling.
     spent: u64,
-    /// The price of a region that has had to wait.
-    quoted: u64,
+    /// The ops and the IR of the last region, if that has had to wait.
+    postponed: Option<(usize, usize)>,
 }
 
 impl Account {
     /// The largest IR that `work` has paid for, or else the work at which to ask again for so many ops.
     pub fn allowance(&self, work: u64, ops: usize) -> Result<usize, u64> {
-        let due = self.spent + price(ops / 2).max(self.quoted);
+        // A region may grow a little while it waits, and should not have to be translated a third time.
+        let expected = self.postponed.map_or(ops / 2, |(known, size)| (size + size / 8) * ops / known.max(1));
+        let due = self.spent + price(expected);
         if work < due {
             Err(due)
         } else {
@@ -31,11 +33,10 @@ impl Account {
     }
 
     pub fn charge(&mut self, size: usize) {
-        (self.spent, self.quoted) = (self.spent + price(size), 0);
+        (self.spent, self.postponed) = (self.spent + price(size), None);
     }
 
-    /// The region may grow a little while it waits, and should not have to be translated a third time.
-    pub fn postpone(&mut self, size: usize) {
-        self.quoted = price(size + size / 8);
+    pub fn postpone(&mut self, ops: usize, size: usize) {
+        self.postponed = Some((ops, size));
     }
 }

@@ -106,9 +106,8 @@ impl Run<'_, '_> {
                 }
             }
             Err(Refusal::Untranslatable) => decline("its loops do not settle"),
-            Err(Refusal::OverAllowance) => {
-                decline("the program has not yet run for as long as compiling would take")
-            }
+            // The engine will ask again, and says why it waits.
+            Err(Refusal::OverAllowance) => {}
             Err(Refusal::MemoryIsShort) => decline("memory is short"),
             Err(Refusal::Unavailable(why)) => {
                 monitor.line(format_args!("warning: cannot run generated code, so interpreting: {}", why.0));

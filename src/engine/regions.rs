@@ -21,6 +21,8 @@ pub struct Region<C: Translate> {
     exit_slots: Range<usize>,
 
     pub plan: C::Plan,
+    /// How many the plan holds.
+    pub ops: usize,
     pub start: usize,
     pub failures: Failures,
     pub revisions: u32,
@@ -161,6 +163,7 @@ impl<C: Translate> Regions<C> {
             exit_slots,
             review_at: u64::from(profile.threshold().clamp(1, 32)) << revisions.min(32),
             entries: entries.into_iter().map(|(pc, _)| pc).collect(),
+            ops: C::size(&plan),
             code,
             exits,
             plan,

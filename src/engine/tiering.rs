@@ -47,6 +47,8 @@ struct Tiering<C: Translate> {
     /// The work of earlier runs and of exits, in steps.
     work: u64,
     account: Account,
+    /// See [`back_off::PATIENCE`].
+    patience: u64,
     /// The links so far, and the count at which to look for regions to merge.
     links: u64,
     merge_at: u64,
@@ -68,6 +70,7 @@ pub fn run<'io, F: Frontend<'io>>(
             queue: Queue::new(Arc::clone(&run.code).downcast().ok()?),
             work: 0,
             account: Account::default(),
+            patience: if run.options.hot_threshold.is_some() { u64::MAX } else { back_off::PATIENCE },
             links: 0,
             merge_at: 0,
         }))
@@ -122,11 +125,7 @@ struct Driver<'d, 'a, 'b, 'io, F: Frontend<'io>> {
 impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
     fn alternate(&mut self) -> Result<(), Stop> {
         let Tiering { profile, work, .. } = self.tiering;
-        let (warm_up, mut patience) = if self.run.options.hot_threshold.is_some() {
-            (0, u64::MAX)
-        } else {
-            (WARM_UP, back_off::PATIENCE)
-        };
+        let warm_up = if self.run.options.hot_threshold.is_some() { 0 } else { WARM_UP };
         profile.ask_from = warm_up.saturating_sub(*work);
         let mut is_paused = profile.arrive(0, profile.threshold() == 0, 0);
         loop {
@@ -149,16 +148,23 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
                 }
                 self.install()?;
             }
-            let profile = &mut self.tiering.profile;
-            profile.give_up_from = profile.ask_from.max(self.machine.steps()).saturating_add(patience);
-            if self.machine.interpret(profile)? {
+            if self.watch()? {
                 return Ok(());
-            }
-            if self.machine.steps() >= profile.give_up_from && profile.is_new(self.machine.pc()) {
-                self.back_off = back_off::in_cold_code(&mut patience);
             }
             is_paused = true;
         }
+    }
+
+    /// Profiles up to an op that is hot or native, or until patience runs out. Says whether the program has ended.
+    fn watch(&mut self) -> Result<bool, Stop> {
+        let Tiering { profile, patience, .. } = self.tiering;
+        profile.give_up_from = profile.ask_from.max(self.machine.steps()).saturating_add(*patience);
+        let outcome = self.machine.interpret(profile);
+        let has_run_out = self.machine.steps() >= std::mem::replace(&mut profile.give_up_from, u64::MAX);
+        if outcome == Ok(false) && has_run_out && profile.is_new(self.machine.pc()) {
+            self.back_off = back_off::in_cold_code(patience);
+        }
+        outcome
     }
 
     /// Runs native code from the current op, if there is any. Returns whether to pause where it ends.
@@ -219,8 +225,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             Cause::Service if reason == Reason::OUTPUT => self.machine.io().make_room()?,
             Cause::Service => {
                 self.machine.service(reason);
-                self.back_off += back_off::AFTER_A_SERVICE;
-                return Ok(true);
+                self.back_off += back_off::after_service(region.ops);
             }
             Cause::Unsupported => self.tiering.regions.get_mut(entered).back_off = back_off,
             Cause::Profile | Cause::Assumption => {
@@ -241,7 +246,9 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         if exit.links > 0 && self.tiering.links >= self.tiering.merge_at {
             self.consider_merging(exit.region)?;
         }
-        Ok(matches!(resume, Resume::Link(target) if self.tiering.profile.arrive(target, true, steps)))
+        let is_hot =
+            matches!(resume, Resume::Link(target) if self.tiering.profile.arrive(target, true, steps));
+        Ok(is_hot || self.back_off > 0)
     }
 
     /// Asks for a region that starts at the current op, or holds it.
@@ -316,7 +323,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         if queue.outstanding > 0 {
             return Ok(());
         }
-        let size = |index: usize| F::Code::size(&regions.get(index).plan);
+        let size = |index: usize| regions.get(index).ops;
         let (mut group, mut total, mut paying) = (vec![index], size(index), 0);
         // How often the group has linked to each region.
         let mut traffic = BTreeMap::<usize, u64>::new();
@@ -365,14 +372,17 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             Err(due) => {
                 let why = "compiling would pause the program, which has not yet run for as long";
                 self.run.monitor.log_waiting(self.code, start, why);
-                tiering.profile.ask_from = due - tiering.work;
+                // It asks again before that, since a smaller loop may have taken over.
+                tiering.profile.ask_from = (due - tiering.work).min(steps + steps / 4);
                 return Ok(());
             }
         };
         if replaces.is_empty() && !tiering.queue.is_foreground(options) {
             self.run.monitor.log_waiting(self.code, start, "it is being compiled in the background");
         }
-        let span = F::Code::covers(&plan).reduce(|a, b| a.start.min(b.start)..a.end.max(b.end));
+        let span = F::Code::covers(&plan)
+            .filter(|ops| !ops.is_empty())
+            .reduce(|a, b| a.start.min(b.start)..a.end.max(b.end));
         self.awaited =
             span.filter(|ops| !ops.clone().any(|pc| tiering.profile.is_compiled(pc))).unwrap_or(0..0);
         replaces.iter().for_each(|&index| tiering.regions.get_mut(index).is_superseded = true);
@@ -414,7 +424,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         }
         let is_postponed = matches!(outcome, Err(Refusal::OverAllowance));
         if is_postponed {
-            account.postpone(size)
+            account.postpone(F::Code::size(&request.plan), size)
         } else {
             account.charge(size)
         }

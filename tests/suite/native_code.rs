@@ -85,11 +85,7 @@ fn each_pass_changes_the_code_and_not_the_result() {
     // Only Cranelift's optimiser improves a division of a negative value.
     let signed = format!("+.\n*+. ++ ++ *+\n**. +. ++ {}\n*++ +* +* +.\n.. *+ .*\n+**\n++ +*", literal(7));
     let signed = (Program::pixiedust(signed).unwrap(), "text".repeat(99));
-    // This one prints only at the end of a line, which is a path to move out of the loop's way.
-    let seldom = format!("+.\n*. ++ *+\n.* ++ {}\n+*. +\n++ ++\n+. +\n.. ++ .*\n+**", literal(10));
-    let seldom =
-        (Program::pixiedust(seldom).unwrap(), "\nA line of some length, and then its end.".repeat(20));
-    for (program, input) in workloads().into_iter().chain([digits, flag, ring, signed, seldom]) {
+    for (program, input) in workloads().into_iter().chain([digits, flag, ring, signed]) {
         // A loop must have gone round many times in a row to be searched widely.
         let run = |program, input, change: &dyn Fn(&mut Options)| {
             run(program, input, |options| {
@@ -104,7 +100,22 @@ fn each_pass_changes_the_code_and_not_the_result() {
             idle.retain(|&other| other != pass || stats.code_size == usual.code_size);
         }
     }
+    // That one needs a longer profile, so it has a test of its own.
+    idle.retain(|&pass| pass != Pass::Layout);
     assert_eq!(idle, []);
+}
+
+#[test]
+fn layout_moves_a_path_that_the_profile_has_seldom_seen() {
+    let print_newlines = format!("+.\n*. ++ *+\n.* ++ {}\n+*. +\n++ ++\n+. +\n.. ++ .*\n+**", literal(10));
+    let program = Program::pixiedust(print_newlines).unwrap();
+    let [usual, without] = [vec![], vec![Pass::Layout]].map(|disabled| {
+        run(&program, &"A line of some length.\n".repeat(20), |options| {
+            (options.hot_threshold, options.disabled) = (Some(100), disabled.clone());
+        })
+    });
+    assert!(usual.0 == [b'\n'; 20] && without.0 == usual.0);
+    assert_ne!(usual.1.code_size, without.1.code_size);
 }
 
 #[test]

@@ -60,6 +60,15 @@ fn the_foreground_waits_longer_for_ops_that_become_more_code() {
 }
 
 #[test]
+fn a_large_loop_that_has_ended_unpaid_does_not_hold_up_a_small_one() {
+    let large = "**+ ** ++ .*+.+.+.\n*++ *. *. +.\n*++ ++ ++ .*+\n".repeat(800);
+    let small = format!("+. +\n*++ +* +* .*+\n*** +. +. +*\n.+ +* {}\n+** +", literal(3_000_000));
+    let program = Program::pixiedust(format!("+.\n{large}.. *+ .*\n+**\n{small}")).unwrap();
+    let stats = run(&program, &"x".repeat(1500), foreground).1;
+    assert!(stats.regions == 1 && stats.interpreted_steps < 5_000_000, "{stats:?}");
+}
+
+#[test]
 fn the_background_does_not_stop_the_program() {
     let runner = Program::pxem(COUNT, "").unwrap().prepare(&Options::default());
     let mut runs = std::iter::repeat_with(|| runner.run(&b"3000"[..], std::io::sink()).unwrap());
@@ -73,6 +82,19 @@ fn the_background_does_not_stop_the_program() {
 fn cold_code_is_not_compiled() {
     let program = Program::pxem("ab.+.c.w.s00.-.a".repeat(1000), "").unwrap();
     assert_eq!(run(&program, "", |_| {}).1.regions, 0);
+    // Here the engine backs off, and each pause ends at a loop that it has not seen.
+    let program = Program::pxem("02.-.c.w01.-.-.c.a.s".repeat(70_000), "").unwrap();
+    assert_eq!(run(&program, "", foreground).1.regions, 0);
+}
+
+#[test]
+fn a_later_run_watches_what_an_earlier_one_took_for_cold_code() {
+    let program = Program::pxem("ab.+.c.w.s00.-.a".repeat(9000) + COUNT, "").unwrap();
+    let mut options = Options::default();
+    foreground(&mut options);
+    let runner = program.prepare(&options);
+    let regions = (0..10).map(|_| runner.run(&b"8000"[..], std::io::sink()).unwrap().regions);
+    assert_eq!(regions.sum::<u64>(), 1);
 }
 
 #[test]
