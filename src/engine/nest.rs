@@ -1,7 +1,8 @@
 //! Forming regions in a language whose loops nest like brackets.
 //!
 //! A region runs from its start to the end of the loop that holds it. It leaves out the inner loops
-//! that have never run, and if it is still too long, stops early and links to the next region.
+//! that have never run, and if it is still too long, stops early and links to the next region. Inside
+//! a loop that is too long for one region, the region of an inner loop runs on through what follows.
 
 use std::ops::Range;
 
@@ -9,6 +10,8 @@ use super::Profile;
 
 /// A region keeps its cold loops if they add no more than half, and so many ops. That spares compiling it again.
 const COLD_ALLOWANCE: usize = 200;
+/// How often a loop must have ended for its region to run on.
+const WARM: u32 = 4;
 /// How many enclosing loops to consider.
 const MAX_LEVELS: usize = 12;
 
@@ -38,15 +41,15 @@ pub struct Stretch {
 
 impl Stretch {
     pub fn new(code: &impl Nested, start: usize, profile: &Profile) -> Self {
-        let warm = Self::walk(code, start, profile.region_limit, profile);
+        let warm = Self::walk(code, start, runs_on(code, start, profile), profile);
         let allowed = profile
             .region_limit
             .min(warm.parts().map(|part| part.len()).sum::<usize>() * 3 / 2 + COLD_ALLOWANCE);
         if warm.ops.len() <= allowed { Self { holes: Vec::new(), ..warm } } else { warm }
     }
 
-    fn walk(code: &impl Nested, start: usize, limit: usize, profile: &Profile) -> Self {
-        let (mut holes, mut pc) = (Vec::new(), start);
+    fn walk(code: &impl Nested, start: usize, runs_on: bool, profile: &Profile) -> Self {
+        let (mut holes, mut pc, limit) = (Vec::new(), start, profile.region_limit);
         // The first loop that opens in the second half. It might fit a region of its own, so the cut goes there.
         let mut late_loop: Option<Range<usize>> = None;
         for size in 0..limit {
@@ -56,6 +59,13 @@ impl Stretch {
                     holes.push(pc + 1..after);
                     after
                 }
+                // Another region runs on from there.
+                Bracket::Open(after)
+                    if runs_on && profile.is_native(pc + 1) && profile.is_compiled(after) =>
+                {
+                    return Self { ops: start..pc + 1, holes, is_whole: false };
+                }
+                Bracket::Close(body) if runs_on && body == start => pc + 1,
                 Bracket::Open(after) if size >= limit / 2 => {
                     late_loop.get_or_insert(pc + 1..after);
                     pc + 1
@@ -103,6 +113,17 @@ impl Stretch {
     }
 }
 
+/// Whether a region for the loop at `start` should hold what follows it too. That is so in a long program,
+/// if the loop keeps ending and no region holds what comes next. Else its neighbours would be compiled one by one.
+fn runs_on(code: &impl Nested, start: usize, profile: &Profile) -> bool {
+    let Some(Bracket::Open(after)) = start.checked_sub(1).map(|opener| code.bracket(opener)) else {
+        return false;
+    };
+    profile.ops() > profile.region_limit
+        && profile.arrivals(after) >= WARM
+        && (profile.is_native(start) || !profile.is_compiled(after))
+}
+
 /// The outermost loop around `pc` that has gone round, fits a region, and has none yet. Compiling that
 /// first saves compiling the loops inside it one by one.
 pub fn better_start(code: &impl Nested, pc: usize, profile: &Profile) -> Option<usize> {
@@ -114,7 +135,7 @@ pub fn better_start(code: &impl Nested, pc: usize, profile: &Profile) -> Option<
                 levels += 1;
                 if levels > MAX_LEVELS
                     || !profile.may_defer(pc, body)
-                    || !Stretch::new(code, body, profile).is_whole
+                    || !Stretch::walk(code, body, false, profile).is_whole
                 {
                     break;
                 }

@@ -117,6 +117,20 @@ impl Profile {
         (self.heat[pc] & COUNT) / ARRIVAL
     }
 
+    pub(super) fn ops(&self) -> usize {
+        self.heat.len()
+    }
+
+    /// Every arrival that the interpreter has seen at an op.
+    pub(super) fn arrivals(&self, pc: usize) -> u32 {
+        self.cooled[pc].saturating_add(self.heat(pc))
+    }
+
+    /// Whether a region starts at the op.
+    pub(super) fn is_native(&self, pc: usize) -> bool {
+        self.heat[pc] & NATIVE != 0
+    }
+
     /// With a threshold of zero, code is compiled before there is any profile, so all of it counts.
     pub fn has_run(&self, pc: usize) -> bool {
         self.heat[pc] != 0 || self.hot == 0
@@ -144,7 +158,7 @@ impl Profile {
     /// for one that has been nominated and has not come.
     pub fn may_defer(&self, pc: usize, start: usize) -> bool {
         let has_waited = self.heat[start] & NOMINATED != 0 && self.has_seen(pc, DEFERRED);
-        self.heat[start] & NATIVE == 0 && !self.is_blacklisted(start) && !has_waited
+        !self.is_native(start) && !self.is_blacklisted(start) && !has_waited
     }
 
     /// The ops that are hot, and that no region holds.
@@ -154,7 +168,7 @@ impl Profile {
     }
 
     pub fn excerpt(&self, ops: Range<usize>) -> Excerpt {
-        let count = |pc| (!self.has_repeated(pc)).then(|| self.cooled[pc].saturating_add(self.heat(pc)));
+        let count = |pc| (!self.has_repeated(pc)).then(|| self.arrivals(pc));
         let arrivals =
             if ops.len() <= self.region_limit { ops.clone().map(count).collect() } else { Vec::new() };
         let seen = self.seen[ops.clone()].iter().map(|seen| seen & (COMPILED - 1)).collect();

@@ -203,6 +203,20 @@ fn a_batch_holds_the_arms_of_its_tests() {
     assert!(stats.regions > 1 && exits(&stats, "region-boundary") < 1000, "{stats:?}");
 }
 
+#[test]
+fn short_loops_inside_a_long_one_share_regions() {
+    let inner = "0D.-.c.w.c.o01.-.-.c.a.s".repeat(1500);
+    let pxem = Program::pxem(format!("._.c.t.w{inner}.m01.-.-.c.t.a"), "").unwrap();
+    let brainfuck =
+        Program::brainfuck(format!(",[>{}<-]", "+++++++++++++++++++[>+.<-]".repeat(1500))).unwrap();
+    for (program, input) in [(pxem, "60"), (brainfuck, "<")] {
+        let (expected, all) = run(&program, input, |options| options.engine = Engine::Interp);
+        let (output, stats) = run(&program, input, |options| options.hot_threshold = Some(200));
+        assert!(output == expected, "the outputs differ");
+        assert!(stats.regions < 30 && stats.interpreted_steps < all.interpreted_steps / 3, "{stats:?}");
+    }
+}
+
 /// A loop that goes round once for each byte of input, and through 700 blocks. `block` gives each one's code.
 fn large_loop(block: impl Fn(i32) -> String) -> Program {
     let labelled = |index| format!("+. {}\n{}\n+*+ {}\n", literal(index), block(index), literal(index + 1));
