@@ -104,9 +104,9 @@ pub fn against_the_interpreter(lab: &Lab) -> String {
         let seed: &[&str] = if name.ends_with(".txt") { &["--seed=1"] } else { &[] };
         let commands = ["--engine=interp", "--engine=jit"]
             .map(|engine| lab.pxem(&program, &[flags, seed, &[engine]].concat()));
-        let times = lab.duel(&commands, &lab.file("input", input), 15);
+        let times = lab.duel(&commands, &lab.file("input", input), 11);
         let pinned = commands.map(|words| [vec!["taskset".into(), "-c".into(), "0".into()], words].concat());
-        let pinned = can_pin.then(|| lab.duel(&pinned, &lab.file("input", input), 7));
+        let pinned = can_pin.then(|| lab.duel(&pinned, &lab.file("input", input), 5));
         vec![
             title.to_owned(),
             milliseconds(times[0]),

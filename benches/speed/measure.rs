@@ -134,9 +134,14 @@ impl Lab {
 
     /// The two times of the round whose ratio is the median. The machine's speed comes and goes, so
     /// this tells apart commands that are nearly equal, which their best times do not.
-    pub fn duel(&self, commands: &[Words; 2], input: &Path, runs: usize) -> [f64; 2] {
-        let mut rounds: Vec<_> =
-            rounds(commands, input, runs).iter().map(|round| [round[0].clock, round[1].clock]).collect();
+    pub fn duel(&self, [first, second]: &[Words; 2], input: &Path, runs: usize) -> [f64; 2] {
+        // Processes tend to start on alternate cores, and one may be slower. In this order each meets both.
+        let turns = [first, second, second, first].map(Words::clone);
+        let mean = |a: Time, b: Time| f64::midpoint(a.clock, b.clock);
+        let mut rounds: Vec<_> = rounds(&turns, input, runs)
+            .iter()
+            .map(|round| [mean(round[0], round[3]), mean(round[1], round[2])])
+            .collect();
         rounds.sort_by(|a, b| (a[1] / a[0]).total_cmp(&(b[1] / b[0])));
         rounds[runs / 2]
     }
