@@ -116,15 +116,16 @@ pub fn may_repeat(code: &Code, pc: usize) -> bool {
 
 /// Whether the register is sure to be set again before it is read, from `pc` on a stack this deep.
 pub fn is_register_dead(code: &Code, pc: usize, depth: usize) -> bool {
-    let (mut paths, mut seen) = (vec![(pc, depth)], Vec::new());
+    let (mut paths, mut seen, mut furthest) = (vec![(pc, depth)], Vec::with_capacity(LOOK_AHEAD), pc);
     while let Some((pc, depth)) = paths.pop() {
         let op = code.ops[pc];
-        if seen.iter().any(|&(other, least)| other == pc && least <= depth) {
+        if pc <= furthest && seen.iter().any(|&(other, least)| other == pc && least <= depth) {
             continue;
         } else if seen.len() == LOOK_AHEAD {
             return false;
         }
         seen.push((pc, depth));
+        furthest = furthest.max(pc);
         let operands = op.command.operands();
         let pushed = match op.command {
             Command::Recall | Command::PrintAll => return false,
