@@ -12,6 +12,11 @@ pub fn in_cold_code(patience: &mut u64) -> u64 {
     4 * std::mem::replace(patience, 2 * *patience)
 }
 
+/// For a program that must `wait` before it may compile in the foreground. A sample makes the profile.
+pub fn before_first_region(wait: u64) -> u64 {
+    wait / 4 * 3
+}
+
 /// For an exit to get memory or input, from a region of so many `ops`. It costs as much as several rounds
 /// of a short loop, which may need it in every round. A long loop would lose more by a round in the interpreter.
 pub fn after_service(ops: usize) -> u64 {

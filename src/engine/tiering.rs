@@ -180,7 +180,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             self.request_region()?;
             found = find(self);
         }
-        let Some(version) = found else { return Ok(false) };
+        let Some(version) = found else { return Ok(self.back_off > 0) };
         let entered = version.point.region;
         if let steps @ 1.. = std::mem::take(&mut self.tiering.regions.get_mut(entered).back_off) {
             // A fixed length could keep in step with a loop, and always end just past some other region.
@@ -374,6 +374,9 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
                 self.run.monitor.log_waiting(self.code, start, why);
                 // It asks again before that, since a smaller loop may have taken over.
                 tiering.profile.ask_from = (due - tiering.work).min(steps + steps / 4);
+                if tiering.regions.count() == 0 {
+                    self.back_off = back_off::before_first_region(tiering.profile.ask_from - steps);
+                }
                 return Ok(());
             }
         };
