@@ -113,7 +113,7 @@ fn speed(lab: &Lab) -> String {
     if lab.writes_docs {
         fs::write(docs().join("speed.svg"), chart(lab)).unwrap();
     }
-    compare(lab, |workload| &workload.input, 3)
+    compare(lab, |workload| &workload.input, 9)
 }
 
 fn short(lab: &Lab) -> String {
