@@ -181,14 +181,16 @@ fn passes(lab: &Lab) -> String {
         let applicable: Vec<_> =
             Pass::ALL.iter().enumerate().filter(|(_, pass)| changes_code(pass)).collect();
         let input = lab.input(&workload.input);
-        let usual = lab.race(&[lab.pxem(&program, &[])], &input, 1)[0];
+        let usual = lab.pxem(&program, &[]);
         for (index, pass) in applicable {
-            let time = measure::time_within(
-                &lab.pxem(&program, &["--disable", pass.name()]),
-                &input,
-                WORST_SLOWDOWN * usual,
-            );
-            slowdowns[index].push((time / usual, workload.name()));
+            let without = lab.pxem(&program, &["--disable", pass.name()]);
+            // The machine's speed comes and goes, so each run is set against the one just before it.
+            let mut ratios = [(); 3].map(|()| {
+                let time = measure::time(&usual, &input).clock;
+                measure::time_within(&without, &input, WORST_SLOWDOWN * time) / time
+            });
+            ratios.sort_by(f64::total_cmp);
+            slowdowns[index].push((ratios[1], workload.name()));
         }
     }
     let row = |(pass, slowdowns): (&Pass, Vec<(f64, &str)>)| {
