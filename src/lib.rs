@@ -44,4 +44,6 @@ pub use options::{BadNumber, BrainfuckCells, Cells, Compile, Engine, Eof, Option
 pub use passes::Pass;
 pub use program::Program;
 pub use runner::Runner;
+#[doc(hidden)]
+pub use runtime::preempt::preempt_for_tests as __preempt;
 pub use runtime::{Error, ErrorKind, Place};

@@ -173,6 +173,12 @@ impl Default for Options {
 }
 
 impl Options {
+    /// Lets [`__preempt`](crate::__preempt) catch runs. It serves our tests, and is no part of the library's API.
+    #[doc(hidden)]
+    pub fn __allow_preemption(&mut self) {
+        self.alarm_flags = Some(Arc::default());
+    }
+
     pub(crate) fn runs(&self, pass: Pass) -> bool {
         !self.disabled.contains(&pass)
     }

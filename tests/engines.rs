@@ -20,6 +20,7 @@ fn compare(generate: fn(&mut Unstructured<'_>) -> arbitrary::Result<Case>, expec
         tally.native > cases / 3 && tally.side_exits > cases / 5,
         "too few runs told us anything: {tally}"
     );
+    assert!(tally.preempted > 0 || !cfg!(target_os = "linux"), "no run was preempted: {tally}");
     for reason in expected_exits {
         assert!(tally.reasons.contains_key(reason), "no run exited for {reason}: {tally}");
     }

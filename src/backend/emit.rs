@@ -3,8 +3,8 @@
 use std::ops::{Deref, DerefMut};
 
 use cranelift_codegen::ir::{
-    Block, BlockArg, ExtFuncData, ExternalName, FuncRef, InstBuilder, MemFlagsData, SourceLoc, Type,
-    UserExternalName, Value, types,
+    AliasRegionData, Block, BlockArg, ExtFuncData, ExternalName, FuncRef, InstBuilder, MemFlagsData,
+    SourceLoc, Type, UserExternalName, Value, types,
 };
 use cranelift_frontend::FunctionBuilder;
 use cranelift_module::FuncId;
@@ -69,13 +69,25 @@ impl Emitter<'_> {
         self.ins().iadd(value, by)
     }
 
+    /// Puts an access in the one alias region that all accesses share. No access may go without it.
+    ///
+    /// Cranelift's optimiser drops a store that is overwritten before anything observes it. Without a
+    /// region, it fails to see that a load observes a store when another store lies between them.
+    pub fn aliased(&mut self, flags: MemFlagsData) -> MemFlagsData {
+        let memory = AliasRegionData { user_id: 0, description: "memory".into() };
+        let region = self.func.dfg.alias_regions.insert(memory);
+        flags.with_alias_region(Some(region))
+    }
+
     /// Loads from an address that is known to be valid. It need not be aligned.
     pub fn load(&mut self, ty: Type, base: Value, offset: i32) -> Value {
-        self.ins().load(ty, MemFlagsData::new().with_notrap(), base, offset)
+        let flags = self.aliased(MemFlagsData::new().with_notrap());
+        self.ins().load(ty, flags, base, offset)
     }
 
     pub fn store(&mut self, value: Value, base: Value, offset: i32) {
-        self.ins().store(MemFlagsData::new().with_notrap(), value, base, offset);
+        let flags = self.aliased(MemFlagsData::new().with_notrap());
+        self.ins().store(flags, value, base, offset);
     }
 
     pub fn jump(&mut self, block: Block, args: &[Value]) {

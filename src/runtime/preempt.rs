@@ -83,26 +83,45 @@ pub unsafe fn call(
     result
 }
 
-/// Answers the alarm if this thread was in generated code. Returns whether it is worth trying again soon,
-/// because it was in a helper of such code.
+/// Where a signal found its thread.
+#[derive(PartialEq, Eq)]
+pub enum Found {
+    /// The alarm has been answered.
+    InRegion,
+    /// In a helper of generated code, so it is worth trying again soon.
+    Nearby,
+    Elsewhere,
+}
+
+/// Answers the alarm if this thread was in optimised code.
 ///
 /// # Safety
 ///
 /// `interrupted` must be the context that the kernel gave the signal handler which calls this.
-pub unsafe fn answer(interrupted: *mut c_void) -> bool {
+pub unsafe fn answer(interrupted: *mut c_void) -> Found {
     // SAFETY: `call` keeps what `CURRENT` points to alive, and its caller has vouched for `answer`.
     unsafe {
         let (Some(call), Some([stack, address])) = (CURRENT.get().as_ref(), registers(interrupted)) else {
-            return false;
+            return Found::Elsewhere;
         };
         if !call.code.contains(&*address) {
-            return true;
+            return Found::Nearby;
         }
         if (call.answer)(call.context) {
             [*stack, *address] = call.way_back;
         }
     }
-    false
+    Found::InRegion
+}
+
+/// Says whether it caught optimised code. It serves our tests, and is no part of the library's API.
+///
+/// # Safety
+///
+/// `interrupted` must be the context that the kernel gave the signal handler which calls this.
+pub unsafe fn preempt_for_tests(interrupted: *mut c_void) -> bool {
+    // SAFETY: the caller vouches for the context.
+    unsafe { answer(interrupted) == Found::InRegion }
 }
 
 /// Where the stack pointer and the program counter are saved.

@@ -3,6 +3,7 @@
 //! The property tests feed this from a seeded generator, and the fuzz targets from libFuzzer.
 
 pub mod pixiedust;
+mod preemption;
 pub mod pxem;
 pub mod sesos;
 
@@ -31,6 +32,8 @@ pub struct Case {
     pub read_size: usize,
     /// Each run of the `jit` engine starts with all that those before it have compiled and learnt.
     pub runs: usize,
+    /// Whether signals preempt the compiled engines, as they do in the command.
+    pub is_preempted: bool,
 }
 
 impl Case {
@@ -51,7 +54,10 @@ impl Case {
         options.region_limit = *choices.choose(&[None, None, Some(9), Some(25), Some(70)])?;
         options.max_output = choices.ratio(1, 16)?.then_some(1500);
         let input = input(choices.arbitrary()?, *choices.choose(&[300, 60, 1500])?);
-        Ok(Self { text, program, options, input, read_size: *choices.choose(&[usize::MAX, 50, 1])?, runs })
+        let read_size = *choices.choose(&[usize::MAX, 50, 1])?;
+        // Code with polls is never preempted.
+        let is_preempted = options.timeout.is_none() && choices.ratio(1, 2)?;
+        Ok(Self { text, program, options, input, read_size, runs, is_preempted })
     }
 
     fn run(&self, runner: &Runner) -> (Outcome, Option<Stats>) {
@@ -91,13 +97,19 @@ impl Case {
             assert!(found == expected, "{}\n{runner:?}\n{}", self.text, found.difference(&expected));
             stats
         };
-        let jit = self.program.prepare(&self.options);
-        let stats: Vec<_> = (0..self.runs).map(|_| compare(&jit)).collect();
+        let mut options = self.options.clone();
+        if self.is_preempted {
+            options.__allow_preemption();
+        }
+        let jit = self.program.prepare(&options);
+        let run_jit = || (0..self.runs).map(|_| compare(&jit)).collect::<Vec<_>>();
+        let (stats, preemptions) =
+            if self.is_preempted { preemption::while_preempting(run_jit) } else { (run_jit(), 0) };
+        tally.preempted += u64::from(preemptions > 0);
         stats.iter().flatten().for_each(|stats| self.check_effort(stats));
         // With a threshold, the first run meets the surprises. Without, only late ones are native.
         tally.add(stats[if self.options.hot_threshold.is_some() { 0 } else { self.runs - 1 }].clone());
         if self.input.len().is_multiple_of(4) {
-            options = self.options.clone();
             options.engine = Engine::Baseline;
             compare(&self.program.prepare(&options));
         }
@@ -166,6 +178,8 @@ pub struct Tally {
     pub failed: u64,
     pub native: u64,
     pub side_exits: u64,
+    /// Runs in which a signal caught optimised code.
+    pub preempted: u64,
     pub reasons: BTreeMap<&'static str, u64>,
 }
 
@@ -180,8 +194,11 @@ impl Tally {
 
 impl fmt::Display for Tally {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { runs, compared, failed, native, side_exits, reasons } = self;
-        write!(f, "{runs} runs, {compared} compared: {failed} ended in an error; of the rest, ")?;
+        let Self { runs, compared, failed, native, side_exits, preempted, reasons } = self;
+        write!(
+            f,
+            "{runs} runs, {compared} compared, {preempted} preempted: {failed} ended in an error; of the rest, "
+        )?;
         write!(f, "{native} ran native code and {side_exits} took side exits {reasons:?}")
     }
 }

@@ -14,7 +14,12 @@ pub fn case(choices: &mut Unstructured<'_>) -> Result<Case> {
     let mut shell = Case::new(String::new(), Program::pixiedust("").expect("it is empty"), choices)?;
     // Under the larger limit, a far write reserves all that lies below it.
     shell.options.max_memory *= *choices.choose(&[4, 4, 64])?;
-    let text = source(choices)?;
+    let text = if choices.ratio(1, 8)? {
+        shell.options.max_memory = 16 << 20;
+        unguarded_nest(choices)?
+    } else {
+        source(choices)?
+    };
     Ok(Case { program: Program::pixiedust(text.clone()).expect("the syntax is valid"), text, ..shell })
 }
 
@@ -62,6 +67,38 @@ pub fn source(choices: &mut Unstructured<'_>) -> Result<String> {
             format!("**+ .. {register} {base}\n*++ .. .. {offset}\n++ ..\n**. {register} {register} {base}");
         lines.extend(std::iter::repeat_n(digit, 3));
     }
+    Ok(lines.join("\n"))
+}
+
+/// Loops with no side exit in them, which end in the middle of a round. An exit would make every store
+/// before it visible, so only here can an optimiser take a live store for a dead one.
+///
+/// A far write reserves the low cells, which then need no checks. A signed division brings Cranelift's optimiser in.
+fn unguarded_nest(choices: &mut Unstructured<'_>) -> Result<String> {
+    let mut accesses = |instructions: &[&str], most| -> Result<String> {
+        let mut text = String::new();
+        for _ in 0..choices.int_in_range(1..=most)? {
+            let address = literal(*choices.choose(&[0, 0, 0, 1, 2])?);
+            text += &format!("*. ** {address}\n{}\n", choices.choose(instructions)?);
+        }
+        Ok(text)
+    };
+    let stores = ["*. *. ++", "*. *. +.", "*. *. .*+++*"];
+    let before_exit = accesses(&stores, 2)?;
+    let after_exit = accesses(&["*. *. ++", "*. *. +*", "*+. .+ .+ *."], 3)?;
+    let after_loop = accesses(&stores, 2)?;
+    let [outer, inner, sum, done] = [0, 1, 2, 3].map(label);
+    let lines = [
+        format!("*. ** {}\n*. *. .*+*", literal(100_000)),
+        format!("+. {outer}\n*. ++ {}", literal(-6)),
+        format!("+. {inner}\n{before_exit}. * ++ .**\n+** {done}"),
+        format!("{after_exit}**. +* ++ {0}\n*. ** {0}\n*. *. +*", literal(3)),
+        // No store can be forwarded to the loads of this loop.
+        format!("*. ** .**\n+. {sum}\n*+. .+ .+ *.\n*++ ** ** .*+*\n. + ** {}\n+** {sum}", literal(2)),
+        format!("*++ ++ ++ .*+*\n+*+ {inner}"),
+        format!("+. {done}\n{after_loop}*++ +. +. .*+*\n. + +. {}\n+** {outer}", literal(40)),
+        format!("**+ .+ .+ {0}\n*++ .+ .+ {0}\n++ .+", literal(20_011)),
+    ];
     Ok(lines.join("\n"))
 }
 

@@ -39,6 +39,9 @@ pub fn source(choices: &mut Unstructured<'_>) -> Result<(String, String)> {
     if writer.choices.ratio(1, 6)? {
         return Ok((writer.draining_loop()?, String::new()));
     }
+    if writer.choices.ratio(1, 10)? {
+        return Ok((writer.unguarded_nest()?, String::new()));
+    }
     let contents = writer.contents()?;
     writer.calls = writer.choices.ratio(1, 2)?;
     let start = match writer.choices.int_in_range(u8::from(writer.steady)..=4)? {
@@ -231,6 +234,20 @@ impl Writer<'_, '_> {
             .map(|_| self.pick(&[".t", ".t", ".s", ".+", ".o", ".v", ".m.n", ".c.n", ".t.m.o", "xy.-.s"]))
             .collect();
         Ok(format!("{start}.t.i\u{1}.+.w{}.i\u{1}.+.a{DUMP}", steps?))
+    }
+
+    /// Loops that store to a deep stack and have no side exit, so only they decide which stores are live.
+    /// With 32-bit cells the divisor is negative, which brings Cranelift's optimiser in.
+    fn unguarded_nest(&mut self) -> Result<String> {
+        let divide = format!("{}.$", number((1 << 32) - 3));
+        let mut steps = || -> Result<String> {
+            let options =
+                [".s\u{5}", ".c.+", ".v.s\u{7}.v", ".v.c.+.v", ".s.s.s.s.sabcde", ".+.+.+.+.+.c.c.c.c.c"];
+            (0..self.choices.int_in_range(1..=3)?).map(|_| self.pick(&options)).collect()
+        };
+        let (inside, after) = (steps()?, steps()?);
+        let inner = format!("\u{6}.c.t.w{inside}.m{divide}.+.m\u{1}.-.c.t.a");
+        Ok(format!("{}.i\u{1}.+.w{inner}{after}.i\u{1}.+.a{DUMP}", "a deep stack".repeat(4)))
     }
 
     /// Counts the top cell to zero, and another along with it.

@@ -33,8 +33,11 @@ impl Lowering<'_, '_> {
                 block.insts.iter().rev().take(8).find(is_cursor).and_then(|inst| self.values[inst.result?]);
             let (base, context) = (self.value(base, Type::I64), self.context());
             let cursor = known.unwrap_or_else(|| self.emit.offset(base, offset.into()));
-            // A store that might trap is never dropped in favour of a later one.
-            self.emit.ins().store(MemFlagsData::new(), cursor, context, Field::OUTPUT.offset);
+            // Only a signal handler reads this, so Cranelift's optimiser could take it for a dead store. It
+            // drops a store only for the very next one, and only if both may trap or neither may. This one
+            // may trap, unlike an exit's, and a byte of output is always stored before the next of its kind.
+            let flags = self.emit.aliased(MemFlagsData::new());
+            self.emit.ins().store(flags, cursor, context, Field::OUTPUT.offset);
         }
     }
 
@@ -43,7 +46,8 @@ impl Lowering<'_, '_> {
         let context = self.context();
         let flag = self.emit.load(WORD, context, offset_of!(Header, ports.alarm) as i32);
         // The load is atomic, or the optimiser would lift it out of the loop that it is meant to end.
-        let rings = self.emit.ins().atomic_load(types::I8, MemFlagsData::trusted(), flag);
+        let flags = self.emit.aliased(MemFlagsData::trusted());
+        let rings = self.emit.ins().atomic_load(types::I8, flags, flag);
         let (answer, stop, next) = (self.emit.cold_block(), self.emit.cold_block(), self.emit.create_block());
         self.emit.ins().brif(rings, answer, &[], next, &[]);
 
