@@ -11,13 +11,15 @@ use crate::runtime::{AlarmFlags, preempt};
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum Engine {
-    /// Interprets at first, and compiles hot code with every optimisation
+    /// Starts with templates, and compiles what stays hot with every optimisation
     #[default]
     Jit,
     /// Compiles each command to a helper call, and loops to native branches
     Baseline,
     /// Only interprets
     Interp,
+    /// Writes a few fixed instructions for each command, and never optimises
+    Template,
 }
 
 /// Where the `jit` engine compiles.

@@ -34,9 +34,10 @@ pub struct Declaration {
 }
 
 /// The functions that a region defines or calls. A [`FuncId`] is an index into them.
-#[derive(Default)]
 pub struct Declarations {
     pub list: Vec<Declaration>,
+    /// That of C, which helpers have.
+    convention: CallConv,
     helpers: FxHashMap<usize, FuncId>,
 }
 
@@ -55,13 +56,13 @@ impl Declarations {
         &self.list[id.as_u32() as usize]
     }
 
-    /// A Rust function that takes so many words, and returns one. It has the entry's convention.
+    /// A Rust function that takes so many words, and returns one.
     pub fn helper(&mut self, name: &'static str, address: *const u8, words: usize) -> FuncId {
         // Two helpers with one body may share an address, and differ in the words that they are given.
         let is_same = |id: &FuncId| self.get(*id).title == name;
         self.helpers.get(&address.addr()).copied().filter(is_same).unwrap_or_else(|| {
-            let (convention, params) = (self.list[0].signature.call_conv, vec![WORD; words]);
-            let id = self.add(name, convention, [&params, &[WORD]], Location::Address(address.addr()));
+            let params = vec![WORD; words];
+            let id = self.add(name, self.convention, [&params, &[WORD]], Location::Address(address.addr()));
             self.helpers.insert(address.addr(), id);
             id
         })
@@ -80,10 +81,22 @@ pub struct Assembly<'a> {
 }
 
 impl<'a> Assembly<'a> {
-    /// Also declares the function that Rust calls, which takes a context pointer and returns a word.
-    pub fn new(host: &'a mut Host, effort: Effort, title: &str) -> Result<(Self, FuncId), Unavailable> {
-        let (isa, mut declarations) = (host.isa(effort)?, Declarations::default());
-        let entry = declarations.add(title, isa.default_call_conv(), [&[WORD], &[WORD]], Location::Inside(0));
+    /// Also declares the entry, which takes a context pointer and returns a word. It has C's convention,
+    /// unless it `makes_tail_calls`.
+    pub fn new(
+        host: &'a mut Host,
+        effort: Effort,
+        title: &str,
+        makes_tail_calls: bool,
+    ) -> Result<(Self, FuncId), Unavailable> {
+        let isa = host.isa(effort)?;
+        let mut declarations = Declarations {
+            list: Vec::new(),
+            convention: isa.default_call_conv(),
+            helpers: FxHashMap::default(),
+        };
+        let convention = if makes_tail_calls { CallConv::Tail } else { declarations.convention };
+        let entry = declarations.add(title, convention, [&[WORD], &[WORD]], Location::Inside(0));
         let (bytes, relocations, symbols) = Default::default();
         Ok((Self { host, isa, declarations, bytes, relocations, symbols, frame_size: 0 }, entry))
     }
@@ -101,11 +114,12 @@ impl<'a> Assembly<'a> {
     /// Its code is the same in every region, and so is compiled once.
     pub fn define_trampoline(&mut self, id: FuncId) -> Result<(), Unavailable> {
         if self.host.trampoline.is_empty() {
-            let signature = self.declarations.list[0].signature.clone();
+            let mut signature = Signature::new(self.declarations.convention);
+            signature.params.push(AbiParam::new(WORD));
             self.compile(id, &mut Dumps::default(), |emit| {
                 let context = emit.begin()[0];
                 let answer = emit.load(WORD, context, offset_of!(Header, answer_alarm) as i32);
-                let signature = emit.import_signature(Signature { returns: Vec::new(), ..signature });
+                let signature = emit.import_signature(signature);
                 emit.ins().call_indirect(signature, answer, &[context]);
                 emit.ins().return_(&[]);
             })?;

@@ -121,7 +121,7 @@ impl Chunk {
         }
         dumps.add(Dump::Ir, &title, || steps.iter().map(line).collect());
         dumps.add(Dump::Cfg, &title, || graph(&steps, source, &title));
-        let (mut assembly, entry) = Assembly::new(host, Effort::Quick, &title)?;
+        let (mut assembly, entry) = Assembly::new(host, Effort::Quick, &title, false)?;
         assembly.define(entry, dumps, |emit| lower(emit, &steps, &is_label[ops.clone()]))?;
         Ok(Self { code: assembly.finish()?, subject: std::any::type_name::<S>() })
     }

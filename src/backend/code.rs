@@ -46,27 +46,26 @@ struct CodeMemory(SystemMemoryProvider);
 
 impl Drop for CodeMemory {
     fn drop(&mut self) {
-        // SAFETY: the only pointer into this memory is the entry of the `NativeCode` that owns it, and
-        // calling that borrows the owner.
+        // SAFETY: only `NativeCode::call`, which borrows the owner, and the engine's doors lead here. The
+        // engine drops code only while none runs, and closes the doors to it first.
         unsafe { self.0.free_memory() }
     }
 }
 
 type Entry = unsafe extern "C" fn(*mut c_void) -> i64;
 
-/// The machine code of one region.
+/// The machine code of one region, or of one piece of template code.
 pub struct NativeCode {
     /// The entry comes first.
     pub symbols: Vec<Symbol>,
     /// The most machine stack that one of its functions takes.
     pub frame_size: usize,
-    entry: Entry,
+    start: usize,
     length: usize,
     _memory: Box<CodeMemory>,
 }
 
 impl NativeCode {
-    /// `bytes` must start with a C function that takes a context and returns a word.
     pub(super) fn link(
         mut bytes: Vec<u8>,
         relocations: impl Iterator<Item = Relocation>,
@@ -98,9 +97,13 @@ impl NativeCode {
         // SAFETY: the provider has just given that many writable bytes.
         unsafe { start.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) };
         memory.0.finalize(BranchProtection::None)?;
-        // SAFETY: the memory is now executable, and starts with a function of this type.
-        let entry = unsafe { std::mem::transmute::<*mut u8, Entry>(start) };
-        Ok(Self { symbols, frame_size, entry, length: bytes.len(), _memory: memory })
+        Ok(Self {
+            symbols,
+            frame_size,
+            start: start.expose_provenance(),
+            length: bytes.len(),
+            _memory: memory,
+        })
     }
 
     pub fn title(&self) -> &str {
@@ -108,7 +111,7 @@ impl NativeCode {
     }
 
     pub fn addresses(&self) -> Range<usize> {
-        self.entry as usize..self.entry as usize + self.length
+        self.start..self.start + self.length
     }
 
     pub fn size(&self) -> usize {
@@ -117,10 +120,10 @@ impl NativeCode {
 
     /// # Safety
     ///
-    /// `context` must be of the type, and in the state, that the code was generated for.
+    /// The code must start with a C function. `context` must be of the type, and in the state, that the code was generated for.
     #[inline]
     pub unsafe fn call<T>(&self, context: *mut T) -> i64 {
         // SAFETY: `self` keeps the code mapped, and the caller vouches for the context.
-        unsafe { (self.entry)(context.cast()) }
+        unsafe { std::mem::transmute::<usize, Entry>(self.start)(context.cast()) }
     }
 }

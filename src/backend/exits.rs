@@ -6,6 +6,7 @@
 //! returns, and does not move the log's end. Rust does the rest, which keeps the cold code short.
 
 use crate::ir::{Frame, Reason, Type};
+use crate::runtime::Spot;
 
 pub struct Site {
     pub reason: &'static Reason,
@@ -18,8 +19,8 @@ pub struct Site {
 pub enum Resume {
     /// From the record in the log, which has the layout with this index.
     Log(usize),
-    /// At this op, with the state that is in the context.
-    Link(usize),
+    /// At this spot, with the state that is in the context.
+    Link(Spot),
 }
 
 /// Where a value of a snapshot is to be found.

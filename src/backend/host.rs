@@ -57,6 +57,8 @@ impl Host {
             ("use_colocated_libcalls", "false"),
             ("is_pic", "false"),
             ("unwind_info", "false"),
+            // Tail calls need this.
+            ("preserve_frame_pointers", "true"),
             // A large frame must not step over the guard page.
             ("enable_probestack", "true"),
             ("probestack_strategy", "inline"),

@@ -1,4 +1,4 @@
-//! From our IR to machine code. This is the only part that names Cranelift.
+//! Machine code: from our IR through Cranelift, and from templates. This is the only part that names Cranelift.
 
 mod assembly;
 pub mod baseline;
@@ -8,6 +8,7 @@ mod emit;
 mod exits;
 mod host;
 mod lower;
+pub mod template;
 
 pub use code::{NativeCode, Symbol};
 pub use exits::{Exits, Resume, Saved, Site};

@@ -18,7 +18,8 @@ pub struct DumpDir {
 fn is_dump(name: &str) -> bool {
     let shape: String = name.chars().filter(|character| !character.is_ascii_digit()).collect();
     let ending = shape.strip_prefix("region-").filter(|_| shape != name);
-    matches!(ending, Some(".ir" | ".passes" | ".clif" | ".asm" | ".dot" | "-function-.dot"))
+    let is_template = shape == "template-.asm" && shape != name;
+    is_template || matches!(ending, Some(".ir" | ".passes" | ".clif" | ".asm" | ".dot" | "-function-.dot"))
 }
 
 impl DumpDir {
@@ -32,7 +33,7 @@ impl DumpDir {
         Ok(Self { path: path.to_owned(), failure: None })
     }
 
-    pub fn save(&mut self, region: u64, dumps: &Dumps, source: &dyn SourceMap) {
+    pub fn save(&mut self, name: &str, dumps: &Dumps, source: &dyn SourceMap) {
         let (mut files, mut graphs) = (BTreeMap::<String, String>::new(), 0);
         for page in &dumps.pages {
             graphs += usize::from(page.dump == Dump::Cfg);
@@ -45,7 +46,7 @@ impl DumpDir {
                 Dump::Cfg if graphs > 1 => &format!("-function-{graphs}.dot"),
                 Dump::Cfg => ".dot",
             };
-            *files.entry(format!("region-{region:03}{ending}")).or_default() += &page.text(source);
+            *files.entry(format!("{name}{ending}")).or_default() += &page.text(source);
         }
         for (path, text) in files.into_iter().map(|(name, text)| (self.path.join(name), text)) {
             if let Err(cause) = fs::write(&path, text) {

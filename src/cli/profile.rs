@@ -24,13 +24,20 @@ pub fn exits(spot: &Hotspot) -> String {
     if shown.is_empty() { "none".to_owned() } else { shown.join(", ") }
 }
 
+/// The tier that took all of its time, or else the share of each compiled one. The rest was interpreted.
 pub fn tier(spot: &Hotspot, engine: Engine) -> String {
     let native = if engine == Engine::Baseline { "baseline" } else { "native" };
-    match (0.5 + 100.0 * spot.native.as_secs_f64() / spot.time().as_secs_f64()) as u8 {
-        100 => native.to_owned(),
-        share @ 1.. => format!("{share}% {native}"),
-        _ => "interpreted".to_owned(),
-    }
+    let describe = |(name, time): (&str, Duration)| match (100.0 * time.as_secs_f64()
+        / spot.time().as_secs_f64())
+    .round() as u8
+    {
+        0 => None,
+        100 => Some(name.to_owned()),
+        share => Some(format!("{share}% {name}")),
+    };
+    let tiers: Vec<String> =
+        [(native, spot.native), ("template", spot.templates)].into_iter().filter_map(describe).collect();
+    if tiers.is_empty() { "interpreted".to_owned() } else { tiers.join(", ") }
 }
 
 pub fn render(recording: &Recording, code: &dyn Code, engine: Engine) -> String {

@@ -13,7 +13,8 @@ use super::program::ProgramArgs;
 use super::streams::{Diagnostics, Input, Output};
 use super::watchdog::Watched;
 use super::{execute, profile, stats, terminal};
-use crate::engine::{DEFAULT_THRESHOLD, Monitor, Recording};
+use crate::engine::policy::WATCHED_LAP;
+use crate::engine::{Monitor, Recording};
 use crate::ir::dump::{Dump, Dumps};
 use crate::ir::print::SourceMap;
 use crate::{Engine, Error, Options};
@@ -36,7 +37,7 @@ pub struct Args {
     #[arg(long, value_enum, default_value_t, help_heading = "Engine")]
     engine: Engine,
 
-    /// Show each compiled region
+    /// Show each compiled region. `asm` shows template code too
     #[arg(long, value_name = "VIEW,...", value_delimiter = ',', help_heading = "Watching")]
     dump: Vec<Dump>,
     /// Write the views into this folder, in a file for each region and view. Without --dump, all of them
@@ -49,7 +50,7 @@ pub struct Args {
     /// List the hottest loops at the end
     #[arg(long, help_heading = "Watching")]
     profile: bool,
-    /// Print a line for each compilation, each new side exit, and each reason why hot code is not native yet
+    /// Print a line for each compilation, each new side exit, and each reason why hot code is not optimised yet
     #[arg(long, help_heading = "Watching")]
     log_jit: bool,
     /// Write /tmp/perf-PID.map, so that `perf report` names the loops
@@ -73,7 +74,7 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
     let options = Options {
         engine: args.engine,
         // What a dump shows should not depend on the clock.
-        hot_threshold: options.hot_threshold.or((!dumps.is_empty()).then_some(DEFAULT_THRESHOLD)),
+        hot_threshold: options.hot_threshold.or((!dumps.is_empty()).then_some(WATCHED_LAP)),
         takes_samples: args.profile,
         ..options
     };
@@ -82,7 +83,7 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
     let mut folder = args.dump_dir.as_deref().map(DumpDir::create).transpose()?;
     let mut save = folder
         .as_mut()
-        .map(|folder| |number, dumps: &Dumps, source: &dyn SourceMap| folder.save(number, dumps, source));
+        .map(|folder| |name: &str, dumps: &Dumps, source: &dyn SourceMap| folder.save(name, dumps, source));
     let monitor = Monitor {
         sink: Some(&mut Watched(Diagnostics)),
         dumps,

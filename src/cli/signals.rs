@@ -44,7 +44,7 @@ fn address(handler: extern "C" fn(c_int, *mut siginfo_t, *mut c_void)) -> libc::
 extern "C" fn ring(_: c_int, _: *mut siginfo_t, interrupted: *mut c_void) {
     FLAGS.get().inspect(|flags| flags.rings.store(true, Ordering::SeqCst));
     // SAFETY: the kernel gave this context.
-    if unsafe { preempt::answer(interrupted) } == preempt::Found::Nearby {
+    if unsafe { preempt::answer(interrupted) } == preempt::Found::InHelper {
         set_timer(RETRY);
     }
 }

@@ -21,12 +21,16 @@ fn text(stats: &Stats) -> String {
     let milliseconds = |time: Duration| format!("{:.3} ms", time.as_secs_f64() * 1e3);
     let rows = [
         ("parse time", milliseconds(stats.parse_time)),
+        ("template time", milliseconds(stats.template_time)),
         ("compile time", milliseconds(stats.compile_time)),
         ("  of which paused", milliseconds(stats.pause_time)),
         ("run time", milliseconds(stats.run_time)),
+        ("template pieces", stats.template_pieces.to_string()),
+        ("template size", format!("{} bytes", stats.template_size)),
         ("regions", stats.regions.to_string()),
         ("code size", format!("{} bytes", stats.code_size)),
         ("interpreted steps", stats.interpreted_steps.to_string()),
+        ("template entries", stats.template_entries.to_string()),
         ("native entries", stats.native_entries.to_string()),
         ("exits", stats.exits.values().sum::<u64>().to_string()),
     ];
@@ -44,6 +48,10 @@ fn json(stats: &Stats) -> String {
         "code_bytes": stats.code_size,
         "interpreted_steps": stats.interpreted_steps,
         "native_entries": stats.native_entries,
+        "template_seconds": stats.template_time.as_secs_f64(),
+        "template_pieces": stats.template_pieces,
+        "template_bytes": stats.template_size,
+        "template_entries": stats.template_entries,
         "exits": stats.exits,
     });
     format!("{json}\n")

@@ -12,7 +12,7 @@ use crate::backend::Host;
 use crate::backend::baseline::{CallThreaded, Chunk, Context, Target};
 use crate::ir::dump::Dumps;
 use crate::ir::print::SourceMap;
-use crate::runtime::{Stop, zeroed};
+use crate::runtime::{Stop, Tier, zeroed};
 
 const CHUNK: usize = 512;
 /// The steps that a chunk is interpreted for.
@@ -85,11 +85,11 @@ impl Chunks {
                 // A helper that answers the alarm does so through the interpreter's code.
                 let samples =
                     context.machine.io().samples.iter_mut().flat_map(|samples| &mut samples[sampled..]);
-                samples.for_each(|sample| sample.region = Some(index));
+                samples.for_each(|sample| sample.tier = Tier::Region(index));
                 context.outcome?;
                 context.machine.jump(next);
                 if context.machine.io().alarm_rings() {
-                    context.machine.io().answer_alarm(next, Some(index))?;
+                    context.machine.io().answer_alarm(next, Tier::Region(index))?;
                 }
                 if next / CHUNK != index {
                     continue;

@@ -27,8 +27,6 @@ pub struct Request<C: Translate> {
     /// The regions that it is to replace, and how often those had been replaced.
     pub replaces: Vec<usize>,
     pub revisions: u32,
-    /// The largest IR that is to be compiled.
-    pub allowance: usize,
     pub dumps: Dumps,
     /// Whether any report will name it.
     pub is_watched: bool,
@@ -43,7 +41,6 @@ pub struct Compiled<C: Translate> {
 pub enum Refusal {
     /// This region cannot be compiled. Others may be.
     Untranslatable,
-    OverAllowance,
     MemoryIsShort,
     Unavailable(Unavailable),
 }
@@ -51,8 +48,6 @@ pub enum Refusal {
 pub struct Response<C: Translate> {
     pub request: Request<C>,
     pub outcome: Result<Compiled<C>, Refusal>,
-    /// Of the IR as it was translated, or else of the plan.
-    pub size: usize,
     pub started: Instant,
     pub time: Duration,
 }
@@ -83,16 +78,10 @@ pub fn compile<C: Translate>(
     options: &Options,
     host: &mut Host,
 ) -> Response<C> {
-    let (started, Request { plan, failures, allowance, dumps, is_watched, .. }) =
-        (Instant::now(), &mut request);
+    let (started, Request { plan, failures, dumps, is_watched, .. }) = (Instant::now(), &mut request);
     let job = Job { policy: Policy { disabled: &options.disabled, failures }, polls: options.needs_polls() };
-    let mut size = C::size(plan);
     let outcome = check_room(0).and_then(|()| {
         let mut translation = code.translate(plan, &job).ok_or(Refusal::Untranslatable)?;
-        size = translation.unit.size();
-        if size > *allowance {
-            return Err(Refusal::OverAllowance);
-        }
         let region = if *is_watched { code.title(plan, &translation.entries[0].1) } else { String::new() };
         let unit = &mut translation.unit;
         let title = |function: &Function| match &function.name[..] {
@@ -117,5 +106,5 @@ pub fn compile<C: Translate>(
             backend::compile(unit, &title, effort, host, dumps).map_err(Refusal::Unavailable)?;
         Ok(Compiled { code, exits, entries: translation.entries })
     });
-    Response { request, outcome, size, started, time: started.elapsed() }
+    Response { request, outcome, started, time: started.elapsed() }
 }

@@ -3,8 +3,9 @@
 use std::fmt::Debug;
 use std::ops::Range;
 
-use super::profile::Until;
-use super::{Observer, Profile};
+use super::observer::Until;
+use super::template::Templated;
+use super::{Flow, Observer, Profile};
 use crate::backend::baseline::CallThreaded;
 use crate::ir::print::SourceMap;
 use crate::ir::{Builder, Frame, Reason, Settings, Unit};
@@ -22,6 +23,12 @@ pub trait Translate: SourceMap + Send + Sync + 'static {
     const PREFERS_LATEST: bool = true;
 
     fn place(&self, pc: usize) -> Place;
+    /// Whether a test or a jump can lead to the op.
+    fn is_label(&self, pc: usize) -> bool;
+    /// The [mode](crate::runtime::Spot) in which other native code may jump to an entry.
+    fn mode_of(_entry: &Self::Entry) -> u8 {
+        0
+    }
     /// The ops that a plan holds.
     fn covers(plan: &Self::Plan) -> impl Iterator<Item = Range<usize>>;
     /// `None` if it cannot be compiled.
@@ -41,10 +48,6 @@ pub struct Job<'a> {
 }
 
 impl Job<'_> {
-    /// When a builder has this much, the rest of the plan should be left to other regions. That bounds
-    /// the time and the memory that one compilation takes, whatever the shape of the code.
-    pub const MAX_SIZE: usize = 16_000;
-
     pub fn runs(&self, pass: Pass) -> bool {
         self.policy.runs(pass)
     }
@@ -78,14 +81,20 @@ pub type Entry<Code> = <Code as Translate>::Entry;
 ///
 /// Native code trusts what it is lent. It must touch no memory but what [`Self::lend`] describes, and
 /// its entry must hold all else that it takes for granted.
-pub trait Frontend<'io>: CallThreaded {
+pub trait Frontend<'io>: CallThreaded + Templated {
     type Code: Translate;
     /// The language's part of the context. It is `repr(C)`, and aligned to no more than a word.
     type State;
     /// The most ops in a region.
     const REGION_LIMIT: usize;
+    /// Whether it implements [`Self::merge`].
+    const MERGES_REGIONS: bool = false;
 
     fn pc(&self) -> usize;
+    /// See [`Spot`](crate::runtime::Spot).
+    fn mode(&self) -> u8 {
+        0
+    }
     fn jump(&mut self, pc: usize);
     fn steps(&self) -> u64;
     fn io(&mut self) -> &mut Io<'io>;
@@ -93,7 +102,9 @@ pub trait Frontend<'io>: CallThreaded {
     /// Runs until the observer asks for a pause, and says whether the program has ended instead.
     /// After an error, `pc` is the op to blame.
     fn interpret(&mut self, observer: &mut impl Observer) -> Result<bool, Stop>;
-    /// It shares its loop with an engine that has backed off, so the two run at the same speed.
+    /// Runs the current op. The observer is not told of the arrival that follows.
+    fn interpret_one(&mut self, observer: &mut impl Observer) -> Result<Flow, Stop>;
+    /// It shares its loop with an engine that is near a limit, so the two run at the same speed.
     fn interpret_to_end(&mut self) -> Result<(), Stop> {
         self.interpret(&mut Until(u64::MAX)).map(drop)
     }
@@ -109,16 +120,16 @@ pub trait Frontend<'io>: CallThreaded {
         None
     }
 
+    /// Whether the state suits an entry. Other native code may jump to the entry later in the run without
+    /// asking, so the region must check again whatever can stop being true.
     fn admits(&self, entry: &Entry<Self::Code>) -> bool;
-    /// Describes the machine to native code, and lowers `calls_left` to what its limits allow. `None` if
-    /// it is too near one of them.
-    fn lend(&mut self, entry: &Entry<Self::Code>, calls_left: &mut usize) -> Option<Self::State>;
-    /// Whether an entry admits the state that a link has left.
-    fn continues(entry: &Entry<Self::Code>, state: &Self::State) -> bool;
-    /// Takes over the state that a link has left.
-    fn reclaim(&mut self, state: &Self::State) -> Result<(), Stop>;
+    /// Describes the machine to a region with this entry, or else to template code, and lowers `calls_left`
+    /// to what its limits allow. `None` if it is too near one of them.
+    fn lend(&mut self, entry: Option<&Entry<Self::Code>>, calls_left: &mut usize) -> Option<Self::State>;
+    /// Takes over the state that a link or template code has left in this mode.
+    fn reclaim(&mut self, state: &Self::State, mode: u8) -> Result<(), Stop>;
     /// Takes over the values of a snapshot. Any callers that wait come first.
-    fn restore(&mut self, frame: &Frame, values: &[i64]) -> Result<(), Stop>;
+    fn restore(&mut self, state: &Self::State, frame: &Frame, values: &[i64]) -> Result<(), Stop>;
     /// Acts on an exit of the language's own: makes room, or gives up a guess that no op's profile records.
     fn service(&mut self, _reason: &Reason) {}
 }

@@ -1,34 +1,38 @@
-//! The three engines, for any language: when to interpret, when to compile, and how to go between.
+//! The four engines, for any language: when to interpret, when to compile, and how to go between.
 
-mod back_off;
 mod baseline;
 mod compiler;
-mod foreground;
+mod excerpt;
 mod frontend;
 mod loops;
 mod monitor;
 mod native;
 pub mod nest;
+mod observer;
+pub mod policy;
 mod profile;
 mod queue;
 pub mod recording;
 mod regions;
 mod stats;
+pub mod template;
 mod tiering;
 
 use std::any::Any;
 use std::sync::Arc;
 use std::time::Instant;
 
+pub use excerpt::Excerpt;
 pub use frontend::{Frontend, Job, Planned, Translate, Translation};
 pub use monitor::Monitor;
 pub use native::Context;
-pub use profile::{DEFAULT_THRESHOLD, Excerpt, Flow, Observer, Profile};
+pub use observer::{Flow, Observer};
+pub use profile::Profile;
 pub use recording::Recording;
 pub use stats::Stats;
 
 use crate::ir::print::SourceMap;
-use crate::runtime::{Error, Sample, Stop};
+use crate::runtime::{Error, Sample, Stop, Tier};
 use crate::{Engine, Options};
 
 /// What an engine keeps of one program from run to run: its native code, and what it has learnt.
@@ -55,14 +59,18 @@ pub fn run<'io, F: Frontend<'io>>(code: &F::Code, mut machine: F, mut run: Run<'
             (machine, outcome, post_mortem) = baseline::run(code, machine, &mut run);
             outcome
         }
-        Engine::Jit => tiering::run(code, &mut machine, &mut run),
+        Engine::Jit | Engine::Template => tiering::run(code, &mut machine, &mut run),
     };
     run.stats.interpreted_steps = machine.steps();
-    run.stats.run_time = started.elapsed().saturating_sub(run.stats.pause_time);
+    run.stats.run_time = started.elapsed().saturating_sub(run.stats.pause_time + run.stats.template_time);
     if let Some(recording) = &mut run.monitor.recording {
         recording.samples = machine.io().samples.take().unwrap_or_default();
         // The time since the last sample goes to the same place.
-        let last = recording.samples.last().copied().unwrap_or(Sample { at: started, pc: 0, region: None });
+        let last = recording.samples.last().copied().unwrap_or(Sample {
+            at: started,
+            pc: 0,
+            tier: Tier::Interpreter,
+        });
         recording.samples.push(Sample { at: Instant::now(), ..last });
         recording.loops = loops::find(&machine, code.length());
     }

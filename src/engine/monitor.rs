@@ -12,8 +12,8 @@ use crate::backend::{NativeCode, Symbol};
 use crate::ir::dump::{Dump, Dumps};
 use crate::ir::print::SourceMap;
 
-/// Takes the views of the region with this number.
-pub type DumpHandler<'a> = &'a mut dyn FnMut(u64, &Dumps, &dyn SourceMap);
+/// Takes the views of one compilation, with a name for it such as `region-001`.
+pub type DumpHandler<'a> = &'a mut dyn FnMut(&str, &Dumps, &dyn SourceMap);
 
 #[derive(Default)]
 pub struct Monitor<'a> {
@@ -59,11 +59,11 @@ impl Monitor<'_> {
         }
     }
 
-    /// Says why the hot op at `pc` is still interpreted, once for each reason.
+    /// Says why the hot op at `pc` is still in the first tier, once for each reason.
     #[inline]
     pub fn log_waiting(&mut self, source: &dyn SourceMap, pc: usize, why: &'static str) {
         if self.log && self.explained.insert((pc, why)) {
-            self.log(|| format!("not native yet, {}: {why}", source.describe(pc)));
+            self.log(|| format!("not optimised yet, {}: {why}", source.describe(pc)));
         }
     }
 }
@@ -78,36 +78,61 @@ impl Run<'_, '_> {
         dumps: &Dumps,
         compilation: Compilation,
     ) {
-        let (Self { monitor, stats, .. }, Compilation { time, is_pause, .. }) = (self, compilation);
-        let number = stats.regions + 1;
-        stats.compile_time += time;
-        stats.pause_time += if is_pause { time } else { Duration::ZERO };
-        if let Some(recording) = &mut monitor.recording {
+        let Compilation { time, is_pause, .. } = compilation;
+        self.stats.compile_time += time;
+        self.stats.pause_time += if is_pause { time } else { Duration::ZERO };
+        if let Some(recording) = &mut self.monitor.recording {
             recording.compilations.push(compilation);
         }
+        self.show(source, start, outcome, dumps, ("region", self.stats.regions + 1), time);
+        if let Ok(code) = outcome {
+            self.stats.regions += 1;
+            self.stats.code_size += code.size() as u64;
+        }
+    }
+
+    /// The same for a piece of template code.
+    pub(super) fn record_templates(
+        &mut self,
+        source: &dyn SourceMap,
+        start: usize,
+        outcome: Result<&NativeCode, &Refusal>,
+        dumps: &Dumps,
+        time: Duration,
+    ) {
+        self.stats.template_time += time;
+        self.show(source, start, outcome, dumps, ("template", self.stats.template_pieces + 1), time);
+        if let Ok(code) = outcome {
+            self.stats.template_pieces += 1;
+            self.stats.template_size += code.size() as u64;
+        }
+    }
+
+    fn show(
+        &mut self,
+        source: &dyn SourceMap,
+        start: usize,
+        outcome: Result<&NativeCode, &Refusal>,
+        dumps: &Dumps,
+        (kind, number): (&str, u64),
+        time: Duration,
+    ) {
+        let Self { monitor, stats, .. } = self;
         match &mut monitor.dump_handler {
-            Some(handle) => handle(number, dumps, source),
+            Some(handle) => handle(&format!("{kind}-{number:03}"), dumps, source),
             None => dumps.pages.iter().for_each(|page| monitor.line(format_args!("{}", page.text(source)))),
         }
         let mut decline = |why: &str| monitor.log(|| format!("declined {}: {why}", source.describe(start)));
         match outcome {
             Ok(code) => {
-                stats.regions = number;
-                stats.code_size += code.size() as u64;
-                monitor.log(|| {
-                    format!(
-                        "compiled {}: {} bytes in {time:.2?}, as region {number}",
-                        code.title(),
-                        code.size()
-                    )
-                });
+                let (title, size) = (code.title(), code.size());
+                monitor.log(|| format!("compiled {title}: {size} bytes in {time:.2?}, as {kind} {number}"));
                 if let Some(map) = &mut monitor.perf_map {
-                    let _ = map.write_all(perf_lines(code, number, &source.describe(start)).as_bytes());
+                    let lines = perf_lines(code, &format!("{kind} {number}"), &source.describe(start));
+                    let _ = map.write_all(lines.as_bytes());
                 }
             }
             Err(Refusal::Untranslatable) => decline("its loops do not settle"),
-            // The engine will ask again, and says why it waits.
-            Err(Refusal::OverAllowance) => {}
             Err(Refusal::MemoryIsShort) => decline("memory is short"),
             Err(Refusal::Unavailable(why)) => {
                 monitor.line(format_args!("warning: cannot run generated code, so interpreting: {}", why.0));
@@ -117,8 +142,8 @@ impl Run<'_, '_> {
     }
 }
 
-/// The number tells apart the versions of one loop. A title that gives no place is given that of its start.
-fn perf_lines(code: &NativeCode, number: u64, start: &str) -> String {
+/// The name tells apart the versions of one loop. A title that gives no place is given that of its start.
+fn perf_lines(code: &NativeCode, name: &str, start: &str) -> String {
     let place = if code.title().contains(" at ") || code.title().contains(start) {
         String::new()
     } else {
@@ -126,7 +151,7 @@ fn perf_lines(code: &NativeCode, number: u64, start: &str) -> String {
     };
     let line = |symbol: &Symbol| {
         format!(
-            "{:x} {:x} {}{place} [region {number}]\n",
+            "{:x} {:x} {}{place} [{name}]\n",
             code.addresses().start + symbol.offset,
             symbol.size,
             symbol.title

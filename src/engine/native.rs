@@ -1,32 +1,34 @@
-//! The border between Rust and the `jit` engine's native code: entering it, going from region to
-//! region, and deoptimising.
+//! The border between Rust and the `jit` engine's native code: entering it, and deoptimising.
 //!
 //! Native code touches only what the [`Context`] lends it:
 //!
 //! - the I/O buffers, within their limits;
 //! - one record of the log for each native frame, of which `calls_left` bounds the number;
+//! - the profile's counters and bits, the tables of templates, and the doors and exit slots;
 //! - what its language's state describes, by a contract that the language gives.
 
 #![allow(unsafe_code)]
 
 use std::ffi::c_void;
+use std::ops::Range;
 
 use smallvec::SmallVec;
 
 use super::Frontend;
 use super::frontend::Entry;
-use super::regions::{EntryPoint, Region, Regions, Version};
+use super::regions::{ExitId, Region, Regions};
+use super::template::Need;
 use crate::Options;
 use crate::backend::{Resume, Saved};
-use crate::ir::Frame;
-use crate::runtime::{Header, Stop, preempt, system};
+use crate::ir::{Frame, Reason};
+use crate::runtime::header::Tables;
+use crate::runtime::preempt::{self, Preemption};
+use crate::runtime::{Door, Header, Spot, Stop, Tier, system};
 
 /// The most native frames. Deeper recursion goes on in the interpreter's frames.
 const MAX_CALLS: usize = 8192;
 /// Machine stack that is kept back for helpers, and for the caller's streams that they use.
 const HELPER_STACK: usize = 48 << 10;
-/// After this many links the engine gets a turn, to install code and to look at the traffic.
-const LINKS_PER_TURN: u32 = 4096;
 /// Below every result of a helper that can fail.
 const FAILED: i64 = -2;
 
@@ -35,7 +37,6 @@ pub struct Context<'m, 'io, F: Frontend<'io>> {
     pub header: Header,
     pub state: F::State,
     pub machine: &'m mut F,
-    region: usize,
     stop: Option<Stop>,
 }
 
@@ -49,12 +50,36 @@ impl<'io, F: Frontend<'io>> Context<'_, 'io, F> {
         result.unwrap_or(FAILED)
     }
 
+    /// The way by which the running code was entered.
+    fn door(&self) -> Door {
+        // SAFETY: it is the door that Rust came through, or one of those that the engine has opened. The
+        // engine changes none of them while a context exists.
+        unsafe { *self.header.door }
+    }
+
     extern "C" fn answer_alarm(&mut self) {
-        let (pc, io) = (self.header.poll as usize, self.machine.io());
+        // A helper may just have failed, with native code on its way out. That verdict stands.
+        if self.stop.is_some() {
+            return;
+        }
+        let pc = self.header.poll as usize;
+        let tier = match self.door().region {
+            Door::TEMPLATE => Tier::Template,
+            region => Tier::Region(region as usize),
+        };
+        let io = self.machine.io();
         io.reclaim(&self.header.ports);
-        self.stop = io.answer_alarm(pc, Some(self.region)).err();
+        self.stop = io.answer_alarm(pc, tier).err();
         self.header.poll = self.stop.is_some().into();
         self.machine.jump(pc);
+    }
+
+    /// Brings the machine up to date from the state in the context.
+    #[inline(always)]
+    fn take_over(&mut self, spot: Spot) -> Result<(), Stop> {
+        self.machine.io().reclaim(&self.header.ports);
+        self.machine.jump(spot.pc());
+        self.machine.reclaim(&self.state, spot.mode())
     }
 
     /// # Safety
@@ -69,14 +94,22 @@ impl<'io, F: Frontend<'io>> Context<'_, 'io, F> {
 }
 
 /// How native code was left.
+pub enum Left {
+    Template(Need),
+    Region(TakenExit),
+}
+
 pub struct TakenExit {
-    pub region: usize,
-    pub site: usize,
-    /// How often that exit has now been taken.
-    pub count: u64,
-    pub links: u32,
-    /// The words that deoptimising had to read.
-    pub logged: usize,
+    pub id: ExitId,
+    /// The op at which its region was entered.
+    pub entered_at: usize,
+}
+
+/// A machine's state, as native code is lent it. The machine must stay as it is until that has run.
+pub struct Loan<State> {
+    state: State,
+    /// The native calls that its limits allow.
+    most_calls: usize,
 }
 
 /// What all entries in one run share.
@@ -85,8 +118,12 @@ pub struct Dispatcher {
     log: Vec<i64>,
     /// Scratch space for deoptimising.
     values: Vec<i64>,
-    /// Finding this out is slow, so it is done once, and only for regions that call.
-    machine_stack: Option<usize>,
+    /// The calls that the machine's stack has room for, and the sizes of a frame and of its record that
+    /// this and the log were worked out for.
+    stack_calls: usize,
+    sizes: [usize; 2],
+    /// How often template code has gone on to a region.
+    pub region_entries: u64,
 }
 
 impl Dispatcher {
@@ -95,102 +132,104 @@ impl Dispatcher {
             is_preemptible: options.alarm_flags.is_some() && !options.needs_polls(),
             log: Vec::new(),
             values: Vec::new(),
-            machine_stack: None,
+            stack_calls: 0,
+            sizes: [0; 2],
+            region_entries: 0,
         }
     }
 
-    /// Returns the calls that a region may nest, and makes the log long enough for those.
-    #[inline(never)]
-    fn allow_calls(&mut self, call_size: usize, record_size: usize) -> usize {
-        let stack = *self.machine_stack.get_or_insert_with(system::remaining_stack);
-        // Half of it is ours, so that a stream which needs a lot still finds it.
-        let calls = (stack.saturating_sub(HELPER_STACK) / 2 / call_size).min(MAX_CALLS);
-        self.reserve((calls + 1) * record_size);
-        calls
-    }
-
-    fn reserve(&mut self, words: usize) {
-        if self.log.len() < words {
-            self.log = vec![0; words];
+    /// Works out how many calls regions may nest, and makes the log long enough for those.
+    #[cold]
+    fn prepare_for(&mut self, [call_size, record_size]: [usize; 2]) {
+        if call_size != self.sizes[0] {
+            // Half of the stack is ours, so that a stream which needs a lot still finds it.
+            let stack = system::remaining_stack().saturating_sub(HELPER_STACK) / 2;
+            self.stack_calls = (stack / call_size).min(MAX_CALLS);
         }
+        self.log = vec![0; (self.stack_calls + 1) * record_size];
+        self.sizes = [call_size, record_size];
     }
 
-    /// Runs native code for as long as it goes on, and brings the machine up to date. `None` if the
-    /// machine is too near a limit to enter. This is on-stack replacement: the loop may be half done.
-    #[inline(never)]
+    /// For a region with this entry, or else for templates. `None` if the machine is too near a limit.
+    #[inline]
+    pub fn borrow<'io, F: Frontend<'io>>(
+        machine: &mut F,
+        entry: Option<&Entry<F::Code>>,
+    ) -> Option<Loan<F::State>> {
+        assert!(entry.is_none_or(|entry| machine.admits(entry)));
+        let mut most_calls = MAX_CALLS;
+        let state = machine.lend(entry, &mut most_calls)?;
+        Some(Loan { state, most_calls })
+    }
+
+    /// Runs native code for as long as it goes on, and brings the machine up to date. This is on-stack
+    /// replacement: a loop may be half done. `code` has the addresses of all that the door may lead to.
+    #[inline(always)]
     pub fn run<'io, F: Frontend<'io>>(
         &mut self,
         machine: &mut F,
+        Loan { state, most_calls }: Loan<F::State>,
+        door: &Door,
+        tables: Tables,
         regions: &mut Regions<F::Code>,
-        version: Version<Entry<F::Code>>,
-    ) -> Result<Option<TakenExit>, Stop> {
+        code: &[Range<usize>],
+    ) -> Result<Left, Stop> {
         const { assert!(align_of::<F::State>() <= align_of::<Header>()) };
-        assert!(machine.admits(&version.entry));
-        let mut most_calls = MAX_CALLS;
-        let Some(state) = machine.lend(&version.entry, &mut most_calls) else { return Ok(None) };
-        self.reserve(regions.record_size);
+        let sizes = [regions.call_size, regions.record_size];
+        if self.sizes != sizes {
+            self.prepare_for(sizes);
+        }
         let header = Header {
             ports: machine.io().lend(),
             log: self.log.as_mut_ptr(),
-            calls_left: 0,
-            entry: 0,
+            calls_left: self.stack_calls.min(most_calls),
+            door,
+            tables,
+            region_entries: 0,
             poll: 0,
             answer_alarm: Context::<F>::answer_alarm as _,
         };
-        let mut context = Context { header, state, machine, region: 0, stop: None };
-        let (mut point, mut links) = (version.point, 0);
-        let site = loop {
-            let EntryPoint { code: [start, end], region, first_slot, number, call_size } = point;
-            if call_size > 0 {
-                context.header.calls_left =
-                    self.allow_calls(call_size as usize, regions.record_size).min(most_calls);
-                context.header.log = self.log.as_mut_ptr();
-            }
-            (context.region, context.header.entry) = (region, number);
-            // SAFETY: no version or link leads to a region that has gone. The code was compiled for this kind
-            // of machine, its entry admits the state, and the context lends what the module's comment promises.
-            // Only helpers use the machine meanwhile.
-            let site = unsafe {
-                preempt::call(
-                    start..end,
-                    (&raw mut context).cast(),
-                    self.is_preemptible.then_some(Context::<F>::preempt),
-                )
-            } as usize;
-            if let Some(stop) = context.stop {
-                return Err(stop);
-            }
-            let may_go_on = links < LINKS_PER_TURN && !context.machine.io().alarm_rings();
-            let continues = |entry: &Entry<F::Code>| may_go_on && F::continues(entry, &context.state);
-            point = match &regions.exit_slots[first_slot + site].next {
-                Some(next) if continues(&next.entry) => next.point,
-                _ => {
-                    let Resume::Link(pc) = regions.get(region).exits.sites[site].resume else { break site };
-                    let Some(next) = regions.link(first_slot + site, pc, continues) else { break site };
-                    next
-                }
-            };
-            regions.exit_slots[first_slot + site].count += 1;
-            links += 1;
-        };
-        let (region, mut logged) = (regions.get(point.region), 0);
-        let site = match region.exits.sites[site].resume {
-            Resume::Link(pc) => {
-                context.machine.io().reclaim(&context.header.ports);
-                context.machine.jump(pc);
-                context.machine.reclaim(&context.state)?;
-                site
-            }
+        let mut context = Context { header, state, machine, stop: None };
+        let preemption = self.is_preemptible.then_some(Preemption { code, answer: Context::<F>::preempt });
+        // SAFETY: no door leads to code that has gone. The code was made for this kind of machine, each
+        // entry checks or was checked for the state that it gets, and the context lends what the module's
+        // comment promises. Only helpers use the machine meanwhile.
+        let result = unsafe { preempt::call(door.code, (&raw mut context).cast(), preemption) };
+        self.region_entries += context.header.region_entries;
+        if let Some(stop) = context.stop {
+            return Err(stop);
+        }
+        if let Some((need, spot)) = Need::from_result(result) {
+            context.take_over(spot)?;
+            return Ok(Left::Template(need));
+        }
+        self.leave_region(&mut context, regions, result as usize).map(Left::Region)
+    }
+
+    #[inline(never)]
+    fn leave_region<'io, F: Frontend<'io>>(
+        &mut self,
+        context: &mut Context<'_, 'io, F>,
+        regions: &Regions<F::Code>,
+        mut site: usize,
+    ) -> Result<TakenExit, Stop> {
+        let door = context.door();
+        let region = regions.get(door.region as usize);
+        let taken = &region.exits.sites[site];
+        match taken.resume {
+            Resume::Link(_) if taken.reason == Reason::REFUSED => context.take_over(door.spot)?,
+            Resume::Link(spot) => context.take_over(spot)?,
             Resume::Log(layout) => {
+                // The root leaves the number of its exit out of its record.
                 let root = (context.header.log.addr() - self.log.as_ptr().addr()) / size_of::<i64>();
-                (self.log[root], logged) = (site as i64, root + 1 + region.exits.layouts[layout].words);
-                deoptimise(&mut context, region, &self.log[..logged], &mut self.values)?;
-                self.log[0] as usize
+                self.log[root] = site as i64;
+                let logged = root + 1 + region.exits.layouts[layout].words;
+                deoptimise(context, region, &self.log[..logged], &mut self.values)?;
+                // The exit that started it all is the innermost frame's.
+                site = self.log[0] as usize;
             }
-        };
-        let count = &mut regions.exit_slots[point.first_slot + site].count;
-        *count += 1;
-        Ok(Some(TakenExit { region: point.region, site, count: *count, links, logged }))
+        }
+        Ok(TakenExit { id: ExitId { region: door.region as usize, site }, entered_at: door.spot.pc() })
     }
 }
 
@@ -224,7 +263,7 @@ fn deoptimise<'io, F: Frontend<'io>>(
     context.machine.io().reclaim(ports);
     let mut restore = |frame: &Frame, values: &[i64]| {
         context.machine.jump(frame.pc);
-        context.machine.restore(frame, &values[..frame.values()])
+        context.machine.restore(&context.state, frame, &values[..frame.values()])
     };
     let kept = values.len();
     for caller in frames[1..].iter().rev() {

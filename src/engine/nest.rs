@@ -6,14 +6,8 @@
 
 use std::ops::Range;
 
-use super::Profile;
-
-/// A region keeps its cold loops if they add no more than half, and so many ops. That spares compiling it again.
-const COLD_ALLOWANCE: usize = 200;
-/// How often a loop must have ended for its region to run on.
-const WARM: u32 = 4;
-/// How many enclosing loops to consider.
-const MAX_LEVELS: usize = 12;
+use super::policy::{COLD_ALLOWANCE, ENDINGS_TO_RUN_ON, MAX_LEVELS};
+use super::{Profile, Translate};
 
 pub enum Bracket {
     /// A loop whose body follows. This is the op after its closer.
@@ -27,6 +21,11 @@ pub enum Bracket {
 
 pub trait Nested {
     fn bracket(&self, pc: usize) -> Bracket;
+
+    /// Whether a test can lead to the op.
+    fn follows_bracket(&self, pc: usize) -> bool {
+        pc.checked_sub(1).is_some_and(|before| !matches!(self.bracket(before), Bracket::None))
+    }
 }
 
 /// The ops of a region.
@@ -60,9 +59,7 @@ impl Stretch {
                     after
                 }
                 // Another region runs on from there.
-                Bracket::Open(after)
-                    if runs_on && profile.is_native(pc + 1) && profile.is_compiled(after) =>
-                {
+                Bracket::Open(after) if runs_on && profile.is_entry(pc + 1) && profile.is_compiled(after) => {
                     return Self { ops: start..pc + 1, holes, is_whole: false };
                 }
                 Bracket::Close(body) if runs_on && body == start => pc + 1,
@@ -120,26 +117,29 @@ fn runs_on(code: &impl Nested, start: usize, profile: &Profile) -> bool {
         return false;
     };
     profile.ops() > profile.region_limit
-        && profile.arrivals(after) >= WARM
-        && (profile.is_native(start) || !profile.is_compiled(after))
+        && profile.arrivals(after).iter().sum::<u64>() >= ENDINGS_TO_RUN_ON
+        && (profile.is_entry(start) || !profile.is_compiled(after))
 }
 
-/// The outermost loop around `pc` that has gone round, fits a region, and has none yet. Compiling that
-/// first saves compiling the loops inside it one by one.
-pub fn better_start(code: &impl Nested, pc: usize, profile: &Profile) -> Option<usize> {
+/// The outermost loop around `pc` that has gone round, fits a region, has none yet, and has paid for half
+/// of one. Compiling that first saves compiling the loops inside it one by one.
+pub fn better_start(code: &(impl Nested + Translate), pc: usize, profile: &Profile) -> Option<usize> {
     let (mut best, mut at, mut levels) = (None, pc, 0);
     for _ in 0..profile.region_limit {
         at = match code.bracket(at) {
             Bracket::Open(after) => after,
             Bracket::Close(body) if body < pc && profile.has_repeated(body) => {
                 levels += 1;
-                if levels > MAX_LEVELS
-                    || !profile.may_defer(pc, body)
-                    || !Stretch::walk(code, body, false, profile).is_whole
-                {
+                if levels > MAX_LEVELS || !profile.may_defer(pc, body) {
                     break;
                 }
-                best = Some(body);
+                let outer = Stretch::walk(code, body, false, profile);
+                if !outer.is_whole {
+                    break;
+                }
+                if profile.has_paid(code, outer.parts(), 2) {
+                    best = Some(body);
+                }
                 at + 1
             }
             Bracket::End => break,

@@ -1,89 +1,91 @@
-//! What the interpreter has seen: how hot each op is, and what it has done.
+//! What the first tier has seen: how often each op was reached, and what it has done.
+//!
+//! Each op has two counters, for arrivals by a forward jump and by a backward one. Template code and the
+//! interpreter both add to them. An arrival adds so much that the highest bit is set after one *lap* of
+//! arrivals, so the addition alone tells template code when to report to the engine. The engine then moves
+//! the lap to the op's [`History`].
+//!
+//! To hear of every arrival, the engine *arms* an op: it leaves the counters one short of full. That is
+//! how template code is diverted to a region, with no change to the code.
 
 use std::ops::Range;
 
+use rustc_hash::FxHashMap;
+
+use super::{Excerpt, Observer, Translate, policy};
 use crate::Options;
 use crate::runtime::{Stop, zeroed};
 
-pub const DEFAULT_THRESHOLD: u32 = 200;
+const FULL: u32 = 1 << 31;
+pub(super) const ALMOST_FULL: u32 = FULL - 1;
+/// A counter starts each later lap here, so that only an op which has never been reached has zeros.
+const RESTARTED: u32 = 1;
+const FORWARD: usize = 0;
+const BACKWARD: usize = 1;
 
-/// An op's heat is a count of arrivals between flags, so that an arrival is one load and one store.
-/// The op starts a region, or should do so at the first chance.
-const NATIVE: u32 = 1 << 31;
-const NOMINATED: u32 = 1 << 30;
-const REPEATED: u32 = 1;
-const ARRIVAL: u32 = 2;
-const COUNT: u32 = NOMINATED - ARRIVAL;
-/// Marks above the language's own bits.
-const BLACKLISTED: u8 = 1 << 7;
-const DEFERRED: u8 = 1 << 6;
+/// The bits of `seen` that are a language's own, and the engine's above them.
+const LANGUAGE_BITS: u8 = (1 << 5) - 1;
 const COMPILED: u8 = 1 << 5;
+/// Its template is part of a larger one, and does not count arrivals.
+const UNCOUNTED: u8 = 1 << 6;
+const ARMED: u8 = 1 << 7;
 
-/// How an op moved control.
+/// What is kept of the few ops that have been hot.
+#[derive(Default)]
+struct History {
+    /// The arrivals that are no longer in each counter.
+    arrivals: [u64; 2],
+    /// How many of all its arrivals have paid for a region already.
+    spent: u64,
+    /// A region starts here.
+    is_entry: bool,
+    /// A region should start here at the next arrival.
+    is_nominated: bool,
+    /// It has left it to a loop around it to be compiled.
+    has_deferred: bool,
+    is_blacklisted: bool,
+}
+
+/// What code must have cost before it is compiled.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Flow {
-    Next,
-    /// A test or a jump has led onwards, or a call has returned.
-    Forward,
-    /// Round a loop again, or into a call.
-    Repeated,
-    /// The program has ended.
-    Finished,
-}
-
-/// Watches an interpreter. `()` watches nothing, and costs nothing.
-pub trait Observer {
-    /// A jump or a test has led to `pc`. It is a `repeat` if it shows that code runs again and again.
-    /// Returns whether to pause there.
-    #[inline(always)]
-    fn arrive(&mut self, _pc: usize, _repeat: bool, _step: u64) -> bool {
-        false
-    }
-
-    /// The op at `pc` has done something that compiled code should allow for. Each of the low five bits
-    /// means what its language likes.
-    #[inline(always)]
-    fn note(&mut self, _pc: usize, _bits: u8) {}
-}
-
-impl Observer for () {}
-
-/// Watches nothing, and pauses once this step has passed.
-pub(super) struct Until(pub u64);
-
-impl Observer for Until {
-    #[inline(always)]
-    fn arrive(&mut self, _: usize, repeat: bool, step: u64) -> bool {
-        repeat && step >= self.0
-    }
+pub(super) enum Price {
+    Nothing,
+    Background,
+    Foreground,
 }
 
 pub struct Profile {
-    heat: Vec<u32>,
-    /// The arrivals that cooling has taken out of the heat.
-    cooled: Vec<u32>,
+    counters: Vec<[u32; 2]>,
     seen: Vec<u8>,
-    /// The heat at which an op is hot.
-    hot: u32,
+    histories: FxHashMap<usize, History>,
+    /// The arrivals that make an op hot.
+    threshold: u32,
+    pub(super) increment: u32,
     /// The most ops in a region.
     pub region_limit: usize,
-    /// The interpreter does not pause for hot code before this step, unless that code is native.
-    pub(super) ask_from: u64,
-    /// From this step on, it also pauses at code that has not run before.
-    pub(super) give_up_from: u64,
+    pub(super) price: Price,
+    /// The ticks spent outside native code since the last compilation. They go towards the next.
+    pub(super) credit: u64,
+    /// All the arrivals that have been reported. It serves the engine as a clock.
+    pub(super) reported: u64,
+    /// The interpreter pauses at a full lap in any case. From these steps on, it also pauses at an op
+    /// that is armed, and at any arrival.
+    pub(super) pause_if_armed_from: u64,
+    pub(super) pause_from: u64,
 }
 
 impl Observer for Profile {
     #[inline(always)]
     fn arrive(&mut self, pc: usize, repeat: bool, step: u64) -> bool {
-        let heat = self.heat[pc];
-        // A count that overflows into a flag only causes a pause for nothing.
-        self.heat[pc] = heat.wrapping_add(ARRIVAL) | u32::from(repeat);
-        if heat >= self.hot {
-            heat >= NOMINATED || repeat && step >= self.ask_from
-        } else {
-            heat == 0 && step >= self.give_up_from
+        let counter = &mut self.counters[pc][usize::from(repeat)];
+        *counter = counter.wrapping_add(self.increment);
+        if *counter >= FULL {
+            if !self.is_armed(pc) || step >= self.pause_if_armed_from {
+                return true;
+            }
+            self.counters[pc] = [ALMOST_FULL; 2];
         }
+        step >= self.pause_from
     }
 
     #[inline(always)]
@@ -93,52 +95,84 @@ impl Observer for Profile {
 }
 
 impl Profile {
-    pub fn new(ops: usize, region_limit: usize, options: &Options) -> Result<Self, Stop> {
-        let hot = options.hot_threshold.unwrap_or(DEFAULT_THRESHOLD).saturating_mul(ARRIVAL).min(COUNT);
-        let region_limit =
-            options.region_limit.map_or(region_limit, |limit| region_limit.min(limit.max(1) as usize));
+    pub(super) fn new(ops: usize, region_limit: usize, options: &Options) -> Result<Self, Stop> {
+        let threshold = options.hot_threshold.unwrap_or(policy::LAP);
+        let chosen_limit = options.region_limit.map_or(usize::MAX, |limit| limit.max(1) as usize);
         Ok(Self {
-            heat: zeroed(ops)?,
-            cooled: zeroed(ops)?,
+            counters: zeroed(ops)?,
             seen: zeroed(ops)?,
-            hot,
-            region_limit,
-            ask_from: 0,
-            give_up_from: u64::MAX,
+            histories: FxHashMap::default(),
+            threshold,
+            increment: FULL.div_ceil(threshold.max(1)),
+            region_limit: region_limit.min(chosen_limit),
+            price: if options.hot_threshold.is_some() { Price::Nothing } else { Price::Background },
+            credit: 0,
+            reported: 0,
+            pause_if_armed_from: 0,
+            pause_from: 0,
         })
     }
 
-    pub fn threshold(&self) -> u32 {
-        self.hot / ARRIVAL
+    /// Of the counters and of the bits, for template code to write to.
+    #[inline]
+    pub(super) fn addresses(&mut self) -> [usize; 2] {
+        [self.counters.as_mut_ptr().expose_provenance(), self.seen.as_mut_ptr().expose_provenance()]
     }
 
-    /// The arrivals at an op since code that holds it was last compiled. It stays above zero.
-    pub fn heat(&self, pc: usize) -> u32 {
-        (self.heat[pc] & COUNT) / ARRIVAL
+    pub fn threshold(&self) -> u32 {
+        self.threshold
+    }
+
+    pub(super) fn lap(&self) -> u64 {
+        self.threshold.max(1).into()
     }
 
     pub(super) fn ops(&self) -> usize {
-        self.heat.len()
+        self.seen.len()
     }
 
-    /// Every arrival that the interpreter has seen at an op.
-    pub(super) fn arrivals(&self, pc: usize) -> u32 {
-        self.cooled[pc].saturating_add(self.heat(pc))
+    fn history(&mut self, pc: usize) -> &mut History {
+        self.histories.entry(pc).or_default()
     }
 
-    /// Whether a region starts at the op.
-    pub(super) fn is_native(&self, pc: usize) -> bool {
-        self.heat[pc] & NATIVE != 0
+    fn has(&self, pc: usize, mark: impl Fn(&History) -> bool) -> bool {
+        self.histories.get(&pc).is_some_and(mark)
+    }
+}
+
+/// What planning asks.
+impl Profile {
+    /// Every arrival at an op, by a forward jump and by a backward one.
+    pub fn arrivals(&self, pc: usize) -> [u64; 2] {
+        let counters = self.counters[pc];
+        if counters == [0; 2] {
+            return [0; 2];
+        }
+        let earlier = self.histories.get(&pc).map_or([0; 2], |history| history.arrivals);
+        let counted = |way: usize| if self.is_armed(pc) { 0 } else { counters[way] / self.increment };
+        [FORWARD, BACKWARD].map(|way| earlier[way] + u64::from(counted(way)))
+    }
+
+    /// The arrivals at an op since code that holds it was last compiled.
+    pub fn heat(&self, pc: usize) -> u64 {
+        match self.arrivals(pc).iter().sum() {
+            0 => 0,
+            all => u64::saturating_sub(all, self.histories.get(&pc).map_or(0, |history| history.spent)),
+        }
+    }
+
+    /// The ops that have been hot, in no order.
+    pub fn hot_ops(&self) -> impl Iterator<Item = usize> {
+        self.histories.keys().copied().filter(|&pc| self.heat(pc) >= self.lap())
     }
 
     /// With a threshold of zero, code is compiled before there is any profile, so all of it counts.
     pub fn has_run(&self, pc: usize) -> bool {
-        self.heat[pc] != 0 || self.hot == 0
+        self.counters[pc] != [0; 2] || self.has_seen(pc, UNCOUNTED) || self.threshold == 0
     }
 
-    /// Whether the last arrival at an op was the first.
-    pub(super) fn is_new(&self, pc: usize) -> bool {
-        self.heat[pc] & !REPEATED == ARRIVAL
+    pub fn has_repeated(&self, pc: usize) -> bool {
+        self.arrivals(pc)[BACKWARD] > 0
     }
 
     pub fn has_seen(&self, pc: usize, bits: u8) -> bool {
@@ -150,102 +184,175 @@ impl Profile {
         self.has_seen(pc, COMPILED)
     }
 
-    pub fn has_repeated(&self, pc: usize) -> bool {
-        self.heat[pc] & REPEATED != 0
+    /// Whether a region starts at the op.
+    pub(super) fn is_entry(&self, pc: usize) -> bool {
+        self.is_armed(pc) && self.has(pc, |history| history.is_entry)
     }
 
     /// Whether the hot op at `pc` may leave it to a region from `start` to hold it. It waits only once
-    /// for one that has been nominated and has not come.
+    /// for one that has been nominated and has not come round.
     pub fn may_defer(&self, pc: usize, start: usize) -> bool {
-        let has_waited = self.heat[start] & NOMINATED != 0 && self.has_seen(pc, DEFERRED);
-        !self.is_native(start) && !self.is_blacklisted(start) && !has_waited
+        let has_waited = self.has(start, |it| it.is_nominated) && self.has(pc, |it| it.has_deferred);
+        !self.is_entry(start) && !self.is_blacklisted(start) && !has_waited
     }
 
-    /// The ops that are hot, and that no region holds.
-    pub(super) fn waiting(&self) -> impl Iterator<Item = usize> {
-        let is_hot = |pc: usize| self.heat(pc) > self.threshold().max(1) && self.has_repeated(pc);
-        (0..self.heat.len()).filter(move |&pc| is_hot(pc) && !self.is_compiled(pc))
+    /// The ticks that these ops have cost, and how many they are. Each op runs as often as the label before it.
+    fn cost(&self, code: &impl Translate, parts: impl Iterator<Item = Range<usize>>) -> (u64, usize) {
+        let (mut ticks, mut ops, mut heat) = (self.credit, 0, 0);
+        for pc in parts.flatten() {
+            if ops == 0 || (code.is_label(pc) && !self.has_seen(pc, UNCOUNTED)) {
+                heat = self.heat(pc);
+            }
+            ticks += heat;
+            ops += 1;
+        }
+        (ticks, ops)
     }
 
-    pub fn excerpt(&self, ops: Range<usize>) -> Excerpt {
-        let count = |pc| (!self.has_repeated(pc)).then(|| self.arrivals(pc));
-        let arrivals =
-            if ops.len() <= self.region_limit { ops.clone().map(count).collect() } else { Vec::new() };
-        let seen = self.seen[ops.clone()].iter().map(|seen| seen & (COMPILED - 1)).collect();
-        Excerpt { start: ops.start, seen, arrivals }
+    /// Whether these ops have cost at least one `part`th of what it takes to compile them.
+    pub fn has_paid(
+        &self,
+        code: &impl Translate,
+        parts: impl Iterator<Item = Range<usize>>,
+        part: u64,
+    ) -> bool {
+        if self.price == Price::Nothing {
+            return true;
+        }
+        let (ticks, ops) = self.cost(code, parts);
+        ticks * part >= self.price_of(ops)
     }
 
-    pub(super) fn set_native(&mut self, pc: usize, is_native: bool) {
-        self.heat[pc] = self.heat[pc] & (COUNT | REPEATED) | if is_native { NATIVE } else { 0 };
+    pub(super) fn price_of(&self, ops: usize) -> u64 {
+        policy::price(ops, self.price != Price::Foreground)
     }
 
+    /// The heat at which an op has paid for its own share of a region.
+    pub fn paying_heat(&self) -> u64 {
+        if self.price == Price::Nothing { 1 } else { self.price_of(1) - self.price_of(0) }
+    }
+
+    /// A copy of what these runs of ops have done. They must be in order.
+    pub fn excerpt(&self, parts: impl Iterator<Item = Range<usize>>) -> Excerpt {
+        let mut excerpt = Excerpt::default();
+        for pc in parts.flatten() {
+            excerpt.add(pc, self.seen[pc] & LANGUAGE_BITS, self.arrivals(pc));
+        }
+        excerpt
+    }
+}
+
+/// What the engine does with the counters.
+impl Profile {
+    #[inline]
+    fn is_armed(&self, pc: usize) -> bool {
+        self.has_seen(pc, ARMED)
+    }
+
+    /// Whether an arrival here should go on in a region, if there is one for it.
+    #[inline]
+    pub(super) fn is_diverted(&self, pc: usize) -> bool {
+        self.counters[pc][FORWARD] == ALMOST_FULL && self.is_armed(pc)
+    }
+
+    #[inline]
+    pub(super) fn needs_attention(&self, pc: usize) -> bool {
+        let [forward, backward] = self.counters[pc];
+        forward.max(backward) >= ALMOST_FULL
+    }
+
+    /// Starts a new lap for a counter that is full. Returns whether that was a lap of a loop.
+    pub(super) fn end_lap(&mut self, pc: usize) -> bool {
+        if self.is_armed(pc) {
+            self.counters[pc] = [ALMOST_FULL; 2];
+            return false;
+        }
+        let is_full = self.counters[pc].map(|counter| counter >= FULL);
+        for way in [FORWARD, BACKWARD].into_iter().filter(|&way| is_full[way]) {
+            self.counters[pc][way] = RESTARTED;
+            self.report(pc, way, self.lap());
+        }
+        is_full[BACKWARD]
+    }
+
+    fn report(&mut self, pc: usize, way: usize, arrivals: u64) {
+        self.history(pc).arrivals[way] += arrivals;
+        self.reported += arrivals;
+    }
+
+    /// A region has led here so many times.
+    pub(super) fn arrive_from_region(&mut self, pc: usize, times: u64) {
+        self.counters[pc][FORWARD] = self.counters[pc][FORWARD].max(RESTARTED);
+        self.report(pc, FORWARD, times);
+    }
+
+    /// Arms an op that is an entry or a nominee, and disarms any other.
+    fn update_arming(&mut self, pc: usize) {
+        let arrivals = self.arrivals(pc);
+        let history = self.history(pc);
+        history.arrivals = arrivals;
+        if history.is_entry || history.is_nominated {
+            self.seen[pc] |= ARMED;
+            self.counters[pc] = [ALMOST_FULL; 2];
+        } else {
+            self.seen[pc] &= !ARMED;
+            self.counters[pc] = [RESTARTED; 2];
+        }
+    }
+
+    pub(super) fn set_entry(&mut self, pc: usize, is_entry: bool) {
+        self.history(pc).is_entry = is_entry;
+        self.update_arming(pc);
+    }
+
+    /// Leaves so many arrivals at an entry to the first tier, or a lap of them if that is fewer.
+    pub(super) fn rest(&mut self, pc: usize, arrivals: u64) {
+        let arrivals = arrivals.min(self.lap());
+        let counter = (FULL + 1).saturating_sub(arrivals as u32 * self.increment).min(ALMOST_FULL - 1);
+        self.counters[pc] = [counter; 2];
+        self.report(pc, FORWARD, arrivals);
+    }
+
+    /// Asks to hear of the next arrival at `start`, in place of compiling from `pc`.
     pub(super) fn defer(&mut self, pc: usize, start: usize) {
-        self.cool(pc..pc + 1);
-        self.note(pc, DEFERRED);
-        self.heat[start] |= NOMINATED;
+        self.history(pc).has_deferred = true;
+        self.history(start).is_nominated = true;
+        self.update_arming(start);
     }
 
     /// Says whether the op was nominated, which it then no longer is.
     pub(super) fn take_nomination(&mut self, pc: usize) -> bool {
-        let heat = self.heat[pc];
-        self.heat[pc] &= !NOMINATED;
-        heat & NOMINATED != 0
+        let is_nominated = self.is_armed(pc) && std::mem::take(&mut self.history(pc).is_nominated);
+        if is_nominated {
+            self.update_arming(pc);
+        }
+        is_nominated
     }
 
-    /// These ops must get hot again before they are compiled again.
-    pub(super) fn cool(&mut self, ops: Range<usize>) {
+    /// These ops have paid for a region, and must pay anew for another.
+    pub(super) fn spend(&mut self, ops: Range<usize>) {
         for pc in ops {
-            if self.heat[pc] != 0 {
-                self.cooled[pc] = self.cooled[pc].saturating_add(self.heat(pc).saturating_sub(1));
-                self.heat[pc] = self.heat[pc] & (NATIVE | REPEATED) | ARRIVAL;
+            if let arrivals @ 1.. = self.arrivals(pc).iter().sum() {
+                self.history(pc).spent = arrivals;
             }
         }
     }
 
     pub(super) fn set_compiled(&mut self, ops: Range<usize>, is_compiled: bool) {
-        self.seen[ops]
-            .iter_mut()
-            .for_each(|seen| *seen = *seen & !COMPILED | if is_compiled { COMPILED } else { 0 });
+        for seen in &mut self.seen[ops] {
+            *seen = if is_compiled { *seen | COMPILED } else { *seen & !COMPILED };
+        }
+    }
+
+    pub(super) fn set_uncounted(&mut self, pc: usize) {
+        self.seen[pc] |= UNCOUNTED;
     }
 
     pub(super) fn blacklist(&mut self, pc: usize) {
-        self.note(pc, BLACKLISTED);
+        self.history(pc).is_blacklisted = true;
     }
 
     pub(super) fn is_blacklisted(&self, pc: usize) -> bool {
-        self.has_seen(pc, BLACKLISTED)
-    }
-}
-
-/// A copy of what a stretch of ops has done, for the compiler's thread.
-#[derive(Clone, Default)]
-pub struct Excerpt {
-    start: usize,
-    seen: Vec<u8>,
-    /// It is empty for a long stretch, which would take long to copy.
-    arrivals: Vec<Option<u32>>,
-}
-
-/// The counts only guide the layout, so a change in them is no reason to compile again.
-impl PartialEq for Excerpt {
-    fn eq(&self, other: &Self) -> bool {
-        (self.start, &self.seen) == (other.start, &other.seen)
-    }
-}
-
-impl Excerpt {
-    /// How often a test or a jump has led to an op, unless that heads a loop, whose rounds would count too.
-    pub fn arrivals(&self, pc: usize) -> Option<u32> {
-        *self.arrivals.get(pc.wrapping_sub(self.start))?
-    }
-
-    /// How often a loop that serves as an `if` has been entered and skipped. Both ways lead to `after`.
-    pub fn sides_of_if(&self, body: usize, after: usize) -> [u32; 2] {
-        let counts = self.arrivals(body).zip(self.arrivals(after));
-        counts.map_or([0; 2], |(entered, all)| [entered, all.saturating_sub(entered)])
-    }
-
-    pub fn has(&self, pc: usize, bits: u8) -> bool {
-        self.seen.get(pc.wrapping_sub(self.start)).is_some_and(|seen| seen & bits != 0)
+        self.has(pc, |history| history.is_blacklisted)
     }
 }

@@ -10,7 +10,7 @@ use super::loops;
 use crate::backend::Site;
 use crate::ir::Reason;
 use crate::ir::dump::Dumps;
-use crate::runtime::Sample;
+use crate::runtime::{Sample, Tier};
 
 pub struct Recording {
     pub started: Instant,
@@ -73,13 +73,14 @@ pub struct Hotspot {
     pub ops: Range<usize>,
     pub is_loop: bool,
     pub interpreted: Duration,
+    pub templates: Duration,
     pub native: Duration,
     pub exits: BTreeMap<&'static str, u64>,
 }
 
 impl Hotspot {
     pub fn time(&self) -> Duration {
-        self.interpreted + self.native
+        self.interpreted + self.templates + self.native
     }
 }
 
@@ -129,7 +130,11 @@ impl Recording {
                 is_loop,
                 ..Hotspot::default()
             });
-            *(if sample.region.is_some() { &mut spot.native } else { &mut spot.interpreted }) += time;
+            match sample.tier {
+                Tier::Interpreter => spot.interpreted += time,
+                Tier::Template => spot.templates += time,
+                Tier::Region(_) => spot.native += time,
+            }
         }
         for exit in self.regions.iter().flat_map(|region| &region.exits).filter(|exit| exit.count > 0) {
             // The exit at the end of a loop may belong to the op after it.

@@ -1,24 +1,28 @@
-//! The compiled regions of one program, and the table of their entries.
+//! The compiled regions of one program: their entries, their exits, and the links between them.
 
-use std::ops::Range;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::compiler::{Compiled, Request, compile};
 use super::recording::{ExitRecord, RegionRecord};
-use super::{Profile, Stats, Translate};
+use super::{Profile, Stats, Translate, policy};
 use crate::Options;
 use crate::backend::{Exits, Host, NativeCode, Resume, Site};
 use crate::ir::Reason;
 use crate::passes::Failures;
-use crate::runtime::{Stop, zeroed};
+use crate::runtime::{Door, ExitSlot, Spot};
 
 pub struct Region<C: Translate> {
     pub code: NativeCode,
     pub exits: Exits,
-    /// Its exits' places in [`Regions::exit_slots`].
-    exit_slots: Range<usize>,
+    /// One for each exit. Native code writes to these, so they never move.
+    slots: Box<[ExitSlot]>,
+    /// For each exit, how much of its count the engine has heard of, and how much has gone into statistics.
+    heard: Vec<u64>,
+    reported: Vec<u64>,
 
     pub plan: C::Plan,
     /// How many the plan holds.
@@ -31,8 +35,6 @@ pub struct Region<C: Translate> {
     pub review_at: u64,
     /// Whether the last review found nothing to change.
     pub is_stuck: bool,
-    /// The steps to interpret in place of its next entry. Until then, the profile learns what an exit was about.
-    pub back_off: u64,
     /// Whether something has been asked for to take its place.
     pub is_superseded: bool,
     entries: Vec<usize>,
@@ -42,127 +44,134 @@ pub struct Region<C: Translate> {
 #[derive(Clone, Copy)]
 pub struct Version<Entry> {
     pub entry: Entry,
-    pub point: EntryPoint,
-}
-
-/// All that it takes to run a version, so that following a link need look at no region.
-#[derive(Clone, Copy)]
-pub struct EntryPoint {
-    pub code: [usize; 2],
-    pub region: usize,
-    pub first_slot: usize,
-    /// Its index among the region's entries.
-    pub number: u32,
-    /// The machine stack that a frame takes, or zero if there is never more than one.
-    pub call_size: u32,
+    pub door: Door,
 }
 
 /// One exit of one region.
-#[derive(Clone, Copy)]
-pub struct ExitSlot<Entry> {
-    /// How often it has been taken.
-    pub count: u64,
-    /// An inline cache: where it last linked to.
-    pub next: Option<Version<Entry>>,
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct ExitId {
+    pub region: usize,
+    pub site: usize,
 }
 
 pub struct Regions<C: Translate> {
     /// One that has been replaced leaves a gap, so that no index is used twice.
     regions: Vec<Option<Region<C>>>,
-    /// For each op, an index into `versions`, whose first list is empty. This saves hashing.
-    lists: Vec<u32>,
-    versions: Vec<SmallVec<[Version<C::Entry>; 1]>>,
-    pub exit_slots: Vec<ExitSlot<C::Entry>>,
-    /// For each, its reason and how much of its count has gone into statistics.
-    tallies: Vec<(&'static str, u64)>,
-    /// Those whose caches are filled.
-    linked: Vec<usize>,
+    versions: FxHashMap<usize, SmallVec<[Version<C::Entry>; 1]>>,
+    /// The links that have been given a door.
+    links: Vec<ExitId>,
+    /// The exits of regions that have gone, by reason, as far as they are not in statistics yet.
+    unreported: BTreeMap<&'static str, u64>,
     /// The most words that one frame of any region logs.
     pub record_size: usize,
+    /// The most machine stack that one frame takes, of the regions that make calls.
+    pub call_size: usize,
     /// Those that have been replaced, with their indices, if a recording wants them.
     pub retired: Option<Vec<(usize, Region<C>)>>,
 }
 
+impl<C: Translate> Region<C> {
+    /// Each exit, and how often it has been taken.
+    pub fn exit_counts(&self) -> impl Iterator<Item = (&Site, u64)> {
+        self.exits.sites.iter().zip(self.slots.iter().map(|slot| slot.count))
+    }
+
+    fn report(&mut self, exits: &mut BTreeMap<&'static str, u64>) {
+        for ((site, slot), reported) in self.exits.sites.iter().zip(&self.slots).zip(&mut self.reported) {
+            if slot.count > *reported {
+                *exits.entry(site.reason.name).or_default() += slot.count - *reported;
+                *reported = slot.count;
+            }
+        }
+    }
+}
+
 impl<C: Translate> Regions<C> {
-    pub fn new(ops: usize) -> Result<Self, Stop> {
-        let (regions, exit_slots, tallies, linked, record_size, retired) = Default::default();
-        Ok(Self {
-            regions,
-            lists: zeroed(ops)?,
-            versions: vec![SmallVec::new()],
-            exit_slots,
-            tallies,
-            linked,
-            record_size,
-            retired,
-        })
+    pub fn new() -> Self {
+        Self {
+            regions: Vec::new(),
+            versions: FxHashMap::default(),
+            links: Vec::new(),
+            unreported: BTreeMap::new(),
+            record_size: 0,
+            call_size: 0,
+            retired: None,
+        }
     }
 
     #[inline]
     pub fn versions(&self, pc: usize) -> &[Version<C::Entry>] {
-        &self.versions[self.lists[pc] as usize]
+        self.versions.get(&pc).map_or(&[], |versions| versions)
     }
 
     #[inline]
     pub fn get(&self, index: usize) -> &Region<C> {
-        self.regions[index].as_ref().expect("no version leads to a region that has gone")
+        self.regions[index].as_ref().expect("no door leads to a region that has gone")
     }
 
     #[inline]
     pub fn get_mut(&mut self, index: usize) -> &mut Region<C> {
-        self.regions[index].as_mut().expect("no version leads to a region that has gone")
+        self.regions[index].as_mut().expect("no door leads to a region that has gone")
     }
 
-    /// Finds the code at `pc` that `continues` from a link, and has the link remember it.
-    pub fn link(
-        &mut self,
-        slot: usize,
-        pc: usize,
-        continues: impl Fn(&C::Entry) -> bool,
-    ) -> Option<EntryPoint> {
-        let next = *self.versions(pc).iter().find(|version| continues(&version.entry))?;
-        if self.exit_slots[slot].next.replace(next).is_none() {
-            self.linked.push(slot);
-        }
-        Some(next.point)
+    /// The index that the next region will have.
+    pub fn count(&self) -> usize {
+        self.regions.len()
     }
 
-    pub fn install(&mut self, request: Request<C>, compiled: Compiled<C>, profile: &mut Profile) {
-        self.linked.drain(..).for_each(|slot| self.exit_slots[slot].next = None);
-        request.replaces.iter().for_each(|&index| self.remove(index, profile));
-        for ops in C::covers(&request.plan) {
-            profile.cool(ops.clone());
-            profile.set_compiled(ops, true);
+    /// Counts an exit that has returned to Rust. Returns how often it has been taken in all, and how often
+    /// since it last returned.
+    #[inline]
+    pub fn count_exit(&mut self, exit: ExitId) -> (u64, u64) {
+        let region = self.get_mut(exit.region);
+        let count = &mut region.slots[exit.site].count;
+        *count += 1;
+        let heard = std::mem::replace(&mut region.heard[exit.site], *count);
+        (*count, *count - heard)
+    }
+
+    /// Lets a link jump through a door so many times, unless its region has gone meanwhile.
+    pub fn link(&mut self, exit: ExitId, door: Door, times: u64) {
+        let Some(region) = &mut self.regions[exit.region] else { return };
+        let slot = &mut region.slots[exit.site];
+        if slot.open_until == 0 {
+            self.links.push(exit);
         }
-        let Compiled { code, exits, entries } = compiled;
-        let exit_slots = self.exit_slots.len()..self.exit_slots.len() + exits.sites.len();
-        self.exit_slots.resize(exit_slots.end, ExitSlot { count: 0, next: None });
-        self.tallies.extend(exits.sites.iter().map(|site| (site.reason.name, 0)));
-        self.record_size = self.record_size.max(exits.record_size());
-        let makes_calls = exits.sites.iter().any(|site| site.reason == Reason::CALL_DEPTH);
-        let point = |number| EntryPoint {
-            code: [code.addresses().start, code.addresses().end],
-            region: self.regions.len(),
-            first_slot: exit_slots.start,
-            number,
-            call_size: if makes_calls { code.frame_size as u32 } else { 0 },
-        };
-        for (&(pc, entry), number) in entries.iter().zip(0..) {
-            if self.lists[pc] == 0 {
-                self.lists[pc] = self.versions.len() as u32;
-                self.versions.push(SmallVec::new());
+        slot.door = door;
+        slot.open_until = slot.count + times;
+    }
+
+    /// Has these links return to Rust the next time that they are taken.
+    pub fn unlink(&mut self, is_unwanted: impl Fn(&Door) -> bool) {
+        self.links.retain(|exit| {
+            let Some(region) = &mut self.regions[exit.region] else { return false };
+            let slot = &mut region.slots[exit.site];
+            if is_unwanted(&slot.door) {
+                slot.open_until = 0;
             }
-            let (versions, version) =
-                (&mut self.versions[self.lists[pc] as usize], Version { entry, point: point(number) });
-            versions.retain(|older| older.entry != entry);
-            versions.insert(if C::PREFERS_LATEST { 0 } else { versions.len() }, version);
-            profile.set_native(pc, true);
+            slot.open_until != 0
+        });
+    }
+
+    /// Every door to a region that this replaces must have been closed.
+    pub fn install(&mut self, request: Request<C>, compiled: Compiled<C>, profile: &mut Profile) {
+        request.replaces.iter().for_each(|&index| self.remove(index, profile));
+        C::covers(&request.plan).for_each(|ops| profile.set_compiled(ops, true));
+        let Compiled { code, exits, entries } = compiled;
+        self.record_size = self.record_size.max(exits.record_size());
+        if exits.sites.iter().any(|site| site.reason == Reason::CALL_DEPTH) {
+            self.call_size = self.call_size.max(code.frame_size);
         }
+        let index = self.regions.len();
+        let sites = exits.sites.len();
         let Request { plan, start, failures, revisions, .. } = request;
-        self.regions.push(Some(Region {
-            exit_slots,
-            review_at: u64::from(profile.threshold().clamp(1, 32)) << revisions.min(32),
-            entries: entries.into_iter().map(|(pc, _)| pc).collect(),
+        let first_review = policy::MISSES_BEFORE_REVIEW.min(profile.lap());
+        let region = self.regions.push_mut(None).insert(Region {
+            slots: vec![ExitSlot::default(); sites].into(),
+            heard: vec![0; sites],
+            reported: vec![0; sites],
+            review_at: first_review << revisions.min(u32::BITS),
+            entries: entries.iter().map(|&(pc, _)| pc).collect(),
             ops: C::size(&plan),
             code,
             exits,
@@ -172,43 +181,51 @@ impl<C: Translate> Regions<C> {
             revisions,
             misses: 0,
             is_stuck: false,
-            back_off: 0,
             is_superseded: false,
-        }));
+        });
+        for (number, (pc, entry)) in entries.into_iter().enumerate() {
+            let door = Door {
+                code: region.code.addresses().start,
+                entry: number,
+                exits: region.slots.as_mut_ptr().expose_provenance(),
+                region: index as u32,
+                spot: Spot::new(pc, C::mode_of(&entry)),
+            };
+            let versions = self.versions.entry(pc).or_default();
+            versions.retain(|older| older.entry != entry);
+            versions.insert(if C::PREFERS_LATEST { 0 } else { versions.len() }, Version { entry, door });
+            profile.set_entry(pc, true);
+        }
     }
 
     fn remove(&mut self, index: usize, profile: &mut Profile) {
-        let Some(region) = self.regions[index].take() else { return };
+        let Some(mut region) = self.regions[index].take() else { return };
         C::covers(&region.plan).for_each(|ops| profile.set_compiled(ops, false));
         for &pc in &region.entries {
-            let versions = &mut self.versions[self.lists[pc] as usize];
-            versions.retain(|version| version.point.region != index);
-            profile.set_native(pc, !versions.is_empty());
+            let versions = self.versions.entry(pc).or_default();
+            versions.retain(|version| version.door.region as usize != index);
+            profile.set_entry(pc, !versions.is_empty());
         }
+        region.report(&mut self.unreported);
         if let Some(retired) = &mut self.retired {
             retired.push((index, region));
         }
     }
 
-    pub fn exits<'a>(&'a self, region: &'a Region<C>) -> impl Iterator<Item = (&'a Site, u64)> {
-        region
-            .exits
-            .sites
-            .iter()
-            .zip(self.exit_slots[region.exit_slots.clone()].iter().map(|slot| slot.count))
-    }
-
     /// The regions that this one has linked to, and how often. A region may come more than once.
     pub fn traffic(&self, index: usize) -> impl Iterator<Item = (usize, u64)> {
-        self.exits(self.get(index)).filter_map(|(site, count)| match site.resume {
-            Resume::Link(target) if count > 0 => Some((self.versions(target).first()?.point.region, count)),
+        self.get(index).exit_counts().filter_map(|(site, count)| match site.resume {
+            Resume::Link(target) if count > 0 && site.reason != Reason::REFUSED => {
+                Some((self.versions(target.pc()).first()?.door.region as usize, count))
+            }
             _ => None,
         })
     }
 
-    /// The index that the next region will have.
-    pub fn count(&self) -> usize {
-        self.regions.len()
+    /// Adds the exits since the last report to the statistics.
+    pub fn report(&mut self, stats: &mut Stats) {
+        stats.exits = std::mem::take(&mut self.unreported);
+        self.regions.iter_mut().flatten().for_each(|region| region.report(&mut stats.exits));
     }
 
     /// Every region, in order, for a recording.
@@ -222,43 +239,36 @@ impl<C: Translate> Regions<C> {
         let mut all: Vec<_> = live.chain(retired).collect();
         all.sort_by_key(|&(index, ..)| index);
         all.into_iter()
-            .map(|(_, region, is_replaced)| {
-                self.record(region, Arc::clone(code), options.clone(), is_replaced)
-            })
+            .map(|(_, region, is_replaced)| record(region, Arc::clone(code), options.clone(), is_replaced))
             .collect()
     }
+}
 
-    /// Adds the exits since the last report to the statistics.
-    pub fn report(&mut self, stats: &mut Stats) {
-        for (&ExitSlot { count, .. }, (reason, reported)) in self.exit_slots.iter().zip(&mut self.tallies) {
-            if count > *reported {
-                *stats.exits.entry(reason).or_default() += count - std::mem::replace(reported, count);
-            }
-        }
-    }
-
-    fn record(&self, region: &Region<C>, code: Arc<C>, options: Options, is_replaced: bool) -> RegionRecord {
-        let (plan, start, failures) = (region.plan.clone(), region.start, region.failures.clone());
-        let replay = move |dumps| {
-            let request = Request {
-                plan: plan.clone(),
-                start,
-                failures: failures.clone(),
-                replaces: Vec::new(),
-                revisions: 0,
-                allowance: usize::MAX,
-                dumps,
-                is_watched: true,
-            };
-            compile(&*code, request, &options, &mut Host::default()).request.dumps
+fn record<C: Translate>(
+    region: &Region<C>,
+    code: Arc<C>,
+    options: Options,
+    is_replaced: bool,
+) -> RegionRecord {
+    let (plan, start, failures) = (region.plan.clone(), region.start, region.failures.clone());
+    let replay = move |dumps| {
+        let request = Request {
+            plan: plan.clone(),
+            start,
+            failures: failures.clone(),
+            replaces: Vec::new(),
+            revisions: 0,
+            dumps,
+            is_watched: true,
         };
-        RegionRecord {
-            title: region.code.title().to_owned(),
-            ops: C::covers(&region.plan).collect(),
-            bytes: region.code.size(),
-            is_replaced,
-            exits: self.exits(region).map(|(site, count)| ExitRecord::of(site, count)).collect(),
-            replay: Box::new(replay),
-        }
+        compile(&*code, request, &options, &mut Host::default()).request.dumps
+    };
+    RegionRecord {
+        title: region.code.title().to_owned(),
+        ops: C::covers(&region.plan).collect(),
+        bytes: region.code.size(),
+        is_replaced,
+        exits: region.exit_counts().map(|(site, count)| ExitRecord::of(site, count)).collect(),
+        replay: Box::new(replay),
     }
 }

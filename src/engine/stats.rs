@@ -19,8 +19,16 @@ pub struct Stats {
     pub regions: u64,
     /// The bytes of machine code in those regions.
     pub code_size: u64,
-    /// How often the interpreter handed over to native code.
+    /// How often a region was entered, other than from another region.
     pub native_entries: u64,
+    /// The pieces of template code that this run wrote, their bytes, and the time that it took.
+    pub template_pieces: u64,
+    /// See [`Self::template_pieces`].
+    pub template_size: u64,
+    /// See [`Self::template_pieces`]. It is no part of the other times.
+    pub template_time: Duration,
+    /// How often the interpreter handed over to template code.
+    pub template_entries: u64,
     /// Steps that the interpreter took.
     pub interpreted_steps: u64,
     /// How often the `jit` engine left a region, by reason. The names may change.

@@ -39,6 +39,8 @@ impl Reason {
     /// The loop, or the program, has ended.
     pub const DONE: &Self = &Self::new("done", Cause::Flow);
     pub const BOUNDARY: &Self = &Self::new("region-boundary", Cause::Flow);
+    /// The region was entered in a state that it was not compiled for, and has done nothing.
+    pub const REFUSED: &Self = &Self::new("entry-refused", Cause::Flow);
     /// The code had never run, and so was left out.
     pub const COLD: &Self = &Self::new("cold-code", Cause::Profile);
     pub const INPUT: &Self = &Self::of_addresses("input-empty", Cause::Service);

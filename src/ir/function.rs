@@ -4,6 +4,7 @@ use super::inst::map_values;
 use super::{
     BlockId, Cmp, Exit, Field, Frame, FrameId, FunctionId, Inst, Op, Reason, Table, Type, Value, Var,
 };
+use crate::runtime::Spot;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Branch {
@@ -14,12 +15,12 @@ pub struct Branch {
     pub targets: [BlockId; 2],
 }
 
-/// Leaves with the whole state in the context, so that another region can carry on from there.
+/// Leaves with the whole state in the context, so that other native code can carry on from there.
 #[derive(Clone, Debug)]
 pub struct Link {
     pub reason: &'static Reason,
     /// Where the program goes on.
-    pub target: usize,
+    pub target: Spot,
     pub fields: Vec<(&'static Field, Type)>,
     pub args: Vec<Value>,
 }

@@ -154,9 +154,11 @@ impl Field {
     pub const OUTPUT: &Self = &Self::new("output", offset_of!(Header, ports.output));
     pub const OUTPUT_LIMIT: &Self = &Self::new("output-limit", offset_of!(Header, ports.output_limit));
     pub const CALLS_LEFT: &Self = &Self::new("calls-left", offset_of!(Header, calls_left));
-    pub const ENTRY: &Self = &Self::new("entry", offset_of!(Header, entry));
+    pub const DOOR: &Self = &Self::new("door", offset_of!(Header, door));
+    /// Which of the region's entries to start at. It is read from the door.
+    pub const ENTRY: &Self = &Self::new("entry", offset_of!(Header, door));
 
-    const fn new(name: &'static str, offset: usize) -> Self {
+    pub const fn new(name: &'static str, offset: usize) -> Self {
         Self { name, offset: offset as i32 }
     }
 

@@ -113,7 +113,10 @@ fn terminator_text(end: &Terminator) -> String {
         Terminator::Link(link) => {
             let fields =
                 link.fields.iter().zip(&link.args).map(|((field, _), arg)| format!("{} {arg}", field.name));
-            format!("link {} with {}", link.reason.name, list(fields))
+            match list(fields) {
+                fields if fields.is_empty() => format!("link {}", link.reason.name),
+                fields => format!("link {} with {fields}", link.reason.name),
+            }
         }
         Terminator::Return(values) => format!("return {}", list(values)).trim_end().to_owned(),
     }

@@ -100,6 +100,7 @@ passes! {
     Sink "sink" Once(sink::run), "Leave a sum that only exits need to those exits";
     Layout "layout" Once(layout::run), "Move the paths that a loop seldom takes out of its way";
     Cranelift "cranelift" Elsewhere, "Run Cranelift's own optimiser on small regions that divide signed values";
+    Template "template" Elsewhere, "Run template code, and not the interpreter, until optimised code comes";
 }
 
 impl Pass {

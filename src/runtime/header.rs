@@ -2,7 +2,7 @@
 
 #![allow(unsafe_code)]
 
-use super::Ports;
+use super::{Door, Ports};
 
 /// The most calls that one native frame stands for: its own, and those inlined into it.
 pub const CALLS_PER_FRAME: usize = 3;
@@ -14,11 +14,29 @@ pub struct Header {
     pub log: *mut i64,
     /// The native frames that may still be nested.
     pub calls_left: usize,
-    /// Which of the region's entries to start at.
-    pub entry: u32,
+    /// The way by which the running code was entered.
+    pub door: *const Door,
+    /// The tables that template code uses.
+    pub tables: Tables,
+    /// How often template code has gone on to a region.
+    pub region_entries: u64,
     /// A poll puts its op here, calls `answer_alarm` with the context, and exits unless it then finds zero.
     pub poll: u32,
     pub answer_alarm: *const (),
+}
+
+/// The addresses of tables that have an element for each op.
+#[derive(Clone, Copy, Default)]
+#[repr(C)]
+pub struct Tables {
+    /// Two 32-bit counters: of the arrivals by a forward jump, and by a backward one.
+    pub counters: usize,
+    /// A byte of what the op has been seen to do.
+    pub seen: usize,
+    /// The address of the door to a region that starts at the op, or zero.
+    pub doors: usize,
+    /// The address of its template, or zero. There is one such table after another for each mode.
+    pub templates: usize,
 }
 
 /// # Safety

@@ -43,13 +43,21 @@ pub struct Ports {
     pub input_ended: bool,
 }
 
+/// What is running a program.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Tier {
+    Interpreter,
+    Template,
+    /// The region, or the chunk of `baseline`, with this index.
+    Region(usize),
+}
+
 /// Where the program was when the alarm rang.
 #[derive(Clone, Copy)]
 pub struct Sample {
     pub at: Instant,
     pub pc: usize,
-    /// The number of the region that was running, unless the interpreter was.
-    pub region: Option<usize>,
+    pub tier: Tier,
 }
 
 enum Failure {
@@ -106,7 +114,7 @@ impl<'a> Io<'a> {
         if steps > self.fuel {
             return Err(Stop::Timeout);
         }
-        if self.alarm_rings() { self.answer_alarm(pc, None) } else { Ok(()) }
+        if self.alarm_rings() { self.answer_alarm(pc, Tier::Interpreter) } else { Ok(()) }
     }
 
     #[inline]
@@ -116,9 +124,9 @@ impl<'a> Io<'a> {
 
     /// It leaves the buffers where they are, so native code may keep its cursors.
     #[cold]
-    pub fn answer_alarm(&mut self, pc: usize, region: Option<usize>) -> Result<(), Stop> {
+    pub fn answer_alarm(&mut self, pc: usize, tier: Tier) -> Result<(), Stop> {
         self.alarm.flag().store(false, Ordering::SeqCst);
-        self.samples.iter_mut().for_each(|samples| samples.push(Sample { at: Instant::now(), pc, region }));
+        self.samples.iter_mut().for_each(|samples| samples.push(Sample { at: Instant::now(), pc, tier }));
         self.alarm.check_deadline()?;
         self.send()
     }

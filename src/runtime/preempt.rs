@@ -1,4 +1,5 @@
-//! Asynchronous preemption: answering the alarm from a signal handler, so that loops need no polls.
+//! Calling the `jit` engine's code, and preempting it: answering the alarm from a signal handler, so that
+//! loops need no polls.
 //!
 //! A signal that lands in generated code finds Rust just as a helper would: no lock is held and nothing is
 //! half done. So the handler may call what a poll would call. To end the run it drops the native frames,
@@ -10,47 +11,48 @@
 use std::cell::Cell;
 use std::ffi::c_void;
 use std::ops::Range;
+use std::sync::atomic::{Ordering, compiler_fence};
 
-pub const IS_SUPPORTED: bool =
-    cfg!(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64")));
+/// Whether [`call`] uses Cranelift's convention for tail calls, so that generated code can jump from one
+/// function to another. Elsewhere it uses C's, and each region returns to Rust.
+pub const HAS_TAIL_CALLS: bool = cfg!(any(target_arch = "x86_64", target_arch = "aarch64"));
+pub const IS_SUPPORTED: bool = HAS_TAIL_CALLS && cfg!(target_os = "linux");
+
+/// What a signal handler needs to know of a call.
+#[derive(Clone, Copy)]
+pub struct Preemption<'a> {
+    /// All the code that the call may reach.
+    pub code: &'a [Range<usize>],
+    /// Takes the context, and returns whether the run must end.
+    pub answer: unsafe fn(*mut c_void) -> bool,
+}
 
 /// One call of generated code.
 #[repr(C)]
-struct Call {
+struct Call<'a> {
     /// The stack pointer and the address at which it returns.
     way_back: [usize; 2],
-    code: Range<usize>,
     context: *mut c_void,
-    /// Returns whether the run must end.
-    answer: unsafe fn(*mut c_void) -> bool,
+    preemption: Option<Preemption<'a>>,
 }
 
-thread_local!(static CURRENT: Cell<*const Call> = const { Cell::new(std::ptr::null()) });
+thread_local!(static CURRENT: Cell<*const Call<'static>> = const { Cell::new(std::ptr::null()) });
 
-/// Calls the C function at the start of `code`. The result means nothing if `answer` has ended the run.
+/// Calls the function at `entry`. The result means nothing if preemption has ended the run.
 ///
 /// # Safety
 ///
-/// The function must be safe to call with `context`, and so must `answer` be at any point in `code`.
+/// The function must be safe to call with `context`, and so must `answer` be at any point in its `code`.
 #[inline]
-pub unsafe fn call(
-    code: Range<usize>,
-    context: *mut c_void,
-    answer: Option<unsafe fn(*mut c_void) -> bool>,
-) -> i64 {
-    let entry = code.start;
-    let Some(answer) = answer.filter(|_| IS_SUPPORTED) else {
-        // SAFETY: the caller vouches for the function.
-        return unsafe {
-            std::mem::transmute::<usize, unsafe extern "C" fn(*mut c_void) -> i64>(entry)(context)
-        };
-    };
+pub unsafe fn call(entry: usize, context: *mut c_void, preemption: Option<Preemption<'_>>) -> i64 {
     let result: i64;
-    let mut call = Call { way_back: [0; 2], code, context, answer };
+    let mut call = Call { way_back: [0; 2], context, preemption };
     let call = &raw mut call;
-    let outer = CURRENT.replace(call);
-    // SAFETY: the caller vouches for the function. Every register that it should preserve is saved here or
-    // given up, so it does no harm that an escape skips its epilogue.
+    // A handler may read the call as soon as it is current, so it must be whole by then.
+    compiler_fence(Ordering::SeqCst);
+    let outer = CURRENT.replace(call.cast());
+    // SAFETY: the caller vouches for the function. Every register is saved here or given up, so it does no
+    // harm that template code preserves none, or that an escape skips a region's epilogue.
     unsafe {
         std::cfg_select! {
             target_arch = "x86_64" => {
@@ -60,26 +62,28 @@ pub unsafe fn call(
                     "call rax",
                     "2:", "pop rbp", "pop rbx",
                     inout("rax") entry => result, in("rdi") context, in("rsi") call,
-                    out("r12") _, out("r13") _, out("r14") _, out("r15") _, clobber_abi("C"),
+                    out("r12") _, out("r13") _, out("r14") _, out("r15") _, clobber_abi("sysv64"),
                 );
             }
             target_arch = "aarch64" => {
                 std::arch::asm!(
                     "stp x19, x29, [sp, #-16]!",
                     "mov x9, sp", "adr x10, 2f", "stp x9, x10, [x1]",
-                    "blr x2",
+                    "blr x0",
                     "2:", "ldp x19, x29, [sp], #16",
-                    inout("x0") context => result, in("x1") call, in("x2") entry,
+                    in("x0") entry, in("x1") call, inout("x2") context => result,
                     out("x20") _, out("x21") _, out("x22") _, out("x23") _, out("x24") _,
                     out("x25") _, out("x26") _, out("x27") _, out("x28") _, clobber_abi("C"),
                 );
             }
             _ => {
-                result = unreachable!("preemption is not supported here");
+                result = std::mem::transmute::<usize, unsafe extern "C" fn(*mut c_void) -> i64>(entry)(context);
             }
         }
     }
     CURRENT.set(outer);
+    // Nor may its memory be used for something else before it has stopped being current.
+    compiler_fence(Ordering::SeqCst);
     result
 }
 
@@ -87,13 +91,13 @@ pub unsafe fn call(
 #[derive(PartialEq, Eq)]
 pub enum Found {
     /// The alarm has been answered.
-    InRegion,
-    /// In a helper of generated code, so it is worth trying again soon.
-    Nearby,
+    InGeneratedCode,
+    /// In a helper of such code, so it is worth trying again soon.
+    InHelper,
     Elsewhere,
 }
 
-/// Answers the alarm if this thread was in optimised code.
+/// Answers the alarm if this thread was in generated code.
 ///
 /// # Safety
 ///
@@ -104,24 +108,25 @@ pub unsafe fn answer(interrupted: *mut c_void) -> Found {
         let (Some(call), Some([stack, address])) = (CURRENT.get().as_ref(), registers(interrupted)) else {
             return Found::Elsewhere;
         };
-        if !call.code.contains(&*address) {
-            return Found::Nearby;
+        let Some(Preemption { code, answer }) = call.preemption else { return Found::Elsewhere };
+        if !code.iter().any(|addresses| addresses.contains(&*address)) {
+            return Found::InHelper;
         }
-        if (call.answer)(call.context) {
+        if answer(call.context) {
             [*stack, *address] = call.way_back;
         }
     }
-    Found::InRegion
+    Found::InGeneratedCode
 }
 
-/// Says whether it caught optimised code. It serves our tests, and is no part of the library's API.
+/// Says whether it caught generated code. It serves our tests, and is no part of the library's API.
 ///
 /// # Safety
 ///
 /// `interrupted` must be the context that the kernel gave the signal handler which calls this.
 pub unsafe fn preempt_for_tests(interrupted: *mut c_void) -> bool {
     // SAFETY: the caller vouches for the context.
-    unsafe { answer(interrupted) == Found::InRegion }
+    unsafe { answer(interrupted) == Found::InGeneratedCode }
 }
 
 /// Where the stack pointer and the program counter are saved.

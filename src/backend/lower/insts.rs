@@ -1,11 +1,14 @@
 //! Instructions.
 
+use std::mem::offset_of;
+
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self as clif, InstBuilder, types};
 
 use super::{Lowering, clif_type};
 use crate::backend::emit::WORD;
 use crate::ir::{Binary, Cmp, Field, Inst, Op, Type, Value};
+use crate::runtime::Door;
 
 impl<'a> Lowering<'a, '_> {
     pub(super) fn compare(&mut self, cmp: Cmp, ty: Type, args: &[Value]) -> clif::Value {
@@ -103,6 +106,12 @@ impl<'a> Lowering<'a, '_> {
                 self.emit.ins().bxor(above, last)
             }
             Op::Get(field) if field == Field::CALLS_LEFT => self.calls_left(),
+            Op::Get(field) if field == Field::ENTRY => {
+                let context = self.context();
+                let door = self.emit.load(WORD, context, Field::DOOR.offset);
+                let entry = self.emit.load(WORD, door, offset_of!(Door, entry) as i32);
+                self.emit.convert(entry, clif_type(ty))
+            }
             Op::Get(field) => {
                 let context = self.context();
                 self.emit.load(clif_type(ty), context, field.offset)

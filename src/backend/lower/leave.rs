@@ -6,7 +6,8 @@
 
 use std::mem::offset_of;
 
-use cranelift_codegen::ir as clif;
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::{self as clif, InstBuilder};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
@@ -14,8 +15,9 @@ use super::{Lowering, clif_type};
 use crate::backend::emit::WORD;
 use crate::backend::exits::Layout;
 use crate::backend::{Resume, Saved, Site};
-use crate::ir::{Exit, Function, Inst, Link, Op, Table, Terminator, Type, Value, Var};
-use crate::runtime::Header;
+use crate::ir::{Exit, Field, Function, Inst, Link, Op, Table, Terminator, Type, Value, Var};
+use crate::runtime::preempt::HAS_TAIL_CALLS;
+use crate::runtime::{Door, ExitSlot, Header};
 
 /// A function with more blocks and instructions than this shares its stubs…
 const SHARING_FROM: usize = 400;
@@ -40,6 +42,8 @@ pub struct Stubs {
     pending: Vec<(Stub, clif::Block)>,
     /// For each snapshot, the index of its layout and the values to save.
     records: FxHashMap<Option<Var>, (usize, Vec<Value>)>,
+    /// The block that all links end in. It takes the number of the exit.
+    onward: Option<clif::Block>,
 }
 
 impl Stubs {
@@ -50,7 +54,14 @@ impl Stubs {
             block.insts.iter().filter_map(Inst::snapshot).chain(last).for_each(|var| uses[var] += 1);
         }
         let (blocks, records) = Default::default();
-        Self { shares: function.size() > SHARING_FROM, uses, blocks, pending: Vec::new(), records }
+        Self {
+            shares: function.size() > SHARING_FROM,
+            uses,
+            blocks,
+            pending: Vec::new(),
+            records,
+            onward: None,
+        }
     }
 }
 
@@ -137,6 +148,11 @@ impl Lowering<'_, '_> {
             let passed = self.emit.block_params(block).to_vec();
             self.emit_stub(stub, passed);
         }
+        if let Some(onward) = self.stubs.onward {
+            let site = self.emit.append_block_param(onward, WORD);
+            self.emit.switch_to_block(onward);
+            self.follow_link(site);
+        }
     }
 
     /// `record` has the exit's number, and the values that the stub lacks.
@@ -145,10 +161,16 @@ impl Lowering<'_, '_> {
         let context = self.context();
         record.extend(self.values(&values.unwrap_or_default(), types));
         if let Some(fields) = fields {
+            // Only a refusal has no state to hand on.
+            let is_refusal = fields.is_empty();
             record[1..]
                 .iter()
                 .zip(fields)
                 .for_each(|(&value, offset)| self.emit.store(value, context, offset));
+            if !is_refusal {
+                let onward = *self.stubs.onward.get_or_insert_with(|| self.emit.cold_block());
+                return self.emit.jump(onward, &record[..1]);
+            }
         } else {
             let (log, is_root) = (self.emit.load(WORD, context, LOG), self.carried.is_root());
             for (&value, offset) in record.iter().zip((0..).step_by(8)).skip(is_root.into()) {
@@ -160,5 +182,35 @@ impl Lowering<'_, '_> {
             }
         }
         self.return_by_exit(record[0]);
+    }
+
+    /// Counts the link with this number, and jumps through its door if that is open. Else it returns to Rust.
+    fn follow_link(&mut self, site: clif::Value) {
+        let context = self.context();
+        let entered_by = self.emit.load(WORD, context, Field::DOOR.offset);
+        let slots = self.emit.load(WORD, entered_by, offset_of!(Door, exits) as i32);
+        let slot_size = self.emit.constant(WORD, size_of::<ExitSlot>() as i64);
+        let slot_offset = self.emit.ins().imul(site, slot_size);
+        let slot = self.emit.ins().iadd(slots, slot_offset);
+
+        if HAS_TAIL_CALLS {
+            let count = self.emit.load(WORD, slot, offset_of!(ExitSlot, count) as i32);
+            let open_until = self.emit.load(WORD, slot, offset_of!(ExitSlot, open_until) as i32);
+            let is_open = self.emit.ins().icmp(IntCC::UnsignedLessThan, count, open_until);
+            let closed = self.emit.cold_block();
+            self.emit.require(is_open, true, closed, &[]);
+
+            let count = self.emit.offset(count, 1);
+            self.emit.store(count, slot, offset_of!(ExitSlot, count) as i32);
+            let door = self.emit.offset(slot, offset_of!(ExitSlot, door) as i64);
+            self.emit.store(door, context, Field::DOOR.offset);
+            let code = self.emit.load(WORD, door, offset_of!(Door, code) as i32);
+            let signature = self.emit.func.signature.clone();
+            let signature = self.emit.import_signature(signature);
+            self.emit.ins().return_call_indirect(signature, code, &[context]);
+
+            self.emit.switch_to_block(closed);
+        }
+        self.return_by_exit(site);
     }
 }

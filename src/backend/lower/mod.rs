@@ -17,6 +17,7 @@ use crate::ir::dump::Dumps;
 use crate::ir::{
     BlockId, Function, FunctionId, Inst, Op, Pointer, Table, Terminator, Type, Unit, Value, Var,
 };
+use crate::runtime::preempt::HAS_TAIL_CALLS;
 
 /// `title` names each function.
 pub fn compile(
@@ -26,7 +27,8 @@ pub fn compile(
     host: &mut Host,
     dumps: &mut Dumps,
 ) -> Result<(NativeCode, Exits), Unavailable> {
-    let (mut assembly, entry) = Assembly::new(host, effort, &title(&unit.functions[FunctionId::ROOT]))?;
+    let root = title(&unit.functions[FunctionId::ROOT]);
+    let (mut assembly, entry) = Assembly::new(host, effort, &root, HAS_TAIL_CALLS)?;
     let (mut ids, mut exits, reachable) =
         (unit.functions.parallel(entry), Exits::default(), unit.reachable());
     for &id in reachable.iter().filter(|&&id| id != FunctionId::ROOT) {

@@ -6,8 +6,6 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::process::ExitStatus;
 
-use clap::ValueEnum;
-
 use super::process::Usage;
 use super::{Args, Peer, Scratch};
 use crate::cli::options::{flag, spelling};
@@ -127,7 +125,7 @@ fn contenders(args: &Args, given: &ProgramArgs, folder: &Path) -> Result<Vec<Con
             ..Contender::default()
         }
     };
-    let engines = Engine::value_variants()
+    let engines = [Engine::Jit, Engine::Template, Engine::Baseline, Engine::Interp]
         .iter()
         .filter(|&engine| args.engine.contains(engine) || (args.ablate && *engine == Engine::Jit));
     let mut contenders: Vec<Contender> =

@@ -45,7 +45,12 @@ pub struct Args {
     #[arg(long)]
     ablate: bool,
     /// The engines to time
-    #[arg(long, value_name = "ENGINE,...", value_delimiter = ',', default_value = "jit,baseline,interp")]
+    #[arg(
+        long,
+        value_name = "ENGINE,...",
+        value_delimiter = ',',
+        default_value = "jit,template,baseline,interp"
+    )]
     engine: Vec<Engine>,
     /// The contender that ratios are to [default: the first that finishes]
     #[arg(long, value_name = "NAME")]

@@ -12,7 +12,8 @@ use super::options::{BehaviourArgs, JitArgs};
 use super::program::{ProgramArgs, STANDARD_INPUT, takes_standard_input};
 use super::streams::{Diagnostics, Input, Output};
 use super::{execute, terminal};
-use crate::engine::{DEFAULT_THRESHOLD, Monitor, Recording};
+use crate::engine::policy::WATCHED_LAP;
+use crate::engine::{Monitor, Recording};
 use crate::runtime::text;
 use crate::{Error, ErrorKind, Options};
 
@@ -48,7 +49,7 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<ExitCode, Error> {
     let options = args.jit.options(&args.behaviour, args.program.language())?;
-    let hot_threshold = options.hot_threshold.or(args.jit.compile.is_none().then_some(DEFAULT_THRESHOLD));
+    let hot_threshold = options.hot_threshold.or(args.jit.compile.is_none().then_some(WATCHED_LAP));
     takes_standard_input(std::slice::from_ref(&args.program), &args.input)?;
     let program = args.program.load()?;
     let mut input: Box<dyn Read> = match args.input.as_deref().filter(|&path| path != STANDARD_INPUT) {

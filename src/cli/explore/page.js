@@ -15,7 +15,7 @@
  * @property {number} opCount
  * @property {number} shownOpCount
  * @property {number} regionCount
- * @property {[number, number][]} heat  The interpreted and the native time of each hotspot.
+ * @property {[number, number, number][]} heat  The time of each hotspot: interpreted, in regions, and in template code.
  * @property {{pc: number, place: string, tier: string, exits: string}[]} hotspots
  * @property {Timeline} timeline
  * @property {SourceRow[]} rows
@@ -39,6 +39,8 @@ let chosen = -1;
 
 /** @type {(time: number) => string} */
 const share = (time) => `${((100 * time) / (report.time || 1)).toFixed(1)}%`;
+/** @type {(hotspot: number) => number} */
+const timeOf = (hotspot) => report.heat[hotspot].reduce((sum, time) => sum + time);
 /** @type {(number: number, noun: string) => string} */
 const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 /** @type {(region: Region, pc: number) => boolean} */
@@ -51,10 +53,12 @@ function sourceRow({ line, pieces, note }) {
     if (pc === null) return element("span", { class: "remark" }, text);
     const span = element("span", { "data-pc": pc, class: pc === chosen ? "chosen" : "" }, text);
     if (spot !== null) {
-      const [interpreted, native] = report.heat[spot];
-      const strength = Math.sqrt((interpreted + native) / (report.heat[0][0] + report.heat[0][1] || 1));
-      span.style.background = `rgb(var(--${native > interpreted ? "native" : "interpreted"}) / ${0.08 + 0.42 * strength})`;
-      span.title = `this loop: ${share(interpreted)} of the run interpreted, and ${share(native)} native`;
+      const [interpreted, native, template] = report.heat[spot];
+      const strength = Math.sqrt(timeOf(spot) / (timeOf(0) || 1));
+      const most = Math.max(interpreted, native, template);
+      const tier = most === interpreted ? "interpreted" : most === template ? "template" : "native";
+      span.style.background = `rgb(var(--${tier}) / ${0.08 + 0.42 * strength})`;
+      span.title = `this loop: ${share(interpreted)} of the run interpreted, ${share(template)} in template code, and ${share(native)} optimised`;
     }
     return span;
   };
@@ -196,7 +200,7 @@ function showOverview() {
   }
   part("timeline").append(...drawTimeline(report.timeline, report.time || 1, openRegion));
   report.hotspots.forEach((spot, index) => {
-    part("hotspots").append(tableRow(share(report.heat[index][0] + report.heat[index][1]), spot.tier, link(spot.place, () => chooseAnywhere(spot.pc)), spot.exits));
+    part("hotspots").append(tableRow(share(timeOf(index)), spot.tier, link(spot.place, () => chooseAnywhere(spot.pc)), spot.exits));
   });
   for (const { number, title, time, bytes, isReplaced } of report.regions) {
     regionMenu.append(element("option", { value: number }, `${number}: ${title}; ${share(time)}, ${count(bytes, "byte")}${isReplaced ? ", replaced" : ""}`));

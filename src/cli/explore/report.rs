@@ -14,6 +14,7 @@ use crate::engine::Recording;
 use crate::engine::recording::{ExitRecord, Hotspot, RegionRecord};
 use crate::ir::dump::{Dump, Dumps, Page};
 use crate::lang::Code;
+use crate::runtime::{Sample, Tier};
 
 /// These keep the page quick. Regions are added, the hottest first, until one of the first two is reached.
 const MOST_REGIONS: usize = 24;
@@ -78,13 +79,17 @@ fn region(index: usize, region: &RegionRecord, time: Duration, code: &dyn Code, 
 fn timeline(recording: &Recording, code: &dyn Code) -> Value {
     let since = |at: Instant| milliseconds(at.saturating_duration_since(recording.started));
     let number = |region: Option<usize>| region.map(|index| index + 1);
-    let runs = recording.samples.chunk_by(|a, b| a.region == b.region).filter_map(<[_]>::last);
+    let runs = recording.samples.chunk_by(|a, b| a.tier == b.tier).filter_map(<[_]>::last);
+    let run = |last: &Sample| {
+        let region = if let Tier::Region(index) = last.tier { Some(index) } else { None };
+        json!({ "end": since(last.at), "region": number(region), "isTemplate": last.tier == Tier::Template })
+    };
     let compilations = recording.compilations.iter().map(|found| {
         json!({ "start": since(found.started), "time": milliseconds(found.time), "isPause": found.is_pause, "region": number(found.region) })
     });
     let deoptimisations = recording.deoptimisations.iter().take(MOST_DEOPTIMISATIONS);
     json!({
-        "runs": runs.map(|last| json!({ "end": since(last.at), "region": number(last.region) })).collect::<Vec<_>>(),
+        "runs": runs.map(run).collect::<Vec<_>>(),
         "compilations": compilations.collect::<Vec<_>>(),
         "deoptimisations": deoptimisations
             .map(|found| json!({ "at": since(found.at), "region": found.region + 1, "exit": exit(&found.exit, code) }))
@@ -100,10 +105,11 @@ pub fn build(
     hot_threshold: Option<u32>,
 ) -> Value {
     let mut times = vec![Duration::ZERO; recording.regions.len()];
-    recording
-        .slices()
-        .iter()
-        .for_each(|slice| slice.sample.region.into_iter().for_each(|region| times[region] += slice.time));
+    for slice in recording.slices() {
+        if let Tier::Region(region) = slice.sample.tier {
+            times[region] += slice.time;
+        }
+    }
     let mut order = Vec::from_iter(recording.regions.iter().enumerate());
     order.sort_by_key(|&(index, _)| Reverse(times[index]));
 
@@ -132,7 +138,7 @@ pub fn build(
         "opCount": code.length() - 1,
         "shownOpCount": is_shown[..code.length() - 1].iter().filter(|&&is_shown| is_shown).count(),
         "regionCount": recording.regions.len(),
-        "heat": spots.iter().map(|spot| [spot.interpreted, spot.native].map(milliseconds)).collect::<Vec<_>>(),
+        "heat": spots.iter().map(|spot| [spot.interpreted, spot.native, spot.templates].map(milliseconds)).collect::<Vec<_>>(),
         "hotspots": spots.iter().take(MOST_HOTSPOTS).map(listed).collect::<Vec<_>>(),
         "timeline": timeline(recording, code),
         "rows": source::rows(code, &is_shown, &owners),

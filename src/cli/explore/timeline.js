@@ -4,10 +4,10 @@
 /**
  * @typedef {{reason: string, cause: string, count: number, pc: number, place: string}} Exit
  * @typedef {object} Timeline
- * @property {{end: number, region: number | null}[]} runs
+ * @property {{end: number, region: number | null, isTemplate: boolean}[]} runs
  * @property {{start: number, time: number, isPause: boolean, region: number | null}[]} compilations
  * @property {{at: number, region: number, exit: Exit}[]} deoptimisations
- * @typedef {{start: number, end: number, region: number | null, text: string}} Span
+ * @typedef {{start: number, end: number, region: number | null, text: string, isTemplate?: boolean}} Span
  */
 
 /** @param {number} time  In milliseconds. @returns {string} */
@@ -23,16 +23,18 @@ function showTime(time) {
 function runningSpans({ runs, compilations }) {
   const pauses = compilations.filter((compilation) => compilation.isPause).reverse();
   let start = 0;
-  return runs.flatMap(({ end, region }) => {
-    const text = region ? `region ${region}` : "the interpreter";
+  return runs.flatMap(({ end, region, isTemplate }, index) => {
+    /** @type {(region: number | null, isTemplate: boolean) => Omit<Span, "start" | "end">} */
+    const tier = (region, isTemplate) => ({ region, isTemplate, text: region ? `region ${region}` : isTemplate ? "template code" : "the interpreter" });
     /** @type {Span[]} */
     const spans = [];
     for (let pause; (pause = pauses.at(-1)) && pause.start < end; pauses.pop()) {
-      // Only the interpreter asks for the first region.
-      spans.push(pause.region === 1 ? { start, end: pause.start, region: null, text: "the interpreter" } : { start, end: pause.start, region, text });
+      // No region can have run before the first was compiled.
+      const before = pause.region === 1 && region ? tier(null, runs[index - 1]?.isTemplate ?? false) : tier(region, isTemplate);
+      spans.push({ start, end: pause.start, ...before });
       start = pause.start + pause.time;
     }
-    spans.push({ start, end, region, text });
+    spans.push({ start, end, ...tier(region, isTemplate) });
     start = end;
     return spans;
   });
@@ -64,9 +66,10 @@ function drawTimeline(timeline, total, open) {
     return { start: at, end: at, region, text: `${exit.reason}, time ${exit.count}, in region ${region}: ${exit.place}` };
   });
   return [
-    lane("Interpreting", "interpreting", running.filter((span) => !span.region)),
+    lane("Interpreting", "interpreting", running.filter((span) => !span.region && !span.isTemplate)),
+    lane("Template code", "template", running.filter((span) => span.isTemplate)),
     lane("Compiling", "compiling", compiling),
-    lane("Native code", "native", running.filter((span) => span.region)),
+    lane("Optimised code", "native", running.filter((span) => span.region)),
     lane("Deoptimisations", "deoptimisation", deoptimisations),
     element("div", { class: "lane axis" }, ...[0, 1, 2, 3, 4].map((quarter) => element("span", {}, showTime((total * quarter) / 4)))),
   ];

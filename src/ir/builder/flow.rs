@@ -8,12 +8,13 @@ use crate::ir::{
     BlockId, Branch, Cmp, Exit, Field, FunctionId, Link, Op, Pointer, Range, Reason, Terminator, Type, Value,
     Var,
 };
+use crate::runtime::Spot;
 
 /// The assumptions that a path keeps while it is set aside.
 const KEPT_ASSUMPTIONS: usize = 12;
 /// A side of a branch is rare if the other has been taken this often, and so many times as often.
-const LEAST_SAMPLE: u32 = 64;
-const RARITY: u32 = 8;
+const LEAST_SAMPLE: u64 = 64;
+const RARITY: u64 = 8;
 
 /// A path of execution with its unfinished block.
 #[derive(Clone, Default)]
@@ -83,7 +84,7 @@ impl Builder {
     }
 
     /// Says, just after a [branch](Self::branch), how often the profile has seen each side taken.
-    pub fn weigh(&mut self, otherwise: &Path, [taken, not_taken]: [u32; 2]) {
+    pub fn weigh(&mut self, otherwise: &Path, [taken, not_taken]: [u64; 2]) {
         for (block, own, other) in [(self.path.block, taken, not_taken), (otherwise.block, not_taken, taken)]
         {
             self.function.blocks[block].is_rare = other >= LEAST_SAMPLE && own < other / RARITY;
@@ -195,17 +196,25 @@ impl Builder {
     }
 
     /// Ends the path with the state in these fields. If `target` has native code, that runs next.
-    pub fn link(
-        &mut self,
-        reason: &'static Reason,
-        target: usize,
-        state: &[(&'static Field, Type, Pointer)],
-    ) {
+    pub fn link(&mut self, reason: &'static Reason, target: Spot, state: &[(&'static Field, Type, Pointer)]) {
         let cursors = [Field::INPUT, Field::OUTPUT].into_iter().zip(self.path.cursors);
         let state =
             state.iter().copied().chain(cursors.filter_map(|(field, at)| Some((field, Type::I64, at?))));
         let (fields, args) = state.map(|(field, ty, value)| ((field, ty), self.address(value))).unzip();
         self.end_block(Terminator::Link(Box::new(Link { reason, target, fields, args })));
+    }
+
+    /// Checks what the region's entry takes for granted, since other native code may jump to it in any
+    /// state. This must come before all that depends on it.
+    pub fn refuse_unless(&mut self, cmp: Cmp, ty: Type, a: Value, b: Value) {
+        let refusal = self.branch(cmp, ty, a, b);
+        let admitted = self.suspend();
+        self.resume(refusal);
+        let (fields, args) = Default::default();
+        // Where the program goes on is known only from the door.
+        let link = Link { reason: Reason::REFUSED, target: self.pc.into(), fields, args };
+        self.end_block(Terminator::Link(Box::new(link)));
+        self.resume(admitted);
     }
 
     /// Makes this a function that native code calls. The cursors follow its parameters and its results.

@@ -3,6 +3,7 @@
 //! Native code checks each address against the view of memory. It never allocates: it exits before
 //! the instruction, and the interpreter runs that.
 
+use std::mem::offset_of;
 use std::ops::Range;
 
 use super::code::{Code, Register};
@@ -10,18 +11,36 @@ use super::machine::Machine;
 use super::memory::View;
 use super::plan::{Plan, better_start};
 use super::translate;
-use crate::engine::{Frontend, Job, Observer, Planned, Profile, Translate, Translation};
+use crate::engine::{Flow, Frontend, Job, Observer, Planned, Profile, Translate, Translation, policy};
 use crate::ir::print::SourceMap;
-use crate::ir::{Frame, Reason};
+use crate::ir::{Field, Frame, Reason};
 use crate::runtime::{Io, Place, Stop};
 
 #[repr(C)]
 pub struct State {
     pub registers: [i32; 6],
     pub memory: View,
-    has_tree: bool,
-    is_narrow: bool,
+    /// The bits that may be set in any cell, and in any register. They show whether all values are narrow.
+    stored_bits: i32,
+    register_bits: i32,
 }
+
+const fn register(name: &'static str, register: Register) -> Field {
+    Field::of_state(name, offset_of!(State, registers) + size_of::<i32>() * register as usize)
+}
+
+pub const REGISTERS: &[Field; 6] = &[
+    register("a", Register::A),
+    register("b", Register::B),
+    register("c", Register::C),
+    register("d", Register::D),
+    register("test", Register::Test),
+    register("pointer", Register::Pointer),
+];
+pub const LOW_ARRAY: &Field = &Field::of_state("low-array", offset_of!(State, memory.arrays));
+pub const LOW_LENGTH: &Field = &Field::of_state("low-length", offset_of!(State, memory.lengths));
+pub const STORED_BITS: &Field = &Field::of_state("stored-bits", offset_of!(State, stored_bits));
+pub const REGISTER_BITS: &Field = &Field::of_state("register-bits", offset_of!(State, register_bits));
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Entry {
@@ -44,6 +63,11 @@ impl Translate for Code {
         format!("code from {}", self.describe(plan.start))
     }
 
+    fn is_label(&self, pc: usize) -> bool {
+        self.jumps_to[pc] > 0
+            || pc.checked_sub(1).is_some_and(|before| self.instructions[before].target().is_none())
+    }
+
     fn covers(plan: &Plan) -> impl Iterator<Item = Range<usize>> {
         plan.blocks.iter().cloned()
     }
@@ -56,7 +80,8 @@ impl Translate for Code {
 impl<'io> Frontend<'io> for Machine<'io> {
     type Code = Code;
     type State = State;
-    const REGION_LIMIT: usize = 9000;
+    const REGION_LIMIT: usize = policy::PIXIEDUST_REGION;
+    const MERGES_REGIONS: bool = true;
 
     fn pc(&self) -> usize {
         self.pc
@@ -76,6 +101,12 @@ impl<'io> Frontend<'io> for Machine<'io> {
 
     fn interpret(&mut self, observer: &mut impl Observer) -> Result<bool, Stop> {
         self.run(observer)
+    }
+
+    #[inline]
+    fn interpret_one(&mut self, observer: &mut impl Observer) -> Result<Flow, Stop> {
+        self.steps += 1;
+        self.execute(self.code.instructions[self.pc], observer)
     }
 
     fn trace(&mut self) -> Result<(), Stop> {
@@ -105,30 +136,24 @@ impl<'io> Frontend<'io> for Machine<'io> {
     }
 
     #[inline]
-    fn lend(&mut self, entry: &Entry, _: &mut usize) -> Option<State> {
-        // Other code does not check what it stores.
-        self.stored_bits |= if entry.is_narrow { 0 } else { !0 };
+    fn lend(&mut self, entry: Option<&Entry>, _: &mut usize) -> Option<State> {
         Some(State {
-            is_narrow: entry.is_narrow,
             registers: self.registers,
-            memory: self.memory.view(entry.needs_tree).ok()?,
-            has_tree: self.memory.has_tree(),
+            memory: self.memory.view(entry.is_some_and(|entry| entry.needs_tree)).ok()?,
+            stored_bits: self.stored_bits,
+            register_bits: self.register_bits(),
         })
     }
 
     #[inline]
-    fn continues(entry: &Entry, state: &State) -> bool {
-        (state.has_tree || !entry.needs_tree)
-            && state.memory.lengths[0] >= entry.least_length
-            && state.is_narrow == entry.is_narrow
-    }
-
-    fn reclaim(&mut self, state: &State) -> Result<(), Stop> {
+    fn reclaim(&mut self, state: &State, _: u8) -> Result<(), Stop> {
         self.registers = state.registers;
+        self.stored_bits = state.stored_bits;
         Ok(())
     }
 
-    fn restore(&mut self, frame: &Frame, values: &[i64]) -> Result<(), Stop> {
+    fn restore(&mut self, state: &State, frame: &Frame, values: &[i64]) -> Result<(), Stop> {
+        self.stored_bits = state.stored_bits;
         Register::among(frame.layout as u8)
             .zip(values)
             .for_each(|(register, &value)| self.registers[register as usize] = value as i32);

@@ -37,5 +37,10 @@ extern "C" fn load(context: &mut Context<'_, '_>, pointer: i64) -> i64 {
 /// `pc` is the instruction to blame if memory runs out.
 extern "C" fn store(context: &mut Context<'_, '_>, pointer: i64, value: i64, pc: usize) -> i64 {
     context.machine.pc = pc;
-    context.with_io(|machine, _| machine.memory.store(pointer as i32, value as i32).map(|()| 0))
+    context.with_io(|machine, state| {
+        machine.memory.store(pointer as i32, value as i32)?;
+        // An array may have moved, and template code may come next.
+        state.memory = machine.memory.view(false)?;
+        Ok(0)
+    })
 }

@@ -49,8 +49,13 @@ impl<'a> Machine<'a> {
     }
 
     #[inline]
+    pub fn register_bits(&self) -> i32 {
+        self.registers.into_iter().fold(0, |bits, value| bits | value)
+    }
+
+    #[inline]
     pub fn is_narrow(&self) -> bool {
-        (0..NARROW).contains(&self.registers.into_iter().fold(self.stored_bits, |bits, value| bits | value))
+        (0..NARROW).contains(&(self.stored_bits | self.register_bits()))
     }
 
     /// See [`Frontend::interpret`](crate::engine::Frontend::interpret).

@@ -8,6 +8,7 @@ mod machine;
 mod memory;
 mod parse;
 mod plan;
+mod templates;
 pub mod tools;
 mod translate;
 

@@ -8,17 +8,12 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::ops::Range;
 
+use rustc_hash::FxHashSet;
+
 use super::code::{Code, Instruction, Operand, Target};
 use super::machine::{Machine, seen};
-use crate::engine::{Excerpt, Job, Profile};
-
-/// The most instructions in a nest that is compiled whole, and in one batch of a larger one.
-const SMALL: usize = 600;
-const BATCH: usize = 3000;
-/// A block joins a batch once it has run this often.
-const WARM: u32 = 3;
-/// The ratio of heat within which a block is compiled with one that leads to it.
-const NEARLY_AS_HOT: u32 = 4;
+use crate::engine::policy::{BATCH, MAX_IR, NEARLY_AS_HOT, SMALL_NEST};
+use crate::engine::{Excerpt, Profile};
 
 #[derive(Clone, PartialEq)]
 pub struct Plan {
@@ -57,42 +52,32 @@ impl Code {
         self.jumps_to[pc] + u32::from(pc > 0 && self.instructions[pc - 1].falls_through())
     }
 
-    /// The warm blocks within `nest` that no region holds, in order and with their heat. One that is only
-    /// run into has the heat of the one before.
-    fn warm_blocks(&self, nest: &Range<usize>, profile: &Profile) -> Vec<(Range<usize>, u32)> {
-        let (mut found, mut pc, mut carried) = (Vec::new(), nest.start, 0);
-        while pc < nest.end {
-            let heat = profile.heat(pc) + carried;
-            if heat == 0 {
-                pc += 1;
-                continue;
-            }
-            let block = self.block(pc);
-            (pc, carried) =
-                (block.end, if self.instructions[block.end - 1].target().is_some() { heat } else { 0 });
-            if heat >= WARM && !profile.is_compiled(block.start) {
-                found.push((block, heat));
-            }
-        }
-        found
-    }
+    /// The block at `start`, and then the hottest within `nest` that have paid and that no region holds. Each
+    /// brings along those that it leads to, if they are nearly as hot, or else a batch might hold every test
+    /// of a long stretch and none of their arms.
+    fn hottest_blocks(&self, start: usize, nest: &Range<usize>, profile: &Profile) -> Vec<Range<usize>> {
+        let is_free = |pc: usize| nest.contains(&pc) && !profile.is_compiled(pc);
+        let mut seeds: Vec<(u64, usize)> =
+            profile.hot_ops().filter(|&pc| is_free(pc)).map(|pc| (profile.heat(pc), pc)).collect();
+        seeds.retain(|&(heat, _)| heat >= profile.paying_heat());
+        seeds.sort_by_key(|&(heat, pc)| (Reverse(heat), pc));
+        seeds.insert(0, (profile.heat(start), start));
 
-    /// The warm blocks, the hottest first. Each brings along those that it leads to, if they are nearly
-    /// as hot, or else a batch might hold every test of a long stretch and none of their arms.
-    fn hottest_blocks(&self, nest: &Range<usize>, profile: &Profile) -> Vec<Range<usize>> {
-        let warm = self.warm_blocks(nest, profile);
-        let index_of = |pc| warm.binary_search_by_key(&pc, |(block, _)| block.start).ok();
-        let mut seeds: Vec<usize> = (0..warm.len()).collect();
-        seeds.sort_by_key(|&index| Reverse(warm[index].1));
-        let (mut blocks, mut is_taken, mut reached) =
-            (Vec::new(), vec![false; warm.len()], BinaryHeap::new());
-        for seed in seeds {
+        let (mut blocks, mut size) = (Vec::new(), 0);
+        let (mut taken, mut reached) = (FxHashSet::default(), BinaryHeap::new());
+        for (seed_heat, seed) in seeds {
+            let least_heat = (seed_heat / NEARLY_AS_HOT).max(profile.paying_heat() / NEARLY_AS_HOT).max(1);
             reached.push(Reverse(seed));
-            while let Some(Reverse(index)) = reached.pop() {
-                let (block, heat) = &warm[index];
-                if *heat >= warm[seed].1 / NEARLY_AS_HOT && !std::mem::replace(&mut is_taken[index], true) {
-                    blocks.push(block.clone());
-                    reached.extend(self.successors(block).filter_map(index_of).map(Reverse));
+            while let Some(Reverse(pc)) = reached.pop().filter(|_| size < BATCH) {
+                if taken.insert(pc) {
+                    let block = self.block(pc);
+                    // The interpreter does not count the arrivals at a block that is only run into.
+                    let runs_on = self.instructions[block.end - 1].target().is_some();
+                    let is_hot =
+                        |&next: &usize| is_free(next) && (runs_on || profile.heat(next) >= least_heat);
+                    reached.extend(self.successors(&block).filter(is_hot).map(Reverse));
+                    size += block.len();
+                    blocks.push(block);
                 }
             }
         }
@@ -101,7 +86,7 @@ impl Code {
 
     /// The blocks that can be reached from `start`, nearest first, whether or not they have run.
     fn nearest_blocks(&self, start: usize, nest: &Range<usize>, limit: usize) -> Vec<Range<usize>> {
-        let (mut blocks, mut starts) = (vec![self.block(start)], rustc_hash::FxHashSet::from_iter([start]));
+        let (mut blocks, mut starts) = (vec![self.block(start)], FxHashSet::from_iter([start]));
         let (mut size, mut next) = (0, 0);
         while let Some(block) = blocks.get(next).filter(|_| size < limit).cloned() {
             let new = self.successors(&block).filter(|pc| nest.contains(pc) && starts.insert(*pc));
@@ -112,25 +97,23 @@ impl Code {
     }
 }
 
-/// The first loop of a small nest that has gone round, if that lies before `pc` and has no region yet.
+/// The first loop of a small nest that has gone round and paid for half a region, if that lies before `pc` and has no region yet.
 pub fn better_start(code: &Code, pc: usize, profile: &Profile) -> Option<usize> {
-    let nest = Some(code.nest(pc)).filter(|nest| nest.len() <= SMALL.min(profile.region_limit))?;
-    (nest.start..pc).find(|&start| profile.has_repeated(start)).filter(|&start| profile.may_defer(pc, start))
+    let nest = Some(code.nest(pc)).filter(|nest| nest.len() <= SMALL_NEST.min(profile.region_limit))?;
+    let has_paid_half = |start: usize| profile.has_paid(code, std::iter::once(start..nest.end), 2);
+    let outermost = (nest.start..pc).find(|&start| profile.has_repeated(start) && has_paid_half(start))?;
+    profile.may_defer(pc, outermost).then_some(outermost)
 }
 
 impl Plan {
     pub fn new(machine: &Machine<'_>, profile: &Profile) -> Self {
         let (code, start, nest) = (machine.code, machine.pc, machine.code.nest(machine.pc));
         let limit = profile.region_limit.min(BATCH);
-        let is_batch = nest.len() > SMALL.min(limit) && profile.threshold() > 0;
+        let is_batch = nest.len() > SMALL_NEST.min(limit) && profile.threshold() > 0;
         // An outer loop that is entered through an inner one would share its header, and spoil its code.
         let nest = if is_batch || profile.threshold() == 0 { nest } else { start..nest.end };
         let blocks = match is_batch {
-            true => {
-                let others =
-                    code.hottest_blocks(&nest, profile).into_iter().filter(|block| block.start != start);
-                [code.block(start)].into_iter().chain(others).collect()
-            }
+            true => code.hottest_blocks(start, &nest, profile),
             false => code.nearest_blocks(start, &nest, limit),
         };
         let plan =
@@ -156,7 +139,7 @@ impl Plan {
     fn fitted(mut self, machine: &Machine<'_>, profile: &Profile, mut instructions: usize) -> Self {
         let Self { blocks, start, .. } = &mut self;
         blocks.sort_by_key(|block| block.start != *start);
-        let mut room = 2 * Job::MAX_SIZE;
+        let mut room = 2 * MAX_IR;
         blocks.retain_mut(|block| {
             let mut cost = 0;
             let fits = |&pc: &usize| {
@@ -178,9 +161,9 @@ impl Plan {
         // A region that starts in the middle of a block splits it.
         (1..blocks.len())
             .for_each(|index| blocks[index - 1].end = blocks[index - 1].end.min(blocks[index].start));
-        let is_large = machine.code.longest_nest > SMALL.min(profile.region_limit);
+        let is_large = machine.code.longest_nest > SMALL_NEST.min(profile.region_limit);
         Self {
-            seen: profile.excerpt(blocks[0].start..blocks[blocks.len() - 1].end),
+            seen: profile.excerpt(blocks.iter().cloned()),
             reserved: machine.memory.reserved,
             is_narrow: self.is_narrow && is_large && machine.speculates && machine.is_narrow(),
             ..self

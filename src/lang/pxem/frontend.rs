@@ -7,9 +7,10 @@ use super::code::Command;
 use super::machine::{FRAME_CELLS, Machine};
 use super::plan::{Entry, Plan};
 use super::stack::End;
-use super::state::{MIN_TAPE, NO_CALL_ROOM, NO_ROOM, ROOM, Shape, State, Storage, part_ends};
+use super::state::{MIN_TAPE, Mode, NO_CALL_ROOM, NO_ROOM, ROOM, Shape, State, Storage, part_ends};
 use super::{Code, translate};
-use crate::engine::{Frontend, Job, Observer, Planned, Profile, Translate, Translation, nest};
+use crate::engine::nest::{self, Nested};
+use crate::engine::{Flow, Frontend, Job, Observer, Planned, Profile, Translate, Translation, policy};
 use crate::ir::print::SourceMap;
 use crate::ir::{Frame, Reason};
 use crate::runtime::{CALLS_PER_FRAME, Io, Place, Stop};
@@ -40,6 +41,15 @@ impl Translate for Code {
         format!("{name} ({entry})")
     }
 
+    fn is_label(&self, pc: usize) -> bool {
+        self.follows_bracket(pc)
+    }
+
+    fn mode_of(entry: &Entry) -> u8 {
+        Mode { top: entry.top, has_register: entry.has_register, is_tape: entry.storage == Storage::Tape }
+            .pack()
+    }
+
     fn covers(plan: &Plan) -> impl Iterator<Item = Range<usize>> {
         plan.root.stretch.parts().chain(plan.contents.stretch.parts())
     }
@@ -52,10 +62,15 @@ impl Translate for Code {
 impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
     type Code = Code;
     type State = State;
-    const REGION_LIMIT: usize = 6000;
+    const REGION_LIMIT: usize = policy::PXEM_REGION;
 
     fn pc(&self) -> usize {
         self.pc
+    }
+
+    #[inline]
+    fn mode(&self) -> u8 {
+        Mode { top: self.stack.top, has_register: self.register.is_some(), is_tape: false }.pack()
     }
 
     fn jump(&mut self, pc: usize) {
@@ -72,6 +87,12 @@ impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
 
     fn interpret(&mut self, observer: &mut impl Observer) -> Result<bool, Stop> {
         self.run(observer)
+    }
+
+    #[inline]
+    fn interpret_one(&mut self, observer: &mut impl Observer) -> Result<Flow, Stop> {
+        self.steps += 1;
+        self.execute::<false>(self.code.ops[self.pc], observer)
     }
 
     fn trace(&mut self) -> Result<(), Stop> {
@@ -94,8 +115,9 @@ impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
 
     /// Shares the spare memory out among the two ends, the calls and the heap.
     #[inline]
-    fn lend(&mut self, entry: &Entry, calls_left: &mut usize) -> Option<State> {
-        if entry.storage == Storage::Registers {
+    fn lend(&mut self, entry: Option<&Entry>, calls_left: &mut usize) -> Option<State> {
+        let storage = entry.map_or(Storage::Straight, |entry| entry.storage);
+        if storage == Storage::Registers {
             self.stack.straighten();
         }
         (self.spare_cells() >= MIN_SPARE && self.stack.reserve(End::High, ROOM).is_ok()).then_some(())?;
@@ -114,12 +136,11 @@ impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
             ],
             home: cells.start.cast(),
             register: self.register.map_or(0, Into::into),
-            shape: 0,
             scanned: 0,
             heap_limit: self.numbers.heap_size() + self.heap_allowance().min(share * A::WIDTH.bytes),
             next_turn: MIN_TAPE / 4,
         };
-        if entry.storage == Storage::Tape {
+        if storage == Storage::Tape {
             let depth = self.stack.depth();
             state.edges[End::High] = state.turn(&mut self.stack, End::High, depth).ok()?;
         }
@@ -127,25 +148,17 @@ impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
     }
 
     #[inline]
-    fn continues(entry: &Entry, state: &State) -> bool {
-        let Shape { storage, top, has_register, .. } = Shape::unpack(state.shape);
-        let depth = match (storage, entry.storage) {
-            (Storage::Tape, Storage::Tape) => MIN_TAPE,
-            (Storage::Tape, _) | (_, Storage::Tape) => return false,
-            _ => (state.edges[End::High].addr() - state.edges[End::Low].addr()) / A::WIDTH.bytes,
-        };
-        top == entry.top && entry.admits(depth, top, has_register)
-    }
-
-    #[inline]
-    fn reclaim(&mut self, state: &State) -> Result<(), Stop> {
-        let (shape, [low, high]) = (Shape::unpack(state.shape), state.edges.map(|edge| edge.addr() as i64));
-        self.install(shape, &[low, high, state.register][..2 + usize::from(shape.has_register)])
+    fn reclaim(&mut self, state: &State, mode: u8) -> Result<(), Stop> {
+        let Mode { top, has_register, is_tape } = Mode::unpack(mode);
+        self.take_edges(state.edges.map(|edge| edge.addr()), is_tape)?;
+        self.stack.top = top;
+        self.register = has_register.then(|| A::cell(state.register));
+        Ok(())
     }
 
     /// Each caller's cells move down over a gap, so they never reach those of its callee.
     #[inline]
-    fn restore(&mut self, frame: &Frame, values: &[i64]) -> Result<(), Stop> {
+    fn restore(&mut self, _: &State, frame: &Frame, values: &[i64]) -> Result<(), Stop> {
         self.install(Shape::unpack(frame.layout), values)?;
         if frame.is_waiting { self.suspend(self.pc).map(drop) } else { Ok(()) }
     }
@@ -161,15 +174,27 @@ impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
 }
 
 impl<A: Arithmetic> Machine<'_, A> {
+    /// Takes over the cells between two addresses. The caller must say afterwards which end is the top.
+    #[inline]
+    fn take_edges(&mut self, [low, high]: [usize; 2], is_tape: bool) -> Result<(), Stop> {
+        self.was_tape = is_tape;
+        if is_tape {
+            return part_ends(&mut self.stack, [low, high]);
+        }
+        self.stack.reclaim(low, high);
+        Ok(())
+    }
+
     /// Makes this the running process.
     #[inline]
     fn install(&mut self, shape: Shape, values: &[i64]) -> Result<(), Stop> {
         let (edges, cells, register) = shape.split(values);
-        self.was_tape = shape.storage == Storage::Tape;
         match *edges {
-            [low, high] if self.was_tape => part_ends(&mut self.stack, [low as usize, high as usize])?,
-            [low, high] => self.stack.reclaim(low as usize, high as usize),
-            _ => self.stack.discard(self.stack.depth()),
+            [low, high] => self.take_edges([low as usize, high as usize], shape.storage == Storage::Tape)?,
+            _ => {
+                self.was_tape = false;
+                self.stack.discard(self.stack.depth());
+            }
         }
         for end in End::BOTH {
             cells[end].iter().try_for_each(|&word| self.stack.push_at(end, A::cell(word)))?;

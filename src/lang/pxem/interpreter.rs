@@ -1,6 +1,6 @@
 //! What each command does. This is the definition that the other engines are tested against.
 
-use super::cell::{Arith, Arithmetic};
+use super::cell::{Arith, Arithmetic, Width};
 use super::code::{Command, Op, Test, count_turns};
 use super::machine::Machine;
 use super::stack::End;
@@ -20,6 +20,15 @@ pub mod seen {
     pub const STARVED: u8 = 4;
     /// An operand or the result was a big integer.
     pub const BIG: u8 = 8;
+}
+
+/// The bits of the profile for the order of an op's operands, of which `a` is the top.
+#[inline(always)]
+pub fn order_seen(width: Width, arith: Arith, a: i64, b: i64) -> u8 {
+    // Native code finds the order of a distance from the sign of a difference, which may wrap.
+    let wraps = width.wraps && arith == Arith::Distance;
+    let exceeds = |a: i64, b: i64| u8::from(if wraps { ((b - a) as i32) < 0 } else { a > b });
+    exceeds(a, b) * seen::TOP_LARGER + exceeds(b, a) * seen::TOP_SMALLER
 }
 
 impl<A: Arithmetic> Machine<'_, A> {
@@ -151,10 +160,7 @@ impl<A: Arithmetic> Machine<'_, A> {
         if !A::WIDTH.wraps && a.min(b).min(word) < A::WIDTH.min_small {
             observer.note(self.pc, seen::BIG);
         } else if !matches!(arith, Arith::Add | Arith::Multiply) {
-            // Native code finds the order of a distance from the sign of a difference, which may wrap.
-            let wraps = A::WIDTH.wraps && arith == Arith::Distance;
-            let exceeds = |a: i64, b: i64| u8::from(if wraps { ((b - a) as i32) < 0 } else { a > b });
-            observer.note(self.pc, exceeds(a, b) * seen::TOP_LARGER + exceeds(b, a) * seen::TOP_SMALLER);
+            observer.note(self.pc, order_seen(A::WIDTH, arith, a, b));
         }
         self.stack.discard(1);
         self.stack.replace_top(result);

@@ -16,6 +16,7 @@ mod plan;
 mod source;
 mod stack;
 mod state;
+mod templates;
 pub mod tools;
 mod trace;
 mod translate;

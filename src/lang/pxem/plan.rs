@@ -70,7 +70,7 @@ pub struct Part {
 impl Part {
     fn new(code: &Code, start: usize, profile: &Profile) -> Self {
         let stretch = Stretch::new(code, start, profile);
-        Self { seen: profile.excerpt(stretch.ops.clone()), stretch }
+        Self { seen: profile.excerpt(stretch.parts()), stretch }
     }
 
     pub fn has(&self, code: &Code, wanted: &[Command]) -> bool {

@@ -49,8 +49,6 @@ pub struct State {
     /// Where a stack that was wholly in registers is put.
     pub home: *mut u8,
     pub register: i64,
-    /// A packed [`Shape`].
-    pub shape: u64,
     /// The number that a helper has just read.
     pub scanned: i64,
     /// The size that helpers may let the heap grow to.
@@ -69,7 +67,6 @@ pub const FENCES: [&Field; 2] = [
 ];
 pub const HOME: &Field = &Field::of_state("home", offset_of!(State, home));
 pub const REGISTER: &Field = &Field::of_state("register", offset_of!(State, register));
-pub const SHAPE: &Field = &Field::of_state("shape", offset_of!(State, shape));
 pub const SCANNED: &Field = &Field::of_state("scanned", offset_of!(State, scanned));
 
 /// Where the cells that are not cached lie.
@@ -80,6 +77,31 @@ pub enum Storage {
     Straight,
     /// The ends are joined, so that the edges face each other across a gap.
     Tape,
+}
+
+/// What native code takes for granted at a label, and so must be the same where one piece goes on to another.
+#[derive(Clone, Copy)]
+pub struct Mode {
+    pub top: End,
+    pub has_register: bool,
+    pub is_tape: bool,
+}
+
+impl Mode {
+    /// The modes below this have no tape.
+    pub const STRAIGHT_MODES: u8 = 4;
+
+    /// A program starts in mode 0.
+    #[inline]
+    pub fn pack(self) -> u8 {
+        u8::from(self.top == End::Low) | u8::from(self.has_register) << 1 | u8::from(self.is_tape) << 2
+    }
+
+    #[inline]
+    pub fn unpack(bits: u8) -> Self {
+        let top = if bits & 1 != 0 { End::Low } else { End::High };
+        Self { top, has_register: bits & 2 != 0, is_tape: bits & 4 != 0 }
+    }
 }
 
 /// The layout of a snapshot. Its values are the two edges unless the stack is in registers, the cells

@@ -11,8 +11,10 @@ use super::machine::Machine;
 use super::tape::{Cell, PADDING, REACH};
 use super::translate;
 use crate::Eof;
-use crate::engine::nest::{self, Stretch};
-use crate::engine::{Context, Excerpt, Frontend, Job, Observer, Planned, Profile, Translate, Translation};
+use crate::engine::nest::{self, Nested, Stretch};
+use crate::engine::{
+    Context, Excerpt, Flow, Frontend, Job, Observer, Planned, Profile, Translate, Translation, policy,
+};
 use crate::ir::print::SourceMap;
 use crate::ir::{Field, Frame, Helper, Reason, Type};
 use crate::runtime::{Io, Place, Stop};
@@ -77,6 +79,10 @@ impl Translate for Code {
         }
     }
 
+    fn is_label(&self, pc: usize) -> bool {
+        self.follows_bracket(pc)
+    }
+
     fn covers(plan: &Plan) -> impl Iterator<Item = Range<usize>> {
         plan.stretch.parts()
     }
@@ -91,7 +97,7 @@ impl<T: Cell> Machine<'_, T> {
         let stretch = Stretch::new(self.code, start, profile);
         let interpret = || const { &Helper::new("interpret", interpret::<T> as _) };
         Plan {
-            seen: profile.excerpt(stretch.ops.clone()),
+            seen: profile.excerpt(stretch.parts()),
             stretch,
             ty: T::TYPE,
             eof: self.code.eof(self.options.eof),
@@ -108,7 +114,7 @@ impl<T: Cell> Machine<'_, T> {
 impl<'io, T: Cell> Frontend<'io> for Machine<'io, T> {
     type Code = Code;
     type State = State;
-    const REGION_LIMIT: usize = 800;
+    const REGION_LIMIT: usize = policy::SESOS_REGION;
 
     fn pc(&self) -> usize {
         self.pc
@@ -130,6 +136,12 @@ impl<'io, T: Cell> Frontend<'io> for Machine<'io, T> {
         self.run(observer)
     }
 
+    #[inline]
+    fn interpret_one(&mut self, observer: &mut impl Observer) -> Result<Flow, Stop> {
+        self.steps += 1;
+        self.execute(self.code.ops[self.pc], observer)
+    }
+
     fn trace(&mut self) -> Result<(), Stop> {
         self.run_with_trace()
     }
@@ -148,7 +160,7 @@ impl<'io, T: Cell> Frontend<'io> for Machine<'io, T> {
     }
 
     #[inline]
-    fn lend(&mut self, (): &(), _: &mut usize) -> Option<State> {
+    fn lend(&mut self, _: Option<&()>, _: &mut usize) -> Option<State> {
         let tape = &mut self.tape;
         (tape.surround(REACH).is_ok() && tape.has_spare_memory()).then_some(())?;
         Some(State {
@@ -159,15 +171,11 @@ impl<'io, T: Cell> Frontend<'io> for Machine<'io, T> {
     }
 
     #[inline]
-    fn continues((): &(), state: &State) -> bool {
-        state.head < state.span
-    }
-
-    fn reclaim(&mut self, state: &State) -> Result<(), Stop> {
+    fn reclaim(&mut self, state: &State, _: u8) -> Result<(), Stop> {
         self.set_head(state.head)
     }
 
-    fn restore(&mut self, _: &Frame, values: &[i64]) -> Result<(), Stop> {
+    fn restore(&mut self, _: &State, _: &Frame, values: &[i64]) -> Result<(), Stop> {
         self.set_head(values[0] as usize)
     }
 

@@ -15,7 +15,8 @@ use crate::runtime::{Io, Stop};
 
 /// The least that the heap grows by between collections.
 const MIN_GARBAGE: usize = 256 << 10;
-const LONG_RUN: u32 = 24;
+/// The rounds in a row that make a loop [long](seen::LONG).
+pub const LONG_RUN: u32 = 24;
 /// The cells that a trace shows on each side of the head.
 const SHOWN: isize = 4;
 

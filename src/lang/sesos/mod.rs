@@ -9,6 +9,7 @@ mod frontend;
 mod io;
 mod machine;
 mod tape;
+mod templates;
 pub mod tools;
 mod translate;
 

@@ -11,7 +11,7 @@ use super::io::Encoding;
 use super::machine::seen;
 use super::tape::{MAX_STRIDE, REACH};
 use crate::Eof;
-use crate::engine::{Job, Translation};
+use crate::engine::{Job, Translation, policy};
 use crate::ir::{Binary, Builder, Cause, Cmp, Label, Path, Pointer, Reason, Type, Value};
 
 pub const TAPE_END: &Reason = &Reason::new("tape-end", Cause::Service);
@@ -51,6 +51,8 @@ struct Translator<'a> {
 pub fn translate(code: &Code, plan: &Plan, job: &Job<'_>) -> Translation<()> {
     let (start, mut ir) = (plan.stretch.ops.start, job.builder(plan.stretch.ops.start));
     let [cells, span, base] = [CELLS, SPAN, HEAD].map(|field| ir.get(field, Type::I64));
+    ir.refuse_unless(Cmp::Ge, Type::I64, base, 0.into());
+    ir.refuse_unless(Cmp::Lt, Type::I64, base, span);
     let uses = |commands: &[Command]| plan.stretch.pcs().any(|pc| commands.contains(&code.ops[pc].command));
     ir.load_cursors([uses(&[Command::Get, Command::JmpToJne, Command::Jne]), uses(&[Command::Put])]);
     let head = Head { at: base.into(), checked: WHOLE_REACH };
@@ -63,7 +65,7 @@ pub fn translate(code: &Code, plan: &Plan, job: &Job<'_>) -> Translation<()> {
 impl Translator<'_> {
     fn run(&mut self) {
         let mut pc = self.ir.pc;
-        while pc < self.plan.stretch.ops.end && self.is_reached && self.ir.size() <= Job::MAX_SIZE {
+        while pc < self.plan.stretch.ops.end && self.is_reached && self.ir.size() <= policy::MAX_IR {
             self.ir.pc = pc;
             pc = self.step(self.code.ops[pc]).unwrap_or(pc + 1);
             // Code that is not reached ends with its loop.
@@ -152,7 +154,7 @@ impl Translator<'_> {
 
     fn leave(&mut self, target: usize) {
         let reason = if self.plan.stretch.is_done_at(target) { Reason::DONE } else { Reason::BOUNDARY };
-        self.ir.link(reason, target, &[(HEAD, Type::I64, self.head.at)]);
+        self.ir.link(reason, target.into(), &[(HEAD, Type::I64, self.head.at)]);
         self.is_reached = false;
     }
 
@@ -271,7 +273,7 @@ impl Translator<'_> {
             self.head.checked = 0..0;
         }
         self.checkpoint();
-        if self.has_seen(seen::LONG) {
+        if self.has_seen(seen::LONG) || self.plan.seen.runs_long(self.ir.pc) {
             self.ir.mark_long();
         }
         if !is_search {

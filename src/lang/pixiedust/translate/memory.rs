@@ -9,7 +9,7 @@ use super::{CELL, Translator};
 use crate::Pass;
 use crate::ir::{Binary, Builder, Cause, Cmp, Field, Pointer, Range, Reason, Type, Value};
 use crate::lang::pixiedust::code::Register;
-use crate::lang::pixiedust::frontend::State;
+use crate::lang::pixiedust::frontend::{LOW_ARRAY, LOW_LENGTH, State};
 use crate::lang::pixiedust::helpers;
 use crate::lang::pixiedust::machine::seen;
 use crate::lang::pixiedust::memory::{NODE_BITS, Side};
@@ -17,10 +17,7 @@ use crate::lang::pixiedust::memory::{NODE_BITS, Side};
 const BEYOND_ARRAY: &Reason = &Reason::new("beyond-array", Cause::Profile);
 const NEW_MEMORY: &Reason = &Reason::new("new-memory", Cause::Service);
 
-const LOW: [&Field; 2] = [
-    &Field::of_state("low-array", offset_of!(State, memory.arrays)),
-    &Field::of_state("low-length", offset_of!(State, memory.lengths)),
-];
+const LOW: [&Field; 2] = [LOW_ARRAY, LOW_LENGTH];
 const HIGH: [&Field; 2] = [
     &Field::of_state("high-array", offset_of!(State, memory.arrays) + 8),
     &Field::of_state("high-length", offset_of!(State, memory.lengths) + 4),

@@ -3,10 +3,8 @@
 
 mod memory;
 
-use std::mem::offset_of;
-
 use super::code::{Code, Instruction, Operand, Operation, Register, Target, When};
-use super::frontend::{Entry, State};
+use super::frontend::{Entry, REGISTER_BITS, REGISTERS, STORED_BITS};
 use super::helpers;
 use super::machine::{NARROW, seen};
 use super::plan::{Approach, Plan};
@@ -22,21 +20,21 @@ fn narrow_range() -> Range {
     Range::new(0, (NARROW - 1).into())
 }
 
-const fn register(name: &'static str, register: Register) -> Field {
-    Field::of_state(name, offset_of!(State, registers) + 4 * register as usize)
+/// Narrow code runs only while all values are narrow. Any other code does not check what it stores.
+fn check_or_give_up_narrowness(ir: &mut Builder, is_narrow: bool) {
+    if !is_narrow {
+        return ir.set(STORED_BITS, CELL, (-1).into());
+    }
+    for field in [STORED_BITS, REGISTER_BITS] {
+        let bits = ir.get(field, CELL);
+        let wide_bits = ir.binary(Binary::And, CELL, bits, i64::from(-NARROW).into());
+        ir.refuse_unless(Cmp::Eq, CELL, wide_bits, 0.into());
+    }
 }
-
-const REGISTERS: &[Field; 6] = &[
-    register("a", Register::A),
-    register("b", Register::B),
-    register("c", Register::C),
-    register("d", Register::D),
-    register("test", Register::Test),
-    register("pointer", Register::Pointer),
-];
 
 pub fn translate(code: &Code, plan: &Plan, job: &Job<'_>) -> Translation<Entry> {
     let mut ir = job.builder(plan.start);
+    check_or_give_up_narrowness(&mut ir, plan.is_narrow);
     let registers = REGISTERS.each_ref().map(|field| ir.get(field, CELL));
     ir.load_cursors([
         plan.instructions(code).any(|it| it.reads(Operand::Input)),
@@ -196,7 +194,7 @@ impl Translator<'_> {
             let value = if live & register.bit() != 0 { self.registers[register as usize] } else { 0.into() };
             (&REGISTERS[register as usize], CELL, value.into())
         };
-        self.ir.link(reason, target, &Register::ALL.map(field));
+        self.ir.link(reason, target.into(), &Register::ALL.map(field));
     }
 
     fn branch(&mut self, if_set: usize, if_clear: usize) {

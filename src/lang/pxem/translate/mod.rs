@@ -29,7 +29,7 @@ use super::helpers::Helpers;
 use super::plan::{Entry, Part, Plan};
 use super::state::{MIN_TAPE, Storage};
 use crate::Pass;
-use crate::engine::{Job, Translation};
+use crate::engine::{Job, Translation, policy};
 use crate::ir::{self, Builder, Function, Reason, Type, Unit, Value};
 use calls::{Arity, Callee};
 use labels::{Key, Label};
@@ -209,7 +209,7 @@ impl<'a> Translator<'a> {
     }
 
     fn step(&mut self) -> Then {
-        if self.ir.pc >= self.part.stretch.ops.end || self.attempt.size + self.ir.size() > Job::MAX_SIZE {
+        if self.ir.pc >= self.part.stretch.ops.end || self.attempt.size + self.ir.size() > policy::MAX_IR {
             return self.leave();
         }
         if self.bound_caches() == Then::Ended {

@@ -5,9 +5,10 @@ use super::straight::Straight;
 use super::tape::Tape;
 use super::{Then, Translator};
 use crate::Pass;
-use crate::ir::{Cmp, Pointer, Reason, Type, Value};
+use crate::ir::{Binary, Cmp, Pointer, Reason, Type, Value};
 use crate::lang::pxem::stack::End;
-use crate::lang::pxem::state::{EDGES, NEGATIVE, REGISTER, ROOM, SHAPE, Storage};
+use crate::lang::pxem::state::{EDGES, Mode, NEGATIVE, REGISTER, ROOM, Storage};
+use crate::runtime::Spot;
 
 /// The longest run of literals that is pushed inline.
 const MAX_LITERALS: usize = 64;
@@ -21,6 +22,16 @@ impl Translator<'_> {
     pub(super) fn enter_root(&mut self) {
         let entry = self.attempt.entry;
         let [low, high] = EDGES.map(|edge| Pointer::from(self.ir.get(edge, Type::I64)));
+        if entry.storage == Storage::Registers || (entry.storage == Storage::Straight && entry.depth > 0) {
+            let bytes = self.ir.binary(Binary::Sub, Type::I64, high.base, low.base);
+            let fits = if entry.storage == Storage::Registers { Cmp::Eq } else { Cmp::Ge };
+            self.ir.refuse_unless(
+                fits,
+                Type::I64,
+                bytes,
+                (entry.depth as i64 * i64::from(self.ty.bytes())).into(),
+            );
+        }
         match entry.storage {
             Storage::Registers => {
                 let load = |index| self.ir.load(self.ty, low.plus(index * self.ty.bytes()), None);
@@ -65,16 +76,18 @@ impl Translator<'_> {
         if self.arity.is_some() || !is_whole || self.process.cached() > 0 {
             return self.exit_here(reason);
         }
-        let (shape, values) = self.process.snapshot();
+        let (_, values) = self.process.snapshot();
         let register = values.get(2).map(|cell| (REGISTER, self.ty, *cell));
-        let state = [
-            (EDGES[End::Low], Type::I64, values[0]),
-            (EDGES[End::High], Type::I64, values[1]),
-            (SHAPE, Type::I64, Value::Const(shape as i64).into()),
-        ];
+        let state = [(EDGES[End::Low], Type::I64, values[0]), (EDGES[End::High], Type::I64, values[1])];
         let register = register
             .map(|(field, ty, cell)| (field, Type::I64, self.ir.convert(ty, Type::I64, cell.base).into()));
-        self.ir.link(reason, pc, &state.into_iter().chain(register).collect::<Vec<_>>());
+        let mode =
+            Mode { top: self.process.top, has_register: register.is_some(), is_tape: self.process.is_tape() };
+        self.ir.link(
+            reason,
+            Spot::new(pc, mode.pack()),
+            &state.into_iter().chain(register).collect::<Vec<_>>(),
+        );
         Then::Ended
     }
 

@@ -1,0 +1,70 @@
+//! Every number that decides what is compiled, and when. docs/tiering.md explains the rules that use them.
+//!
+//! Work is measured in *ticks*. A tick is the time that template code takes for one op, which is about a
+//! third of a nanosecond. Nothing reads the clock, so a run that compiles in the foreground is repeatable.
+
+// From the interpreter to template code.
+
+/// Template code is written for this many consecutive ops at a time.
+pub const CHUNK: usize = 4096;
+/// A chunk gets its templates once the interpreter has taken this many steps in it, and so many more for
+/// each of its ops. Code that runs only once is quicker to interpret.
+pub const WARM_UP_STEPS: u64 = 4000;
+pub const WARM_UP_STEPS_PER_OP: u64 = 3;
+
+// From template code to a region.
+
+/// A loop reports to the engine each time that it has gone round this often, and a link each time that it
+/// has been taken this often. `--hot-threshold` sets another length for a loop's lap.
+pub const LAP: u32 = 2048;
+/// The lap that dumps and the explorer use, unless they are given one.
+pub const WATCHED_LAP: u32 = 200;
+/// What it costs to compile a region, and each op in it. Code must have run for as long before it is compiled.
+pub const TICKS_PER_REGION: u64 = 3_000_000;
+pub const TICKS_PER_OP: u64 = 40_000;
+/// The program does not wait for the background, so it pays only this part of the price there.
+pub const BACKGROUND_DISCOUNT: u64 = 16;
+/// Time outside native code counts too: a step of the interpreter, a return to Rust, and a link.
+pub const TICKS_PER_STEP: u64 = 10;
+pub const TICKS_PER_RETURN: u64 = 100;
+pub const TICKS_PER_LINK: u64 = 20;
+/// After planning a region that has not paid yet, the engine lets the wait grow by this part before it plans again.
+pub const PLANNING_BACK_OFF: u64 = 8;
+
+// From a region back down.
+
+/// After a rare case or a side exit, the interpreter takes at least this many steps. If that happens in
+/// every round, the cost of leaving and entering is spread over them.
+pub const STEPS_AFTER_EXIT: u64 = 32;
+/// The steps that it takes when the program is too near its memory limit for native code.
+pub const STEPS_NEAR_A_LIMIT: u64 = 8000;
+/// A region is first reviewed after this many wrong guesses. That doubles with each review and each revision.
+pub const MISSES_BEFORE_REVIEW: u64 = 32;
+/// A review gives up an assumption that has caused at least one in so many of the misses.
+pub const BLAMED_SHARE: u64 = 16;
+
+// The shape of a region.
+
+/// The most ops in a region, for each machine.
+pub const PXEM_REGION: usize = 6000;
+pub const SESOS_REGION: usize = 800;
+pub const PIXIEDUST_REGION: usize = 9000;
+/// The most blocks and instructions of IR. It bounds the time and the memory of one compilation.
+pub const MAX_IR: usize = 16_000;
+/// A region keeps the loops that have never run if they add no more than half, and this many ops.
+pub const COLD_ALLOWANCE: usize = 200;
+/// How many loops around a hot one are considered in its place.
+pub const MAX_LEVELS: usize = 12;
+/// In a long program, the region of a loop that has ended this often runs on through the code after it.
+pub const ENDINGS_TO_RUN_ON: u64 = 4;
+/// Pixiedust: the most instructions in a nest of loops that is compiled whole, and in one batch of a larger one.
+pub const SMALL_NEST: usize = 600;
+pub const BATCH: usize = 3000;
+/// Pixiedust: a block joins the batch of one that leads to it if that is no more than so many times as hot.
+pub const NEARLY_AS_HOT: u64 = 4;
+
+/// The ticks that a region of so many ops must have cost.
+pub fn price(ops: usize, is_background: bool) -> u64 {
+    let full = TICKS_PER_REGION + TICKS_PER_OP * ops as u64;
+    if is_background { full / BACKGROUND_DISCOUNT } else { full }
+}

@@ -1,0 +1,236 @@
+//! The template tier: native code at once, from a few fixed instructions for each op.
+//!
+//! A program is divided into chunks. The interpreter runs a chunk until that has taken about as long as
+//! writing its templates will. The language then writes a [`Piece`] of code for it, in one pass.
+//!
+//! Template code keeps the machine's state in fixed registers, and has only the usual case of each op.
+//! For anything else it puts the state back and leaves the op to the interpreter, so it never reports an
+//! error itself. Pieces find each other through a table with the address of each label.
+
+mod piece;
+
+use std::ops::Range;
+
+pub use piece::Piece;
+use rustc_hash::FxHashMap;
+
+use super::{Observer, Profile, policy};
+use crate::backend::template::{Assembler, HAS_ASSEMBLER, Instructions, Label};
+use crate::backend::{NativeCode, Unavailable};
+use crate::ir::dump::Dumps;
+use crate::runtime::{Door, Spot, Stop, zeroed};
+use crate::{Engine, Options, Pass};
+
+/// A machine that has templates for its ops.
+pub trait Templated {
+    /// How many [modes](Spot) template code is written for.
+    const MODES: u8 = 1;
+
+    /// Writes the code of the piece's chunk. With more than one mode, it writes only what `start` leads to.
+    fn write_templates(&self, piece: &mut Piece<'_>, start: Spot);
+    /// Moves the state from the context to its registers. It jumps to `refuse` if templates cannot run on that.
+    fn load_state(asm: &mut Assembler, refuse: Label);
+    /// Moves it back. It must leave the temporary register alone.
+    fn store_state(asm: &mut Assembler);
+}
+
+/// Why template code has returned to Rust.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Need {
+    /// A counter is full, the alarm rings, or the next op has no code yet.
+    Attention,
+    /// The op has no template. Code follows it.
+    OneStep,
+    /// The op has met a case that its template lacks.
+    Interpreter,
+}
+
+impl Need {
+    const ALL: [Self; 3] = [Self::Attention, Self::OneStep, Self::Interpreter];
+    /// Template code returns `-1 - (spot * RANGE + need)`. A region's exits are never negative.
+    const RANGE: i64 = 4;
+
+    /// `None` if the result is a region's.
+    #[inline]
+    pub(super) fn from_result(result: i64) -> Option<(Self, Spot)> {
+        let packed = u64::try_from(-1 - result).ok()?;
+        let spot = Spot((packed / Self::RANGE as u64) as u32);
+        Some((Self::ALL[(packed % Self::RANGE as u64) as usize], spot))
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+struct Chunk {
+    /// The steps that the interpreter has still to take in it before it gets code, or more code.
+    steps_left: i64,
+    has_code: bool,
+}
+
+pub struct Templates {
+    ops: usize,
+    modes: usize,
+    chunks: Vec<Chunk>,
+    /// See [`Tables`](crate::runtime::header::Tables). Both are empty until there is code.
+    addresses: Vec<usize>,
+    doors: Vec<usize>,
+    /// What `doors` points to.
+    open_doors: FxHashMap<usize, Box<Door>>,
+    pieces: Vec<NativeCode>,
+    /// The code of every door to a template. It loads the state, and jumps to the door's entry.
+    entrance: usize,
+    assembler: Assembler,
+}
+
+/// Watches code that has no templates yet. It pauses in a chunk that has some, or is due for them.
+pub(super) struct WarmUp<'a> {
+    chunks: &'a mut [Chunk],
+    profile: &'a mut Profile,
+    last_step: u64,
+}
+
+impl Observer for WarmUp<'_> {
+    #[inline(always)]
+    fn arrive(&mut self, pc: usize, repeat: bool, step: u64) -> bool {
+        let chunk = &mut self.chunks[pc / policy::CHUNK];
+        chunk.steps_left -= (step - self.last_step) as i64;
+        self.last_step = step;
+        let pauses = chunk.steps_left <= 0 || chunk.has_code;
+        // Whoever jumps to template code counts the arrival.
+        if pauses {
+            self.profile.arrive(pc, repeat, step);
+        }
+        pauses
+    }
+
+    #[inline(always)]
+    fn note(&mut self, pc: usize, bits: u8) {
+        self.profile.note(pc, bits);
+    }
+}
+
+impl Templates {
+    /// `None` if the interpreter is to be the first tier.
+    pub(super) fn new<T: Templated>(ops: usize, options: &Options) -> Option<Self> {
+        let is_wanted = options.engine == Engine::Template || options.runs(Pass::Template);
+        let modes = usize::from(T::MODES);
+        // Template code reaches its tables with offsets of 32 bits.
+        let is_in_reach = i32::try_from(ops * modes * size_of::<usize>()).is_ok();
+        (HAS_ASSEMBLER && is_wanted && is_in_reach).then_some(())?;
+        let mut templates = Self {
+            ops,
+            modes,
+            chunks: vec![Chunk::default(); ops.div_ceil(policy::CHUNK)],
+            addresses: Vec::new(),
+            doors: Vec::new(),
+            open_doors: FxHashMap::default(),
+            pieces: Vec::new(),
+            entrance: 0,
+            assembler: Assembler::default(),
+        };
+        for pc in (0..ops).step_by(policy::CHUNK) {
+            // On its own, the tier shows what it does even with a short program.
+            let is_due_at_once =
+                options.hot_threshold.is_some() || (options.engine == Engine::Template && pc == 0);
+            if !is_due_at_once {
+                templates.cool(pc);
+            }
+        }
+        Some(templates)
+    }
+
+    fn chunk_around(&self, pc: usize) -> Range<usize> {
+        let start = pc - pc % policy::CHUNK;
+        start..self.ops.min(start + policy::CHUNK)
+    }
+
+    /// Has the chunk around `pc` warm up anew.
+    pub(super) fn cool(&mut self, pc: usize) {
+        let steps = policy::WARM_UP_STEPS + policy::WARM_UP_STEPS_PER_OP * self.chunk_around(pc).len() as u64;
+        self.chunks[pc / policy::CHUNK].steps_left = steps as i64;
+    }
+
+    pub(super) fn has_code_around(&self, pc: usize) -> bool {
+        self.chunks[pc / policy::CHUNK].has_code
+    }
+
+    /// Counts steps that the interpreter has taken for want of a template at `pc`.
+    pub(super) fn warm(&mut self, pc: usize, steps: u64) {
+        self.chunks[pc / policy::CHUNK].steps_left -= steps as i64;
+    }
+
+    pub(super) fn warm_up<'a>(&'a mut self, profile: &'a mut Profile, step: u64) -> WarmUp<'a> {
+        WarmUp { chunks: &mut self.chunks, profile, last_step: step }
+    }
+
+    /// Whether to write a piece for a spot that has no template.
+    pub(super) fn is_due(&self, spot: Spot) -> bool {
+        let chunk = self.chunks[spot.pc() / policy::CHUNK];
+        let is_complete = chunk.has_code && self.modes == 1;
+        chunk.steps_left <= 0 && !is_complete
+    }
+
+    #[inline]
+    pub(super) fn door_to(&self, spot: Spot) -> Option<Door> {
+        let entry = *self.addresses.get(usize::from(spot.mode()) * self.ops + spot.pc())?;
+        (entry != 0).then_some(Door { code: self.entrance, entry, exits: 0, region: Door::TEMPLATE, spot })
+    }
+
+    /// Of the doors and of the templates, for template code to read.
+    #[inline]
+    pub(super) fn tables(&self) -> [usize; 2] {
+        [&self.doors, &self.addresses].map(|table| table.as_ptr().expose_provenance())
+    }
+
+    /// Makes the tables, which only a program that gets template code needs.
+    pub(super) fn prepare(&mut self) -> Result<(), Stop> {
+        if self.addresses.is_empty() {
+            self.doors = zeroed(self.ops)?;
+            self.addresses = zeroed(self.ops * self.modes)?;
+        }
+        Ok(())
+    }
+
+    /// Writes a piece for a spot that has no template. `title` names it by its first op.
+    pub(super) fn write<T: Templated>(
+        &mut self,
+        machine: &T,
+        spot: Spot,
+        profile: &mut Profile,
+        polls: bool,
+        title: impl FnOnce(usize) -> String,
+        dumps: &mut Dumps,
+    ) -> Result<&NativeCode, Unavailable> {
+        let ops = self.chunk_around(spot.pc());
+        let title = title(if T::MODES == 1 { ops.start } else { spot.pc() });
+        let settings = piece::Settings { polls, locates: dumps.wants_any(), modes: self.modes };
+        let mut piece = Piece::new(&mut self.assembler, ops, profile, &self.addresses, settings);
+        machine.write_templates(&mut piece, spot);
+        let (entrance, labels) = piece.finish::<T>();
+
+        let buffer = self.assembler.buffer();
+        let code = buffer.finish::<Assembler>(title, dumps)?;
+        let start = code.addresses().start;
+        self.entrance = start + buffer.offset_of(entrance);
+        for (spot, label) in labels {
+            self.addresses[usize::from(spot.mode()) * self.ops + spot.pc()] = start + buffer.offset_of(label);
+        }
+        self.chunks[spot.pc() / policy::CHUNK].has_code = true;
+        Ok(self.pieces.push_mut(code))
+    }
+
+    /// From now on, template code that arrives at the door's spot while that is armed goes through the door.
+    pub(super) fn open(&mut self, door: Door) {
+        let pc = door.spot.pc();
+        if let Some(slot) = self.doors.get_mut(pc) {
+            let kept = self.open_doors.entry(pc).or_default();
+            **kept = door;
+            *slot = (&raw const **kept).expose_provenance();
+        }
+    }
+
+    pub(super) fn close(&mut self, is_unwanted: impl Fn(&Door) -> bool) {
+        for (pc, _) in self.open_doors.extract_if(|_, door| is_unwanted(door)) {
+            self.doors[pc] = 0;
+        }
+    }
+}

@@ -1,0 +1,398 @@
+//! The templates of Sesos and brainfuck.
+//!
+//! A move emits nothing: it changes the offset at which the cells are reached, and the head's register
+//! catches up at the next label. One check of the head vouches for [`REACH`] cells on each side, so most
+//! moves need none. Loops that only clear, copy or multiply, and those that only move, have templates of
+//! their own.
+
+use std::ops::Range;
+
+use smallvec::SmallVec;
+
+use super::code::{Code, Command, Op};
+use super::frontend::{CELLS, HEAD, SPAN};
+use super::io::Encoding;
+use super::machine::{LONG_RUN, Machine, seen};
+use super::tape::{Cell, MAX_STRIDE, REACH};
+use crate::backend::template::{Arithmetic, Assembler, Condition, Instructions, Label, Memory, Reg};
+use crate::engine::template::{Need, Piece, Templated};
+use crate::ir::Type;
+use crate::runtime::Spot;
+
+/// The state, as `frontend.rs` describes it.
+const HEAD_REG: Reg = Reg::GENERAL[0];
+const CELLS_REG: Reg = Reg::GENERAL[1];
+const SPAN_REG: Reg = Reg::GENERAL[2];
+const VALUE: Reg = Reg::GENERAL[3];
+const CURSOR: Reg = Reg::GENERAL[4];
+
+/// What one check of the head vouches for. Whoever comes to a label from outside the piece has made one.
+const WHOLE_REACH: Range<i32> = around(REACH as i32);
+/// A loop starts with at least the first of these checked. The outermost one counts on no more than the
+/// second, which leaves the labels inside it room to lie on either side.
+const LEAST_FOR_A_LOOP: Range<i32> = around(REACH as i32 / 8);
+const MOST_FOR_A_LOOP: Range<i32> = around(REACH as i32 / 2);
+/// The most ops in the body of a loop that is done without looping.
+const MAX_LINEAR_BODY: usize = 64;
+
+const fn around(cells: i32) -> Range<i32> {
+    -cells..cells + 1
+}
+
+fn shifted(range: &Range<i32>, by: i32) -> Range<i32> {
+    range.start + by..range.end + by
+}
+
+fn overlap(a: &Range<i32>, b: &Range<i32>) -> Range<i32> {
+    a.start.max(b.start)..a.end.min(b.end)
+}
+
+impl<T: Cell> Templated for Machine<'_, T> {
+    fn write_templates(&self, piece: &mut Piece<'_>, _: Spot) {
+        let mut writer =
+            Writer { code: self.code, ty: T::TYPE, piece, offset: 0, checked: WHOLE_REACH, open: Vec::new() };
+        writer.write_chunk();
+    }
+
+    fn load_state(asm: &mut Assembler, refuse: Label) {
+        for (register, field) in [(HEAD_REG, HEAD), (CELLS_REG, CELLS), (SPAN_REG, SPAN)] {
+            asm.load(Type::I64, register, Memory::field(field));
+        }
+        asm.branch(Condition::AboveOrEqual, Type::I64, HEAD_REG, SPAN_REG.into(), refuse);
+    }
+
+    fn store_state(asm: &mut Assembler) {
+        asm.store(Type::I64, Memory::field(HEAD), HEAD_REG.into());
+    }
+}
+
+/// A loop whose opener is in this piece, and whose closer is still to come.
+struct Open {
+    is_balanced: bool,
+    /// What is checked where the loop is skipped, and at the start of each round.
+    if_skipped: Range<i32>,
+    in_body: Range<i32>,
+}
+
+/// A loop that counts its own cell to zero, one at a time, and adds constants to others.
+struct LinearLoop {
+    /// The distance to each other cell, and what it gains for each 1 in the counter.
+    gains: SmallVec<[(i32, i64); 8]>,
+    /// The distances that the head visits.
+    visited: Range<i32>,
+}
+
+struct Writer<'a, 'p> {
+    code: &'a Code,
+    ty: Type,
+    piece: &'a mut Piece<'p>,
+    /// How far the true head is from the one in the register.
+    offset: i32,
+    /// The distances from the true head that are known to be on the tape. Its own cell always is.
+    checked: Range<i32>,
+    open: Vec<Open>,
+}
+
+impl Writer<'_, '_> {
+    fn write_chunk(&mut self) {
+        let Range { start: mut pc, end } = self.piece.ops;
+        self.piece.label(pc.into());
+        while pc < end {
+            self.piece.locate(pc);
+            pc = self.write_op(pc);
+        }
+        if end < self.code.ops.len() {
+            self.check(end, WHOLE_REACH);
+            self.settle_head();
+            self.piece.jump_forward(end.into());
+        }
+    }
+
+    /// Returns the next op to write.
+    fn write_op(&mut self, pc: usize) -> usize {
+        let op = self.code.ops[pc];
+        let [input, output] = self.code.encodings();
+        match op.command {
+            Command::Add => self.add(pc, op.argument),
+            Command::Move => self.move_by(pc, op.argument),
+            Command::Put if output != Encoding::Number => self.put(pc, output),
+            Command::Get if input == Encoding::Byte => self.get(pc),
+            Command::Jmp => {
+                if let Some(next) = self.write_whole_loop(pc, op) {
+                    return next;
+                }
+                self.open_loop(pc, op);
+            }
+            Command::Nop | Command::JmpToJne => self.open_loop(pc, op),
+            Command::Jnz | Command::Jne => self.close_loop(pc, op),
+            Command::Put | Command::Get | Command::AddLarge | Command::MoveFar | Command::End => {
+                self.leave_to_interpreter(pc);
+                self.label(pc + 1, WHOLE_REACH);
+            }
+        }
+        pc + 1
+    }
+
+    fn cell(&self, distance: i32) -> Memory {
+        Memory { base: CELLS_REG, index: Some(HEAD_REG), offset: (self.offset + distance) * self.ty.bytes() }
+    }
+
+    /// Brings the head's register up to date.
+    fn settle_head(&mut self) {
+        let offset = std::mem::take(&mut self.offset);
+        if offset != 0 {
+            self.piece.asm.compute(Arithmetic::Add, Type::I64, HEAD_REG, HEAD_REG, offset.into());
+        }
+    }
+
+    /// Starts the code of an op at which these distances are checked, unless that is the next chunk's.
+    fn label(&mut self, pc: usize, checked: Range<i32>) {
+        if self.piece.ops.contains(&pc) {
+            self.piece.label(pc.into());
+        }
+        self.checked = overlap(&checked, &WHOLE_REACH);
+    }
+
+    fn leave_to_interpreter(&mut self, pc: usize) {
+        self.settle_head();
+        self.piece.leave(pc.into(), Need::OneStep);
+    }
+
+    /// Where to branch to, to have the interpreter go on from `pc` with the head as it is now.
+    fn rare_case(&mut self, pc: usize) -> Label {
+        let offset = self.offset;
+        self.piece.rarely(|piece| {
+            if offset != 0 {
+                piece.asm.compute(Arithmetic::Add, Type::I64, HEAD_REG, HEAD_REG, offset.into());
+            }
+            piece.leave(pc.into(), Need::Interpreter);
+        })
+    }
+
+    /// Makes sure that the cells at these distances are on the tape, and else leaves `pc` to the interpreter.
+    #[inline]
+    fn check(&mut self, pc: usize, wanted: Range<i32>) {
+        if self.checked.start <= wanted.start && wanted.end <= self.checked.end {
+            return;
+        }
+        let centre = wanted.start.midpoint(wanted.end - 1);
+        let off_the_tape = self.rare_case(pc);
+        let mut index = HEAD_REG;
+        if self.offset + centre != 0 {
+            index = Reg::TEMPORARY;
+            self.piece.asm.compute(
+                Arithmetic::Add,
+                Type::I64,
+                index,
+                HEAD_REG,
+                (self.offset + centre).into(),
+            );
+        }
+        self.piece.asm.branch(Condition::AboveOrEqual, Type::I64, index, SPAN_REG.into(), off_the_tape);
+        // The tape has no gaps, so all that lies between two checked stretches is on it too.
+        let new = shifted(&WHOLE_REACH, centre);
+        self.checked = self.checked.start.min(new.start)..self.checked.end.max(new.end);
+    }
+
+    fn move_by(&mut self, pc: usize, by: i32) {
+        self.check(pc, by..by + 1);
+        self.offset += by;
+        self.checked = shifted(&self.checked, -by);
+        // This keeps every distance, and every offset in bytes, far from overflowing.
+        if self.offset.unsigned_abs() as usize > REACH {
+            self.settle_head();
+            self.checked = overlap(&self.checked, &WHOLE_REACH);
+        }
+    }
+
+    /// Native code adds only to an exact cell that fits 32 bits, so that no sum can overflow.
+    fn expect_small(&mut self, distance: i32, otherwise: Label) {
+        let (cell, asm) = (self.cell(distance), &mut *self.piece.asm);
+        asm.load(Type::I64, Reg::TEMPORARY, cell);
+        asm.compute(Arithmetic::Subtract, Type::I64, Reg::TEMPORARY, Reg::TEMPORARY, i32::MIN.into());
+        asm.branch(Condition::Above, Type::I64, Reg::TEMPORARY, i64::from(u32::MAX).into(), otherwise);
+    }
+
+    fn add(&mut self, pc: usize, amount: i32) {
+        if self.ty == Type::I64 {
+            let too_big = self.rare_case(pc);
+            self.expect_small(0, too_big);
+        }
+        let cell = self.cell(0);
+        self.piece.asm.update(Arithmetic::Add, self.ty, cell, amount.into());
+    }
+
+    fn put(&mut self, pc: usize, encoding: Encoding) {
+        let (rare, cell) = (self.rare_case(pc), self.cell(0));
+        self.piece.asm.load(self.ty, VALUE, cell);
+        // The interpreter is left with handles, and with characters of more than one byte.
+        match encoding {
+            Encoding::Character => {
+                self.piece.asm.branch(Condition::Above, Type::I64, VALUE, 0x7f.into(), rare)
+            }
+            _ if self.ty == Type::I64 => {
+                self.piece.asm.branch(Condition::Less, Type::I64, VALUE, i32::MIN.into(), rare)
+            }
+            _ => {}
+        }
+        self.piece.expect_output_room(CURSOR, rare);
+        self.piece.write_byte(CURSOR, VALUE.into());
+    }
+
+    fn get(&mut self, pc: usize) {
+        let (no_input, cell) = (self.rare_case(pc), self.cell(0));
+        self.piece.expect_input(CURSOR, 1, no_input);
+        self.piece.asm.load(Type::I8, VALUE, Memory::at(CURSOR, 0));
+        self.piece.asm.store(self.ty, cell, VALUE.into());
+        self.piece.consume_input(1);
+    }
+
+    fn branch_on_cell(&mut self, condition: Condition, to: Label) {
+        let cell = self.cell(0);
+        self.piece.asm.branch_on_memory(condition, self.ty, cell, 0.into(), to);
+    }
+
+    fn open_loop(&mut self, pc: usize, op: Op) {
+        let after = op.target();
+        let is_in_this_piece = self.piece.ops.contains(&after);
+        self.check(pc, if is_in_this_piece { LEAST_FOR_A_LOOP } else { WHOLE_REACH });
+        self.settle_head();
+        match op.command {
+            Command::Jmp => {
+                let skip = self.piece.forward(after.into());
+                self.branch_on_cell(Condition::Equal, skip);
+            }
+            Command::JmpToJne => self.leave_to_interpreter(pc),
+            _ => {}
+        }
+        // Inside a balanced loop, what has been checked must be kept for its next round.
+        let keeps_all = self.open.last().is_some_and(|outer| outer.is_balanced);
+        let in_body = overlap(&self.checked, if keeps_all { &WHOLE_REACH } else { &MOST_FOR_A_LOOP });
+        self.open.push(Open {
+            is_balanced: op.is_balanced,
+            if_skipped: self.checked.clone(),
+            in_body: in_body.clone(),
+        });
+        self.label(pc + 1, in_body);
+    }
+
+    fn close_loop(&mut self, pc: usize, op: Op) {
+        let in_other_piece = Open { is_balanced: false, if_skipped: WHOLE_REACH, in_body: WHOLE_REACH };
+        let open = self.open.pop().unwrap_or(in_other_piece);
+        if op.command == Command::Jne {
+            self.leave_to_interpreter(pc);
+            return self.label(pc + 1, open.if_skipped);
+        }
+        self.settle_head();
+        let if_ended = self.checked.clone();
+        let ended = self.piece.asm.new_label();
+        self.branch_on_cell(Condition::Equal, ended);
+        self.check(pc, open.in_body);
+        self.piece.jump_back(op.target().into());
+        self.piece.asm.bind(ended);
+        self.label(pc + 1, overlap(&if_ended, &open.if_skipped));
+    }
+
+    /// Writes a loop that has a template of its own, and returns the op after it.
+    fn write_whole_loop(&mut self, pc: usize, op: Op) -> Option<usize> {
+        let after = op.target();
+        self.piece.ops.contains(&after).then_some(())?;
+        let body = &self.code.ops[pc + 1..after - 1];
+        let next = match body {
+            [only]
+                if only.command == Command::Move && only.argument.unsigned_abs() as usize <= MAX_STRIDE =>
+            {
+                self.search(pc, only.argument);
+                after
+            }
+            _ => {
+                let linear = op.is_balanced.then(|| self.linear_loop(body))??;
+                self.multiply(pc, &linear, after)
+            }
+        };
+        self.piece.skip_label(pc + 1);
+        self.piece.skip_label(after);
+        Some(next)
+    }
+
+    /// Moves until a cell is zero. That needs no check on the way, since the tape ends in zeros.
+    fn search(&mut self, pc: usize, stride: i32) {
+        let (body, after) = (pc + 1, pc + 3);
+        self.settle_head();
+        let [again, done] = [(); 2].map(|()| self.piece.asm.new_label());
+        let (must_measure, start) = (!self.piece.has_seen(body, seen::LONG), VALUE);
+        self.branch_on_cell(Condition::Equal, done);
+        if must_measure {
+            self.piece.asm.copy(Type::I64, start, HEAD_REG.into());
+        }
+        self.piece.asm.bind(again);
+        self.piece.asm.compute(Arithmetic::Add, Type::I64, HEAD_REG, HEAD_REG, stride.into());
+        self.branch_on_cell(Condition::NotEqual, again);
+
+        let off_the_tape = self.rare_case(after);
+        self.piece.asm.branch(Condition::AboveOrEqual, Type::I64, HEAD_REG, SPAN_REG.into(), off_the_tape);
+        if must_measure {
+            let was_long = self.piece.rarely(|piece| {
+                piece.note(body, seen::LONG);
+                piece.asm.jump(done);
+            });
+            let (far, near) = if stride > 0 { (HEAD_REG, start) } else { (start, HEAD_REG) };
+            let long_way = stride.abs() * LONG_RUN as i32;
+            self.piece.asm.compute(Arithmetic::Subtract, Type::I64, Reg::TEMPORARY, far, near.into());
+            self.piece.asm.branch(Condition::Greater, Type::I64, Reg::TEMPORARY, long_way.into(), was_long);
+        }
+        self.piece.asm.bind(done);
+        self.checked = overlap(&self.checked, &WHOLE_REACH);
+    }
+
+    fn linear_loop(&self, body: &[Op]) -> Option<LinearLoop> {
+        (body.len() <= MAX_LINEAR_BODY).then_some(())?;
+        let mut found = LinearLoop { gains: SmallVec::new(), visited: 0..1 };
+        let (mut distance, mut step) = (0, 0);
+        for op in body {
+            match op.command {
+                Command::Move => distance += op.argument,
+                Command::Add if distance == 0 => step += op.argument,
+                Command::Add => found.gains.push((distance, op.argument.into())),
+                _ => return None,
+            }
+            found.visited = found.visited.start.min(distance)..found.visited.end.max(distance + 1);
+        }
+        // A cell that wraps gets to zero by counting up too, in as many rounds as its negative says.
+        let counts_up = step == 1 && self.ty != Type::I64;
+        if counts_up {
+            found.gains.iter_mut().for_each(|(_, gain)| *gain = -*gain);
+        }
+        ((step == -1 || counts_up) && found.visited.len() <= REACH).then_some(found)
+    }
+
+    /// Adds to each cell what all the rounds would, and clears the counter. Returns the next op to write.
+    fn multiply(&mut self, pc: usize, linear: &LinearLoop, after: usize) -> usize {
+        self.check(pc, linear.visited.clone());
+        let (ty, counter) = (self.ty, self.cell(0));
+        if ty == Type::I64 || !linear.gains.is_empty() {
+            self.piece.asm.load(ty, VALUE, counter);
+        }
+        if ty == Type::I64 {
+            let too_big = self.rare_case(pc);
+            self.piece.asm.branch(Condition::Above, ty, VALUE, i32::MAX.into(), too_big);
+            linear.gains.iter().for_each(|&(distance, _)| self.expect_small(distance, too_big));
+        }
+        for &(distance, gain) in &linear.gains {
+            let (cell, asm) = (self.cell(distance), &mut *self.piece.asm);
+            match gain {
+                1 => asm.update(Arithmetic::Add, ty, cell, VALUE.into()),
+                -1 => asm.update(Arithmetic::Subtract, ty, cell, VALUE.into()),
+                _ => {
+                    asm.compute(Arithmetic::Multiply, Type::I64, Reg::TEMPORARY, VALUE, gain.into());
+                    asm.update(Arithmetic::Add, ty, cell, Reg::TEMPORARY.into());
+                }
+            }
+        }
+        // An addition that follows gives the counter its new value at once.
+        let next = self.code.ops[after];
+        let sets_counter = next.command == Command::Add;
+        self.piece.asm.store(ty, counter, if sets_counter { next.argument } else { 0 }.into());
+        after + usize::from(sets_counter)
+    }
+}
