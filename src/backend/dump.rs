@@ -51,7 +51,7 @@ pub fn disassemble(bytes: &[u8], origin_of: &dyn Fn(usize) -> Option<usize>) -> 
     while at < bytes.len() {
         let (length, mnemonic) = decode(bytes, at).unwrap_or_else(|| (DATA_UNIT, "(data)".to_owned()));
         let hex: String = bytes[at..].iter().take(length).map(|byte| format!("{byte:02x}")).collect();
-        lines.push(Line { text: format!("{at:6x}:  {hex:24}{mnemonic}"), pc: origin_of(at) });
+        lines.push(Line { text: format!("{at:6x}:  {hex:23} {mnemonic}"), pc: origin_of(at) });
         at += length;
     }
     lines

@@ -72,6 +72,8 @@ pub enum Planned<Plan> {
     At(usize),
     /// The region that starts here took for granted what no longer holds, so it is to be replaced.
     Again,
+    /// No region would gain anything yet.
+    Nothing,
 }
 
 pub type Plan<Code> = <Code as Translate>::Plan;
@@ -126,10 +128,12 @@ pub trait Frontend<'io>: CallThreaded + Templated {
     /// Describes the machine to a region with this entry, or else to template code, and lowers `calls_left`
     /// to what its limits allow. `None` if it is too near one of them.
     fn lend(&mut self, entry: Option<&Entry<Self::Code>>, calls_left: &mut usize) -> Option<Self::State>;
+    /// Takes over the part of the state that is in no snapshot. It comes before either of the next two.
+    fn end_loan(&mut self, _state: &Self::State) {}
     /// Takes over the state that a link or template code has left in this mode.
     fn reclaim(&mut self, state: &Self::State, mode: u8) -> Result<(), Stop>;
     /// Takes over the values of a snapshot. Any callers that wait come first.
-    fn restore(&mut self, state: &Self::State, frame: &Frame, values: &[i64]) -> Result<(), Stop>;
+    fn restore(&mut self, frame: &Frame, values: &[i64]) -> Result<(), Stop>;
     /// Acts on an exit of the language's own: makes room, or gives up a guess that no op's profile records.
     fn service(&mut self, _reason: &Reason) {}
 }

@@ -199,6 +199,7 @@ impl Dispatcher {
         if let Some(stop) = context.stop {
             return Err(stop);
         }
+        context.machine.end_loan(&context.state);
         if let Some((need, spot)) = Need::from_result(result) {
             context.take_over(spot)?;
             return Ok(Left::Template(need));
@@ -263,7 +264,7 @@ fn deoptimise<'io, F: Frontend<'io>>(
     context.machine.io().reclaim(ports);
     let mut restore = |frame: &Frame, values: &[i64]| {
         context.machine.jump(frame.pc);
-        context.machine.restore(&context.state, frame, &values[..frame.values()])
+        context.machine.restore(frame, &values[..frame.values()])
     };
     let kept = values.len();
     for caller in frames[1..].iter().rev() {

@@ -11,6 +11,8 @@ pub const CHUNK: usize = 4096;
 /// each of its ops. Code that runs only once is quicker to interpret.
 pub const WARM_UP_STEPS: u64 = 4000;
 pub const WARM_UP_STEPS_PER_OP: u64 = 3;
+/// It must also be at a label that it has reached this often. Many short loops in a row are no better than none.
+pub const WARM_UP_ARRIVALS: u64 = 32;
 
 // From template code to a region.
 
@@ -22,8 +24,10 @@ pub const WATCHED_LAP: u32 = 200;
 /// What it costs to compile a region, and each op in it. Code must have run for as long before it is compiled.
 pub const TICKS_PER_REGION: u64 = 3_000_000;
 pub const TICKS_PER_OP: u64 = 40_000;
-/// The program does not wait for the background, so it pays only this part of the price there.
+/// The program does not wait for the background, so it pays only this part of the price there. Starting
+/// that thread does hold it up, so the first region costs this much more.
 pub const BACKGROUND_DISCOUNT: u64 = 16;
+pub const TICKS_PER_THREAD: u64 = 2_000_000;
 /// Time outside native code counts too: a step of the interpreter, a return to Rust, and a link.
 pub const TICKS_PER_STEP: u64 = 10;
 pub const TICKS_PER_RETURN: u64 = 100;
@@ -62,9 +66,26 @@ pub const SMALL_NEST: usize = 600;
 pub const BATCH: usize = 3000;
 /// Pixiedust: a block joins the batch of one that leads to it if that is no more than so many times as hot.
 pub const NEARLY_AS_HOT: u64 = 4;
+/// Pixiedust: a batch must hold this much work for each time that it would be entered and left.
+pub const TICKS_PER_VISIT: u64 = 100;
 
-/// The ticks that a region of so many ops must have cost.
-pub fn price(ops: usize, is_background: bool) -> u64 {
-    let full = TICKS_PER_REGION + TICKS_PER_OP * ops as u64;
-    if is_background { full / BACKGROUND_DISCOUNT } else { full }
+/// Where the next region will be compiled, which sets its price.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Venue {
+    /// No region has been asked for yet, so a thread may have to be started.
+    Undecided,
+    Background,
+    Foreground,
+}
+
+impl Venue {
+    /// The ticks that a region of so many ops must have cost.
+    pub fn price(self, ops: usize) -> u64 {
+        let full = TICKS_PER_REGION + TICKS_PER_OP * ops as u64;
+        match self {
+            Self::Undecided => full / BACKGROUND_DISCOUNT + TICKS_PER_THREAD,
+            Self::Background => full / BACKGROUND_DISCOUNT,
+            Self::Foreground => full,
+        }
+    }
 }

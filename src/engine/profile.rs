@@ -12,7 +12,8 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::{Excerpt, Observer, Translate, policy};
+use super::policy::{self, Venue};
+use super::{Excerpt, Observer, Translate};
 use crate::Options;
 use crate::runtime::{Stop, zeroed};
 
@@ -46,14 +47,6 @@ struct History {
     is_blacklisted: bool,
 }
 
-/// What code must have cost before it is compiled.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Price {
-    Nothing,
-    Background,
-    Foreground,
-}
-
 pub struct Profile {
     counters: Vec<[u32; 2]>,
     seen: Vec<u8>,
@@ -63,7 +56,8 @@ pub struct Profile {
     pub(super) increment: u32,
     /// The most ops in a region.
     pub region_limit: usize,
-    pub(super) price: Price,
+    is_free: bool,
+    pub(super) venue: Venue,
     /// The ticks spent outside native code since the last compilation. They go towards the next.
     pub(super) credit: u64,
     /// All the arrivals that have been reported. It serves the engine as a clock.
@@ -77,9 +71,7 @@ pub struct Profile {
 impl Observer for Profile {
     #[inline(always)]
     fn arrive(&mut self, pc: usize, repeat: bool, step: u64) -> bool {
-        let counter = &mut self.counters[pc][usize::from(repeat)];
-        *counter = counter.wrapping_add(self.increment);
-        if *counter >= FULL {
+        if self.count(pc, repeat) {
             if !self.is_armed(pc) || step >= self.pause_if_armed_from {
                 return true;
             }
@@ -105,7 +97,8 @@ impl Profile {
             threshold,
             increment: FULL.div_ceil(threshold.max(1)),
             region_limit: region_limit.min(chosen_limit),
-            price: if options.hot_threshold.is_some() { Price::Nothing } else { Price::Background },
+            is_free: options.hot_threshold.is_some(),
+            venue: Venue::Undecided,
             credit: 0,
             reported: 0,
             pause_if_armed_from: 0,
@@ -121,6 +114,11 @@ impl Profile {
 
     pub fn threshold(&self) -> u32 {
         self.threshold
+    }
+
+    /// Whether code is compiled as soon as it is hot, whatever it has cost and would gain.
+    pub fn is_free(&self) -> bool {
+        self.is_free
     }
 
     pub(super) fn lap(&self) -> u64 {
@@ -216,20 +214,16 @@ impl Profile {
         parts: impl Iterator<Item = Range<usize>>,
         part: u64,
     ) -> bool {
-        if self.price == Price::Nothing {
+        if self.is_free {
             return true;
         }
         let (ticks, ops) = self.cost(code, parts);
-        ticks * part >= self.price_of(ops)
-    }
-
-    pub(super) fn price_of(&self, ops: usize) -> u64 {
-        policy::price(ops, self.price != Price::Foreground)
+        ticks * part >= self.venue.price(ops)
     }
 
     /// The heat at which an op has paid for its own share of a region.
     pub fn paying_heat(&self) -> u64 {
-        if self.price == Price::Nothing { 1 } else { self.price_of(1) - self.price_of(0) }
+        if self.is_free { 1 } else { self.venue.price(1) - self.venue.price(0) }
     }
 
     /// A copy of what these runs of ops have done. They must be in order.
@@ -247,6 +241,20 @@ impl Profile {
     #[inline]
     fn is_armed(&self, pc: usize) -> bool {
         self.has_seen(pc, ARMED)
+    }
+
+    /// Counts an arrival, and says whether that has filled the counter.
+    #[inline(always)]
+    pub(super) fn count(&mut self, pc: usize, is_backward: bool) -> bool {
+        let counter = &mut self.counters[pc][usize::from(is_backward)];
+        *counter = counter.wrapping_add(self.increment);
+        *counter >= FULL
+    }
+
+    /// Whether one counter shows so many arrivals in its present lap.
+    #[inline(always)]
+    pub(super) fn has_counted(&self, pc: usize, is_backward: bool, arrivals: u64) -> bool {
+        u64::from(self.counters[pc][usize::from(is_backward)]) >= arrivals * u64::from(self.increment)
     }
 
     /// Whether an arrival here should go on in a region, if there is one for it.

@@ -153,6 +153,7 @@ impl Aarch64 {
             Condition::Greater => a64!(self.code; b.gt 0),
             Condition::GreaterOrEqual => a64!(self.code; b.ge 0),
             Condition::Below => a64!(self.code; b.lo 0),
+            Condition::BelowOrEqual => a64!(self.code; b.ls 0),
             Condition::Above => a64!(self.code; b.hi 0),
             Condition::AboveOrEqual => a64!(self.code; b.hs 0),
         }
@@ -236,6 +237,7 @@ impl Instructions for Aarch64 {
             Condition::Greater => a64!(self.code; cset W(to), gt),
             Condition::GreaterOrEqual => a64!(self.code; cset W(to), ge),
             Condition::Below => a64!(self.code; cset W(to), lo),
+            Condition::BelowOrEqual => a64!(self.code; cset W(to), ls),
             Condition::Above => a64!(self.code; cset W(to), hi),
             Condition::AboveOrEqual => a64!(self.code; cset W(to), hs),
         }

@@ -127,10 +127,28 @@ pub enum Condition {
     LessOrEqual,
     Greater,
     GreaterOrEqual,
-    /// These three take the operands to be unsigned.
+    /// These four take the operands to be unsigned.
     Below,
+    BelowOrEqual,
     Above,
     AboveOrEqual,
+}
+
+impl Condition {
+    pub fn negated(self) -> Self {
+        match self {
+            Self::Equal => Self::NotEqual,
+            Self::NotEqual => Self::Equal,
+            Self::Less => Self::GreaterOrEqual,
+            Self::LessOrEqual => Self::Greater,
+            Self::Greater => Self::LessOrEqual,
+            Self::GreaterOrEqual => Self::Less,
+            Self::Below => Self::AboveOrEqual,
+            Self::BelowOrEqual => Self::Above,
+            Self::Above => Self::BelowOrEqual,
+            Self::AboveOrEqual => Self::Below,
+        }
+    }
 }
 
 /// What each processor's file supplies. Registers are used with `I32` or `I64`, and memory with any

@@ -110,6 +110,9 @@ impl X64 {
 
     /// The processor's arithmetic overwrites its first operand, so that is copied to the result first.
     fn in_two_operands(&mut self, op: Arithmetic, ty: Type, to: u8, a: u8, b: Source) {
+        if let (Arithmetic::Multiply, Source::Immediate(factor)) = (op, b) {
+            return self.multiply_by_constant(ty, to, a, factor);
+        }
         let would_spoil_b = to != a && b == Source::Register(to);
         let result = if would_spoil_b { RAX } else { to };
         self.move_register(ty, result, a);
@@ -124,15 +127,19 @@ impl X64 {
             (Arithmetic::ShiftRight, _, Source::Immediate(by)) => x64!(self.code; shr Rd(result), by as i8),
             (Arithmetic::Multiply, Type::I64, Source::Register(b)) => x64!(self.code; imul Rq(result), Rq(b)),
             (Arithmetic::Multiply, _, Source::Register(b)) => x64!(self.code; imul Rd(result), Rd(b)),
-            (Arithmetic::Multiply, Type::I64, Source::Immediate(b)) => {
-                x64!(self.code; imul Rq(result), Rq(result), b)
-            }
-            (Arithmetic::Multiply, _, Source::Immediate(b)) => {
-                x64!(self.code; imul Rd(result), Rd(result), b)
-            }
             _ => unreachable!("no template asks for {op:?} with these operands"),
         }
         self.move_register(ty, to, result);
+    }
+
+    /// This one has a third operand.
+    fn multiply_by_constant(&mut self, ty: Type, to: u8, a: u8, factor: i32) {
+        match (ty, i8::try_from(factor)) {
+            (Type::I64, Ok(small)) => x64!(self.code; imul Rq(to), Rq(a), BYTE small),
+            (Type::I64, Err(_)) => x64!(self.code; imul Rq(to), Rq(a), factor),
+            (_, Ok(small)) => x64!(self.code; imul Rd(to), Rd(a), BYTE small),
+            (_, Err(_)) => x64!(self.code; imul Rd(to), Rd(a), factor),
+        }
     }
 
     /// The processor divides `rdx:rax`, and leaves the quotient in `rax` and the remainder in `rdx`.
@@ -174,6 +181,7 @@ impl X64 {
             Condition::Greater => x64!(self.code; jg DWORD 0),
             Condition::GreaterOrEqual => x64!(self.code; jge DWORD 0),
             Condition::Below => x64!(self.code; jb DWORD 0),
+            Condition::BelowOrEqual => x64!(self.code; jbe DWORD 0),
             Condition::Above => x64!(self.code; ja DWORD 0),
             Condition::AboveOrEqual => x64!(self.code; jae DWORD 0),
         }
@@ -257,6 +265,7 @@ impl Instructions for X64 {
             Condition::Greater => x64!(self.code; setg al),
             Condition::GreaterOrEqual => x64!(self.code; setge al),
             Condition::Below => x64!(self.code; setb al),
+            Condition::BelowOrEqual => x64!(self.code; setbe al),
             Condition::Above => x64!(self.code; seta al),
             Condition::AboveOrEqual => x64!(self.code; setae al),
         }

@@ -64,6 +64,7 @@ struct Chunk {
     /// The steps that the interpreter has still to take in it before it gets code, or more code.
     steps_left: i64,
     has_code: bool,
+    is_due_at_once: bool,
 }
 
 pub struct Templates {
@@ -85,21 +86,22 @@ pub struct Templates {
 pub(super) struct WarmUp<'a> {
     chunks: &'a mut [Chunk],
     profile: &'a mut Profile,
+    /// The step and the chunk of the last arrival.
     last_step: u64,
+    last_chunk: usize,
 }
 
 impl Observer for WarmUp<'_> {
     #[inline(always)]
     fn arrive(&mut self, pc: usize, repeat: bool, step: u64) -> bool {
-        let chunk = &mut self.chunks[pc / policy::CHUNK];
-        chunk.steps_left -= (step - self.last_step) as i64;
+        self.chunks[self.last_chunk].steps_left -= (step - self.last_step) as i64;
         self.last_step = step;
-        let pauses = chunk.steps_left <= 0 || chunk.has_code;
-        // Whoever jumps to template code counts the arrival.
-        if pauses {
-            self.profile.arrive(pc, repeat, step);
-        }
-        pauses
+        self.last_chunk = pc / policy::CHUNK;
+        let chunk = self.chunks[self.last_chunk];
+        let needs_attention = self.profile.count(pc, repeat);
+        let is_due =
+            || chunk.steps_left <= 0 && self.profile.has_counted(pc, repeat, policy::WARM_UP_ARRIVALS);
+        needs_attention || chunk.has_code || chunk.is_due_at_once || is_due()
     }
 
     #[inline(always)]
@@ -129,11 +131,9 @@ impl Templates {
         };
         for pc in (0..ops).step_by(policy::CHUNK) {
             // On its own, the tier shows what it does even with a short program.
-            let is_due_at_once =
+            templates.cool(pc);
+            templates.chunks[pc / policy::CHUNK].is_due_at_once =
                 options.hot_threshold.is_some() || (options.engine == Engine::Template && pc == 0);
-            if !is_due_at_once {
-                templates.cool(pc);
-            }
         }
         Some(templates)
     }
@@ -143,8 +143,14 @@ impl Templates {
         start..self.ops.min(start + policy::CHUNK)
     }
 
+    /// For want of memory, the chunk around `pc` must warm up before it is tried again.
+    pub(super) fn postpone(&mut self, pc: usize) {
+        self.cool(pc);
+        self.chunks[pc / policy::CHUNK].is_due_at_once = false;
+    }
+
     /// Has the chunk around `pc` warm up anew.
-    pub(super) fn cool(&mut self, pc: usize) {
+    fn cool(&mut self, pc: usize) {
         let steps = policy::WARM_UP_STEPS + policy::WARM_UP_STEPS_PER_OP * self.chunk_around(pc).len() as u64;
         self.chunks[pc / policy::CHUNK].steps_left = steps as i64;
     }
@@ -158,15 +164,19 @@ impl Templates {
         self.chunks[pc / policy::CHUNK].steps_left -= steps as i64;
     }
 
-    pub(super) fn warm_up<'a>(&'a mut self, profile: &'a mut Profile, step: u64) -> WarmUp<'a> {
-        WarmUp { chunks: &mut self.chunks, profile, last_step: step }
+    pub(super) fn warm_up<'a>(&'a mut self, profile: &'a mut Profile, pc: usize, step: u64) -> WarmUp<'a> {
+        WarmUp { chunks: &mut self.chunks, profile, last_step: step, last_chunk: pc / policy::CHUNK }
     }
 
     /// Whether to write a piece for a spot that has no template.
-    pub(super) fn is_due(&self, spot: Spot) -> bool {
+    pub(super) fn is_due(&self, spot: Spot, profile: &Profile) -> bool {
         let chunk = self.chunks[spot.pc() / policy::CHUNK];
         let is_complete = chunk.has_code && self.modes == 1;
-        chunk.steps_left <= 0 && !is_complete
+        let is_warm = || {
+            chunk.steps_left <= 0
+                && profile.arrivals(spot.pc()).iter().sum::<u64>() >= policy::WARM_UP_ARRIVALS
+        };
+        !is_complete && (chunk.is_due_at_once || is_warm())
     }
 
     #[inline]
@@ -215,6 +225,7 @@ impl Templates {
             self.addresses[usize::from(spot.mode()) * self.ops + spot.pc()] = start + buffer.offset_of(label);
         }
         self.chunks[spot.pc() / policy::CHUNK].has_code = true;
+        self.cool(spot.pc());
         Ok(self.pieces.push_mut(code))
     }
 

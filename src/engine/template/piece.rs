@@ -218,6 +218,21 @@ impl<'a> Piece<'a> {
 
     /// Goes round a loop.
     pub fn jump_back(&mut self, spot: Spot) {
+        self.poll(spot);
+        match self.target(spot) {
+            Some(target) => {
+                self.asm.count(counter(spot, true), self.profile.increment, false, target.uncounted);
+                self.leave_by(self.report, spot);
+            }
+            None => {
+                let ways_out = self.ways_out(spot);
+                self.count_and_jump_far(spot, true, ways_out);
+            }
+        }
+    }
+
+    /// Returns to Rust at `spot` if the alarm rings. Every cycle needs one.
+    pub fn poll(&mut self, spot: Spot) {
         if self.settings.polls {
             let answer = self.exit(spot, Need::Attention);
             self.asm.load(Type::I64, Reg::TEMPORARY, Memory::field(ALARM));
@@ -228,16 +243,6 @@ impl<'a> Piece<'a> {
                 0.into(),
                 answer,
             );
-        }
-        match self.target(spot) {
-            Some(target) => {
-                self.asm.count(counter(spot, true), self.profile.increment, false, target.uncounted);
-                self.leave_by(self.report, spot);
-            }
-            None => {
-                let ways_out = self.ways_out(spot);
-                self.count_and_jump_far(spot, true, ways_out);
-            }
         }
     }
 
@@ -253,6 +258,44 @@ impl<'a> Piece<'a> {
         self.asm.load(Type::I64, Reg::TEMPORARY, Memory::at(Reg::TEMPORARY, offset));
         self.asm.branch(Condition::Equal, Type::I64, Reg::TEMPORARY, 0.into(), absent);
         self.asm.jump_to_address(Reg::TEMPORARY);
+    }
+
+    /// Jumps to an op that is known only at run time, in mode 0. `entry` is twice the op, plus one if the
+    /// jump counts as a backward one.
+    pub fn jump_through_table(&mut self, entry: Reg) {
+        let pc = entry;
+        let absent = self.rarely(|piece| piece.leave_at_register(piece.exits[Need::Attention as usize], pc));
+        let report = self.rarely(|piece| {
+            piece.asm.compute(Arithmetic::ShiftRight, Type::I32, pc, entry, 1.into());
+            piece.leave_at_register(piece.report, pc);
+        });
+        let asm = &mut *self.asm;
+        asm.count(
+            Memory { base: Reg::COUNTERS, index: Some(entry), offset: 0 },
+            self.profile.increment,
+            true,
+            report,
+        );
+        asm.compute(Arithmetic::ShiftRight, Type::I32, pc, entry, 1.into());
+        asm.load(Type::I64, Reg::TEMPORARY, Memory::field(TEMPLATES));
+        asm.load(Type::I64, Reg::TEMPORARY, Memory { base: Reg::TEMPORARY, index: Some(pc), offset: 0 });
+        asm.branch(Condition::Equal, Type::I64, Reg::TEMPORARY, 0.into(), absent);
+        asm.jump_to_address(Reg::TEMPORARY);
+    }
+
+    fn leave_at_register(&mut self, end: Label, pc: Reg) {
+        self.asm.compute(Arithmetic::Multiply, Type::I32, Reg::TEMPORARY, pc, (1 << Spot::MODE_BITS).into());
+        self.asm.jump(end);
+    }
+
+    /// Replaces `pc` with the address of its template in `mode`, and jumps if there is none. It spoils `mode`.
+    pub fn find_template(&mut self, pc: Reg, mode: Reg, absent: Label) {
+        let asm = &mut *self.asm;
+        asm.compute(Arithmetic::Multiply, Type::I64, mode, mode, (self.profile.ops() as i64).into());
+        asm.compute(Arithmetic::Add, Type::I64, pc, pc, mode.into());
+        asm.load(Type::I64, Reg::TEMPORARY, Memory::field(TEMPLATES));
+        asm.load(Type::I64, pc, Memory { base: Reg::TEMPORARY, index: Some(pc), offset: 0 });
+        asm.branch(Condition::Equal, Type::I64, pc, 0.into(), absent);
     }
 
     /// Returns to Rust. The state must be as it is just before the op at `spot`.

@@ -202,14 +202,15 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
     #[inline(never)]
     fn visit_without_template(&mut self, spot: Spot) -> Result<Next, Stop> {
         let Tiers { templates: Some(templates), profile, .. } = &mut *self.tiers else { unreachable!() };
-        if templates.is_due(spot) {
+        if templates.is_due(spot, profile) {
             return self.write_templates(spot);
         }
         if templates.has_code_around(spot.pc()) {
             templates.warm(spot.pc(), policy::STEPS_AFTER_EXIT);
             return Ok(Next::Interpret(0));
         }
-        let has_ended = self.machine.interpret(&mut templates.warm_up(profile, self.machine.steps()))?;
+        let has_ended =
+            self.machine.interpret(&mut templates.warm_up(profile, spot.pc(), self.machine.steps()))?;
         Ok(if has_ended { Next::Finish } else { Next::Visit(None) })
     }
 
@@ -224,8 +225,8 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             if is_watched { format!("templates from {}", self.code.describe(pc)) } else { String::new() }
         };
         let has_room = templates.prepare().and_then(|()| probe_if_capped(MEMORY_FOR_A_PIECE)).is_ok();
-        if !has_room || self.run.options.hot_threshold.is_none() {
-            templates.cool(spot.pc());
+        if !has_room {
+            templates.postpone(spot.pc());
         }
         let polls = self.run.options.needs_polls();
         let outcome = match has_room {

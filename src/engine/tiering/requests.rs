@@ -11,7 +11,7 @@ use super::{Driver, Tiers};
 use crate::Engine;
 use crate::engine::compiler::{Refusal, Request, Response};
 use crate::engine::frontend::Plan;
-use crate::engine::profile::Price;
+use crate::engine::policy::Venue;
 use crate::engine::recording::Compilation;
 use crate::engine::{Frontend, Planned, Translate, policy};
 use crate::ir::Cause;
@@ -51,7 +51,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             self.run.monitor.log_waiting(self.code, self.machine.pc(), why);
             return Ok(());
         }
-        if profile.price != Price::Nothing {
+        if !profile.is_free() {
             schedule.next_plan = schedule.after(profile.reported);
         }
         self.plan_region()
@@ -85,6 +85,14 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
                 let plan = self.machine.replan(&region.plan, profile);
                 let (start, failures) = (region.start, region.failures.clone());
                 self.submit_if_paid(plan, start, failures, vec![index])
+            }
+            Planned::Nothing => {
+                self.run.monitor.log_waiting(
+                    self.code,
+                    pc,
+                    "a region would be left too soon to gain anything",
+                );
+                Ok(())
             }
             Planned::At(start) => {
                 self.run.monitor.log_waiting(self.code, pc, "a loop around it is to be compiled first");
@@ -157,7 +165,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
                 *traffic.entry(target).or_default() += count;
             }
             let links_within: u64 = group.iter().filter_map(|member| traffic.get(member)).sum();
-            if group.len() > 1 && links_within * policy::TICKS_PER_LINK >= profile.price_of(ops) {
+            if group.len() > 1 && links_within * policy::TICKS_PER_LINK >= profile.venue.price(ops) {
                 paying_members = group.len();
             }
             let fits = |other: usize| {
@@ -187,8 +195,9 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         let Tiers { profile, queue, .. } = &mut *self.tiers;
         let mut has_paid = profile.has_paid(self.code, F::Code::covers(&plan), 1);
         // Finding out where the compiler will run starts its thread, so that waits for the lower price.
-        if has_paid && profile.price == Price::Background && queue.is_foreground(self.run.options) {
-            profile.price = Price::Foreground;
+        if has_paid && profile.venue == Venue::Undecided && !profile.is_free() {
+            profile.venue =
+                if queue.is_foreground(self.run.options) { Venue::Foreground } else { Venue::Background };
             has_paid = profile.has_paid(self.code, F::Code::covers(&plan), 1);
         }
         if !has_paid {

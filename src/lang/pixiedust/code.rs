@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 
 use smallvec::SmallVec;
 
+use super::switches::Switches;
 use crate::ir::print::SourceMap;
 use crate::runtime::Place;
 use crate::runtime::text::{self, LineIndex};
@@ -149,6 +150,7 @@ pub struct Code {
     pub(super) text: Vec<u8>,
     pub(super) file: Option<String>,
     pub(super) index: OnceLock<LineIndex>,
+    pub(super) switches: OnceLock<Switches>,
 }
 
 impl Code {
@@ -207,7 +209,21 @@ impl Code {
         paths.iter().fold(live, |live, path| live | path.1)
     }
 
-    /// The same, exactly, however far ahead that means looking.
+    /// The same for the test register alone. Every branch reads that, so there is only one path to follow.
+    pub fn may_read_test(&self, mut pc: usize) -> bool {
+        const LOOK_AHEAD: usize = 128;
+        for _ in 0..LOOK_AHEAD {
+            let instruction = self.instructions[pc];
+            let (reads, writes) = instruction.registers();
+            if (reads | writes) & Register::Test.bit() != 0 {
+                return reads & Register::Test.bit() != 0;
+            }
+            pc = instruction.jump_target().unwrap_or(pc + 1);
+        }
+        true
+    }
+
+    /// Like [`Self::live_registers`], but exact, however far ahead that means looking.
     pub fn exactly_live_registers(&self, pc: usize) -> u8 {
         let (mut live, mut followed, mut paths) =
             (0, vec![0; self.instructions.len()], vec![(pc, Register::EVERY)]);

@@ -119,7 +119,7 @@ impl<'io> Frontend<'io> for Machine<'io> {
         }
         match better_start(self.code, self.pc, profile) {
             Some(start) => Planned::At(start),
-            None => Planned::Here(Plan::new(self, profile)),
+            None => Plan::new(self, profile).map_or(Planned::Nothing, Planned::Here),
         }
     }
 
@@ -146,14 +146,17 @@ impl<'io> Frontend<'io> for Machine<'io> {
     }
 
     #[inline]
+    fn end_loan(&mut self, state: &State) {
+        self.stored_bits = state.stored_bits;
+    }
+
+    #[inline]
     fn reclaim(&mut self, state: &State, _: u8) -> Result<(), Stop> {
         self.registers = state.registers;
-        self.stored_bits = state.stored_bits;
         Ok(())
     }
 
-    fn restore(&mut self, state: &State, frame: &Frame, values: &[i64]) -> Result<(), Stop> {
-        self.stored_bits = state.stored_bits;
+    fn restore(&mut self, frame: &Frame, values: &[i64]) -> Result<(), Stop> {
         Register::among(frame.layout as u8)
             .zip(values)
             .for_each(|(register, &value)| self.registers[register as usize] = value as i32);

@@ -8,6 +8,7 @@ mod machine;
 mod memory;
 mod parse;
 mod plan;
+mod switches;
 mod templates;
 pub mod tools;
 mod translate;

@@ -12,7 +12,7 @@ use rustc_hash::FxHashSet;
 
 use super::code::{Code, Instruction, Operand, Target};
 use super::machine::{Machine, seen};
-use crate::engine::policy::{BATCH, MAX_IR, NEARLY_AS_HOT, SMALL_NEST};
+use crate::engine::policy::{BATCH, MAX_IR, NEARLY_AS_HOT, SMALL_NEST, TICKS_PER_VISIT};
 use crate::engine::{Excerpt, Profile};
 
 #[derive(Clone, PartialEq)]
@@ -55,7 +55,13 @@ impl Code {
     /// The block at `start`, and then the hottest within `nest` that have paid and that no region holds. Each
     /// brings along those that it leads to, if they are nearly as hot, or else a batch might hold every test
     /// of a long stretch and none of their arms.
-    fn hottest_blocks(&self, start: usize, nest: &Range<usize>, profile: &Profile) -> Vec<Range<usize>> {
+    fn hottest_blocks(
+        &self,
+        start: usize,
+        nest: &Range<usize>,
+        limit: usize,
+        profile: &Profile,
+    ) -> Vec<Range<usize>> {
         let is_free = |pc: usize| nest.contains(&pc) && !profile.is_compiled(pc);
         let mut seeds: Vec<(u64, usize)> =
             profile.hot_ops().filter(|&pc| is_free(pc)).map(|pc| (profile.heat(pc), pc)).collect();
@@ -68,7 +74,7 @@ impl Code {
         for (seed_heat, seed) in seeds {
             let least_heat = (seed_heat / NEARLY_AS_HOT).max(profile.paying_heat() / NEARLY_AS_HOT).max(1);
             reached.push(Reverse(seed));
-            while let Some(Reverse(pc)) = reached.pop().filter(|_| size < BATCH) {
+            while let Some(Reverse(pc)) = reached.pop().filter(|_| size < limit) {
                 if taken.insert(pc) {
                     let block = self.block(pc);
                     // The interpreter does not count the arrivals at a block that is only run into.
@@ -81,7 +87,47 @@ impl Code {
                 }
             }
         }
+        self.add_searches(&mut blocks, &mut taken);
         blocks
+    }
+
+    /// Template code skips the tests of a [switch](super::switches), so they never look hot. This adds those
+    /// that lie between two of the blocks.
+    fn add_searches(&self, blocks: &mut Vec<Range<usize>>, taken: &mut FxHashSet<usize>) {
+        let mut paths = Vec::new();
+        for block in blocks.iter() {
+            let Some(switch) = self.switches().get(&block.start) else { continue };
+            for (value, _) in switch.cases().filter(|(_, target)| taken.contains(target)) {
+                paths.extend(self.search_path(block.start, switch.register, value));
+            }
+        }
+        blocks.extend(paths.into_iter().filter(|&pc| taken.insert(pc)).map(|pc| self.block(pc)));
+    }
+
+    /// Whether a region of these blocks would save more than it costs to enter and leave. It would not if
+    /// they were a small part of code that is all as hot.
+    fn is_self_contained(&self, blocks: &[Range<usize>], profile: &Profile) -> bool {
+        let starts: FxHashSet<usize> = blocks.iter().map(|block| block.start).collect();
+        let heat_if_outside =
+            |pc: usize| if starts.contains(&pc) || profile.is_compiled(pc) { 0 } else { profile.heat(pc) };
+        let (mut ticks, mut exits) = (0, 0);
+        for block in blocks {
+            let heat = profile.heat(block.start);
+            let heat_outside: u64 = match self.switches().get(&block.start) {
+                Some(switch) => switch.cases().map(|(_, target)| heat_if_outside(target)).sum(),
+                None => self.successors(block).map(heat_if_outside).sum(),
+            };
+            ticks += heat * block.len() as u64;
+            exits += heat.min(heat_outside);
+        }
+        ticks >= exits * TICKS_PER_VISIT
+    }
+
+    /// A batch of the usual size, or failing that of the largest.
+    fn batch(&self, start: usize, nest: &Range<usize>, profile: &Profile) -> Option<Vec<Range<usize>>> {
+        let limits = [BATCH.min(profile.region_limit), profile.region_limit];
+        let mut batches = limits.into_iter().map(|limit| self.hottest_blocks(start, nest, limit, profile));
+        batches.find(|blocks| profile.is_free() || self.is_self_contained(blocks, profile))
     }
 
     /// The blocks that can be reached from `start`, nearest first, whether or not they have run.
@@ -106,19 +152,20 @@ pub fn better_start(code: &Code, pc: usize, profile: &Profile) -> Option<usize> 
 }
 
 impl Plan {
-    pub fn new(machine: &Machine<'_>, profile: &Profile) -> Self {
+    /// `None` if no region around the current instruction would be worth entering yet.
+    pub fn new(machine: &Machine<'_>, profile: &Profile) -> Option<Self> {
         let (code, start, nest) = (machine.code, machine.pc, machine.code.nest(machine.pc));
         let limit = profile.region_limit.min(BATCH);
         let is_batch = nest.len() > SMALL_NEST.min(limit) && profile.threshold() > 0;
         // An outer loop that is entered through an inner one would share its header, and spoil its code.
         let nest = if is_batch || profile.threshold() == 0 { nest } else { start..nest.end };
-        let blocks = match is_batch {
-            true => code.hottest_blocks(start, &nest, profile),
-            false => code.nearest_blocks(start, &nest, limit),
+        let (blocks, limit) = match is_batch {
+            true => (code.batch(start, &nest, profile)?, profile.region_limit),
+            false => (code.nearest_blocks(start, &nest, limit), limit),
         };
         let plan =
             Self { blocks, start, nest, is_batch, seen: Excerpt::default(), reserved: 0, is_narrow: true };
-        plan.fitted(machine, profile, limit)
+        Some(plan.fitted(machine, profile, limit))
     }
 
     /// The same blocks, with what has been learnt since.

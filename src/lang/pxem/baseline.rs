@@ -14,7 +14,7 @@ extern "C" fn interpret<A: Arithmetic>(context: &mut Context<Machine<'_, A>>, pc
     let (op, machine) = (context.machine.code.ops[pc], &mut context.machine);
     // The end of the program is left to the engine.
     if context.outcome.is_err()
-        || matches!(op.command, Command::End | Command::Return) && machine.call_depth() == 0
+        || matches!(op.command, Command::End | Command::Return) && machine.call_depth == 0
     {
         return Next::Leave;
     }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::cell::Arithmetic;
 use super::code::Command;
-use super::machine::{FRAME_CELLS, Machine};
+use super::machine::{self, FRAME_CELLS, Machine};
 use super::plan::{Entry, Plan};
 use super::stack::End;
 use super::state::{MIN_TAPE, Mode, NO_CALL_ROOM, NO_ROOM, ROOM, Shape, State, Storage, part_ends};
@@ -122,12 +122,18 @@ impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
         }
         (self.spare_cells() >= MIN_SPARE && self.stack.reserve(End::High, ROOM).is_ok()).then_some(())?;
         let share = self.spare_cells() / 4;
-        let depth_left = self.options.max_depth.saturating_sub(self.call_depth() as u64);
-        let frames = depth_left.min((share / (ROOM + FRAME_CELLS)) as u64) / CALLS_PER_FRAME as u64;
+        // Template code may make calls and then enter a region that makes more, so each gets half.
+        let depth_left = self.options.max_depth.saturating_sub(self.call_depth as u64);
+        let template_calls = (self.frames.len() - self.call_depth).min(share / 2 / FRAME_CELLS) as u64;
+        let template_calls = template_calls.min(depth_left.div_ceil(2));
+        let region_calls = (depth_left - template_calls).min((share / 2 / (ROOM + FRAME_CELLS)) as u64);
+        let frames = region_calls / CALLS_PER_FRAME as u64;
         // The root's frame counts too.
         *calls_left = frames.saturating_sub(1).min(*calls_left as u64) as usize;
 
         let (room, cells) = (End::BOTH.map(|end| self.stack.room(end).min(share)), self.stack.lend());
+        let (callers, first_frame) = (self.stack.lend_callers(), self.frames.as_mut_ptr());
+        let next_frame = first_frame.wrapping_add(self.call_depth);
         let mut state = State {
             edges: [cells.start.cast(), cells.end.cast()],
             fences: [
@@ -136,6 +142,11 @@ impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
             ],
             home: cells.start.cast(),
             register: self.register.map_or(0, Into::into),
+            cells: callers.start.cast(),
+            floor: callers.end.cast(),
+            first_frame: first_frame.cast(),
+            next_frame: next_frame.cast(),
+            frame_limit: next_frame.wrapping_add(template_calls as usize).cast(),
             scanned: 0,
             heap_limit: self.numbers.heap_size() + self.heap_allowance().min(share * A::WIDTH.bytes),
             next_turn: MIN_TAPE / 4,
@@ -145,6 +156,16 @@ impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
             state.edges[End::High] = state.turn(&mut self.stack, End::High, depth).ok()?;
         }
         Some(state)
+    }
+
+    #[inline]
+    fn end_loan(&mut self, state: &State) {
+        // A tape may have moved the buffer, so the floor counts from where that was.
+        let floor = state.floor.addr() - state.cells.addr();
+        self.stack.reclaim_floor(floor / A::WIDTH.bytes);
+        self.call_depth =
+            (state.next_frame.addr() - state.first_frame.addr()) / size_of::<machine::Frame<A::Cell>>();
+        self.update_quota();
     }
 
     #[inline]
@@ -158,7 +179,7 @@ impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
 
     /// Each caller's cells move down over a gap, so they never reach those of its callee.
     #[inline]
-    fn restore(&mut self, _: &State, frame: &Frame, values: &[i64]) -> Result<(), Stop> {
+    fn restore(&mut self, frame: &Frame, values: &[i64]) -> Result<(), Stop> {
         self.install(Shape::unpack(frame.layout), values)?;
         if frame.is_waiting { self.suspend(self.pc).map(drop) } else { Ok(()) }
     }

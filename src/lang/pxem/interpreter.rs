@@ -130,7 +130,7 @@ impl<A: Arithmetic> Machine<'_, A> {
                     return Err(UNCLOSED_END);
                 }
                 // Each return may move many cells, and there may be a million in a row.
-                if self.call_depth() > 0 {
+                if self.call_depth > 0 {
                     self.poll()?;
                 }
                 return Ok(if self.resume_caller() { Flow::Forward } else { Flow::Finished });

@@ -9,7 +9,7 @@ use super::Code;
 use super::cell::{Arith, Arithmetic, Random};
 use super::stack::Stack;
 use crate::Options;
-use crate::runtime::{Io, Stop, fresh_seed, try_push};
+use crate::runtime::{Io, Stop, fresh_seed};
 
 /// What a suspended process costs, in cells.
 pub const FRAME_CELLS: usize = 4;
@@ -17,11 +17,20 @@ pub const FRAME_CELLS: usize = 4;
 const MIN_GARBAGE: usize = 256 << 10;
 
 /// A process that waits for its `.e` to end. The fields are flat to keep deep recursion small.
-struct Frame<T> {
-    floor: usize,
-    register: T,
+#[derive(Clone, Copy, Default)]
+#[repr(C)]
+pub struct Frame<T> {
+    pub floor: usize,
+    pub register: T,
     /// Twice the op to go on with, plus one if the register is set.
-    resume: u32,
+    pub resume: u32,
+}
+
+impl<T> Frame<T> {
+    #[inline]
+    pub fn pack_resume(pc: usize, has_register: bool) -> u32 {
+        2 * pc as u32 + u32::from(has_register)
+    }
 }
 
 pub struct Machine<'a, A: Arithmetic> {
@@ -35,7 +44,9 @@ pub struct Machine<'a, A: Arithmetic> {
     pub steps: u64,
     /// Whether native code last left the stack as a tape.
     pub was_tape: bool,
-    frames: Vec<Frame<A::Cell>>,
+    /// The first `call_depth` are in use. Template code can fill the rest.
+    pub frames: Vec<Frame<A::Cell>>,
+    pub call_depth: usize,
     random: Option<Random>,
     /// The depth at which the running stack would reach the memory limit.
     quota: usize,
@@ -57,6 +68,7 @@ impl<'a, A: Arithmetic> Machine<'a, A> {
             steps: 0,
             was_tape: false,
             frames: Vec::new(),
+            call_depth: 0,
             random: None,
             quota,
             collect_at: MIN_GARBAGE,
@@ -67,10 +79,6 @@ impl<'a, A: Arithmetic> Machine<'a, A> {
     pub fn random(&mut self) -> (&mut Random, &mut A) {
         let seed = || self.options.seed.unwrap_or_else(fresh_seed);
         (self.random.get_or_insert_with(|| Random::seed_from_u64(seed())), &mut self.numbers)
-    }
-
-    pub fn call_depth(&self) -> usize {
-        self.frames.len()
     }
 
     /// The cells that surely still fit in the memory limit. A collection may free more.
@@ -88,7 +96,7 @@ impl<'a, A: Arithmetic> Machine<'a, A> {
     #[inline]
     pub fn update_quota(&mut self) {
         let free = self.options.memory_limit().saturating_sub(self.numbers.heap_size()) / A::WIDTH.bytes;
-        self.quota = free.saturating_sub(self.stack.floor() + FRAME_CELLS * self.frames.len());
+        self.quota = free.saturating_sub(self.stack.floor() + FRAME_CELLS * self.call_depth);
     }
 
     /// Fails unless the memory limit has room for this many more cells.
@@ -122,10 +130,11 @@ impl<'a, A: Arithmetic> Machine<'a, A> {
 
     fn collect(&mut self) {
         if self.numbers.heap_size() > 0 {
-            let registers = self.frames.iter().map(|frame| frame.register).chain(self.register);
+            let registers =
+                self.frames[..self.call_depth].iter().map(|frame| frame.register).chain(self.register);
             self.numbers.collect(self.stack.all().chain(registers));
             // Garbage in proportion to the roots and the survivors pays for the next collection.
-            let roots = self.stack.floor() + self.stack.depth() + self.frames.len();
+            let roots = self.stack.floor() + self.stack.depth() + self.call_depth;
             self.collect_at = 2 * self.numbers.heap_size() + roots + MIN_GARBAGE;
             self.update_quota();
         }
@@ -182,7 +191,7 @@ impl<'a, A: Arithmetic> Machine<'a, A> {
     /// Starts the contents as a new process, from the `.e` at `pc`.
     #[inline]
     pub fn call(&mut self) -> Result<(), Stop> {
-        if self.frames.len() as u64 >= self.options.max_depth {
+        if self.call_depth as u64 >= self.options.max_depth {
             return Err(Stop::Depth);
         }
         self.afford(self.stack.depth() + FRAME_CELLS)?;
@@ -195,19 +204,31 @@ impl<'a, A: Arithmetic> Machine<'a, A> {
     #[inline]
     pub fn suspend(&mut self, pc: usize) -> Result<usize, Stop> {
         let floor = self.stack.suspend();
-        let resume = 2 * pc as u32 + u32::from(self.register.is_some());
-        try_push(
-            &mut self.frames,
-            Frame { floor, register: self.register.take().unwrap_or_default(), resume },
-        )?;
+        if self.call_depth == self.frames.len() {
+            self.add_frames()?;
+        }
+        let resume = Frame::<A::Cell>::pack_resume(pc, self.register.is_some());
+        self.frames[self.call_depth] =
+            Frame { floor, register: self.register.take().unwrap_or_default(), resume };
+        self.call_depth += 1;
         self.update_quota();
         Ok(floor)
+    }
+
+    #[cold]
+    fn add_frames(&mut self) -> Result<(), Stop> {
+        const AT_A_TIME: usize = 128;
+        self.frames.try_reserve(AT_A_TIME).map_err(|_| Stop::Allocation)?;
+        self.frames.resize(self.frames.len() + AT_A_TIME, Frame::default());
+        Ok(())
     }
 
     /// Ends the running process. Returns whether it had a caller to go back to.
     #[inline]
     pub fn resume_caller(&mut self) -> bool {
-        let Some(frame) = self.frames.pop() else { return false };
+        let Some(depth) = self.call_depth.checked_sub(1) else { return false };
+        let frame = self.frames[depth];
+        self.call_depth = depth;
         self.stack.resume(frame.floor);
         self.pc = frame.resume as usize / 2;
         self.register = (frame.resume % 2 == 1).then_some(frame.register);

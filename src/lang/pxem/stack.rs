@@ -278,11 +278,29 @@ impl<T: Copy + Default> Stack<T> {
         base.wrapping_add(self.low)..base.wrapping_add(self.high)
     }
 
+    /// The addresses of the callers' cells.
+    #[inline]
+    pub fn lend_callers(&mut self) -> Range<*mut T> {
+        let base = self.cells.as_mut_ptr();
+        base..base.wrapping_add(self.floor)
+    }
+
     /// The cells between the low end and an address that native code has.
     pub fn index_of(&self, address: usize) -> usize {
         let index = address.wrapping_sub(self.cells[self.low..].as_ptr().addr()) / size_of::<T>();
         assert!(index <= self.depth(), "native code left the stack");
         index
+    }
+
+    /// Takes over the floor that calls and returns in template code have left. If it has moved, the
+    /// running stack is empty until its ends are taken over too.
+    #[inline]
+    pub fn reclaim_floor(&mut self, floor: usize) {
+        if floor != self.floor {
+            assert!(floor <= self.cells.len(), "native code left the stack");
+            self.floor = floor;
+            self.clear();
+        }
     }
 
     /// Takes over where native code left the ends.

@@ -5,6 +5,7 @@
 //! - those between the edges, and up to [`ROOM`] beyond an edge that it has found inside its fence;
 //! - [`ROOM`] cells from `home`;
 //! - for a callee, whatever lies between its caller's cells and the high fence;
+//! - in template code, the callers' cells as it returns to them, and the frames below the limit;
 //! - on a tape, those up to [`TAPE_REACH`] beyond an address that it has found inside the fences.
 //!
 //! The fences and allowances together never exceed what is left of the memory limit. So native code
@@ -49,6 +50,13 @@ pub struct State {
     /// Where a stack that was wholly in registers is put.
     pub home: *mut u8,
     pub register: i64,
+    /// For calls in template code: the start of the buffer, and the end of the callers' cells.
+    pub cells: *mut u8,
+    pub floor: *mut u8,
+    /// Likewise: the outermost caller's frame, the next free one, and the first that may not be used.
+    pub first_frame: *mut u8,
+    pub next_frame: *mut u8,
+    pub frame_limit: *mut u8,
     /// The number that a helper has just read.
     pub scanned: i64,
     /// The size that helpers may let the heap grow to.
@@ -67,6 +75,11 @@ pub const FENCES: [&Field; 2] = [
 ];
 pub const HOME: &Field = &Field::of_state("home", offset_of!(State, home));
 pub const REGISTER: &Field = &Field::of_state("register", offset_of!(State, register));
+pub const CELLS: &Field = &Field::of_state("cells", offset_of!(State, cells));
+pub const FLOOR: &Field = &Field::of_state("floor", offset_of!(State, floor));
+pub const FIRST_FRAME: &Field = &Field::of_state("first-frame", offset_of!(State, first_frame));
+pub const NEXT_FRAME: &Field = &Field::of_state("next-frame", offset_of!(State, next_frame));
+pub const FRAME_LIMIT: &Field = &Field::of_state("frame-limit", offset_of!(State, frame_limit));
 pub const SCANNED: &Field = &Field::of_state("scanned", offset_of!(State, scanned));
 
 /// Where the cells that are not cached lie.

@@ -28,7 +28,7 @@ impl<A: Arithmetic> Machine<'_, A> {
 
     fn show_step(&mut self, pc: usize) -> Result<(), Stop> {
         let register = self.register.map_or("unset".to_owned(), |cell| self.show_cell(cell));
-        let (step, stack, calls) = (self.code.describe(pc), self.show_stack(), self.call_depth());
+        let (step, stack, calls) = (self.code.describe(pc), self.show_stack(), self.call_depth);
         self.io.trace(&format!("{step:40}  stack [{stack}]  register {register}  depth {calls}"))
     }
 

@@ -175,7 +175,7 @@ impl<'io, T: Cell> Frontend<'io> for Machine<'io, T> {
         self.set_head(state.head)
     }
 
-    fn restore(&mut self, _: &State, _: &Frame, values: &[i64]) -> Result<(), Stop> {
+    fn restore(&mut self, _: &Frame, values: &[i64]) -> Result<(), Stop> {
         self.set_head(values[0] as usize)
     }
 

@@ -125,9 +125,20 @@ impl<T: Cell> Tape<T> {
             .max(if span(&kept) + 2 * PADDING > self.limit { self.limit } else { needed });
         let lowest = target.min(kept.start as isize) - if by < 0 { (window - needed) as isize } else { 0 };
         let (shift, mut cells) = (PADDING as isize - lowest, zeroed(window + 2 * PADDING)?);
-        cells[kept.start.wrapping_add_signed(shift)..][..kept.len()].copy_from_slice(&self.cells[kept]);
+        copy_sparsely(&mut cells[kept.start.wrapping_add_signed(shift)..][..kept.len()], &self.cells[kept]);
         (self.cells, self.head, self.start) =
             (cells, self.head.wrapping_add_signed(shift), self.start.wrapping_add_signed(shift));
         Ok(())
+    }
+}
+
+/// Copies onto zeros. The system gives a page real memory only when it is written, so pages of zeros are skipped.
+fn copy_sparsely<T: Cell>(to: &mut [T], from: &[T]) {
+    const PAGE_BYTES: usize = 4096;
+    let page = PAGE_BYTES / size_of::<T>();
+    for (to, from) in to.chunks_mut(page).zip(from.chunks(page)) {
+        if from.iter().fold(false, |is_used, &cell| is_used | (cell != T::default())) {
+            to.copy_from_slice(from);
+        }
     }
 }

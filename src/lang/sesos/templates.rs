@@ -363,13 +363,23 @@ impl Writer<'_, '_> {
         if counts_up {
             found.gains.iter_mut().for_each(|(_, gain)| *gain = -*gain);
         }
-        ((step == -1 || counts_up) && found.visited.len() <= REACH).then_some(found)
+        (step == -1 || counts_up).then_some(found)
     }
 
     /// Adds to each cell what all the rounds would, and clears the counter. Returns the next op to write.
     fn multiply(&mut self, pc: usize, linear: &LinearLoop, after: usize) -> usize {
-        self.check(pc, linear.visited.clone());
         let (ty, counter) = (self.ty, self.cell(0));
+        let skipped = self.piece.asm.new_label();
+        if linear.visited.len() <= REACH {
+            self.check(pc, linear.visited.clone());
+        } else {
+            // Cells that far away may be off the tape, and not in the cache, so they are left alone if they can be.
+            self.branch_on_cell(Condition::Equal, skipped);
+            let if_skipped = self.checked.clone();
+            self.check(pc, linear.visited.start..linear.visited.start + 1);
+            self.check(pc, linear.visited.end - 1..linear.visited.end);
+            self.checked = if_skipped;
+        }
         if ty == Type::I64 || !linear.gains.is_empty() {
             self.piece.asm.load(ty, VALUE, counter);
         }
@@ -389,6 +399,7 @@ impl Writer<'_, '_> {
                 }
             }
         }
+        self.piece.asm.bind(skipped);
         // An addition that follows gives the counter its new value at once.
         let next = self.code.ops[after];
         let sets_counter = next.command == Command::Add;

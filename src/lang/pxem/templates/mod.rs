@@ -5,6 +5,7 @@
 //! that were just pushed in machine registers, and constants in none.
 
 mod arithmetic;
+mod calls;
 mod stack;
 
 use super::Code;
@@ -17,6 +18,7 @@ use crate::backend::template::{Assembler, Condition, Instructions, Label, Memory
 use crate::engine::template::{Need, Piece, Templated};
 use crate::ir::Type;
 use crate::runtime::Spot;
+use calls::FrameLayout;
 use stack::{EDGE_REGS, Pending, REGISTER_REG};
 
 /// The longest run of literals, and the most turns, that one template does.
@@ -29,7 +31,7 @@ impl<A: Arithmetic> Templated for Machine<'_, A> {
     fn write_templates(&self, piece: &mut Piece<'_>, start: Spot) {
         let mut next = piece.is_wanted(start).then_some(start);
         while let Some(spot) = next {
-            let mut writer = Writer::new(self.code, A::WIDTH, piece, spot);
+            let mut writer = Writer::new::<A>(self.code, piece, spot);
             next = writer.write_block().or_else(|| piece.next_wanted());
         }
     }
@@ -52,6 +54,7 @@ struct Writer<'a, 'p> {
     code: &'a Code,
     width: Width,
     ty: Type,
+    frame_layout: FrameLayout,
     piece: &'a mut Piece<'p>,
     pc: usize,
     mode: Mode,
@@ -59,11 +62,21 @@ struct Writer<'a, 'p> {
 }
 
 impl<'a, 'p> Writer<'a, 'p> {
-    fn new(code: &'a Code, width: Width, piece: &'a mut Piece<'p>, spot: Spot) -> Self {
+    fn new<A: Arithmetic>(code: &'a Code, piece: &'a mut Piece<'p>, spot: Spot) -> Self {
         piece.locate(spot.pc());
         piece.label(spot);
         let (pc, mode) = (spot.pc(), Mode::unpack(spot.mode()));
-        Self { code, width, ty: width.ty(), piece, pc, mode, pending: Pending::new(spot) }
+        let frame_layout = FrameLayout::of::<A::Cell>();
+        Self {
+            code,
+            width: A::WIDTH,
+            ty: A::WIDTH.ty(),
+            frame_layout,
+            piece,
+            pc,
+            mode,
+            pending: Pending::new(spot),
+        }
     }
 
     fn spot(&self, pc: usize) -> Spot {
@@ -81,12 +94,25 @@ impl<'a, 'p> Writer<'a, 'p> {
                     return self.test(test, op);
                 }
                 Command::Store | Command::Reverse if op.starts_turn() && self.turn(op.command) => continue,
+                Command::Call if self.mode.top == End::High => {
+                    self.call();
+                    return None;
+                }
+                Command::Return | Command::End if self.mode.top == End::High && self.returns(op) => {
+                    self.end_process();
+                    return None;
+                }
                 _ if self.write_op(op) => self.pc += 1,
                 _ => return self.leave_to_interpreter(op),
             }
         }
         self.commit(self.pc);
         self.go_on(self.pc)
+    }
+
+    /// Whether an op that ends the process goes back to a caller, and does so without an error.
+    fn returns(&self, op: Op) -> bool {
+        self.pc >= self.code.contents && op.target().is_none()
     }
 
     /// Says whether the op has a template.
