@@ -17,7 +17,7 @@ fn compare(generate: fn(&mut Unstructured<'_>) -> arbitrary::Result<Case>, expec
     }
     println!("{tally}");
     assert!(
-        tally.native > cases / 3 && tally.side_exits > cases / 5,
+        tally.templates > cases / 3 && tally.native > cases / 3 && tally.side_exits > cases / 5,
         "too few runs told us anything: {tally}"
     );
     assert!(tally.preempted > 0 || !cfg!(target_os = "linux"), "no run was preempted: {tally}");

@@ -76,10 +76,12 @@ fn compare(program: Program, input: &str, cells: Cells) {
         (options.engine, options.hot_threshold, options.cells) = (engine, Some(threshold), cells);
         let stats = program.prepare(&options).run(input.as_bytes(), &mut output).unwrap();
         assert_eq!(stats.native_entries > 0, engine == Engine::Jit);
+        assert!(stats.template_entries > 0 || engine != Engine::Template);
         output
     };
     let expected = run(Engine::Interp, 0);
     assert!(run(Engine::Jit, 0) == expected && run(Engine::Jit, 5) == expected);
+    assert!(run(Engine::Template, 1000) == expected);
 }
 
 fn walk_to_every_edge() {
@@ -136,7 +138,7 @@ fn native_code_stays_within_its_buffers() {
                 generate(&mut Unstructured::new(&entropy(seed, 2048))).unwrap().check(&mut tally);
             }
         }
-        assert!(tally.native > 30, "{tally}");
+        assert!(tally.native > 30 && tally.templates > 30, "{tally}");
     }
 }
 

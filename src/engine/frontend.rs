@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::observer::Until;
 use super::template::Templated;
-use super::{Flow, Observer, Profile};
+use super::{Flow, Observer, Profile, policy};
 use crate::backend::baseline::CallThreaded;
 use crate::ir::print::SourceMap;
 use crate::ir::{Builder, Frame, Reason, Settings, Unit};
@@ -134,6 +134,10 @@ pub trait Frontend<'io>: CallThreaded + Templated {
     fn reclaim(&mut self, state: &Self::State, mode: u8) -> Result<(), Stop>;
     /// Takes over the values of a snapshot. Any callers that wait come first.
     fn restore(&mut self, frame: &Frame, values: &[i64]) -> Result<(), Stop>;
+    /// What the last return from native code has cost, with the entry before it.
+    fn ticks_per_return(&self) -> u64 {
+        policy::TICKS_PER_RETURN
+    }
     /// Acts on an exit of the language's own: makes room, or gives up a guess that no op's profile records.
     fn service(&mut self, _reason: &Reason) {}
 }

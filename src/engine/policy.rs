@@ -31,6 +31,8 @@ pub const TICKS_PER_THREAD: u64 = 2_000_000;
 /// Time outside native code counts too: a step of the interpreter, a return to Rust, and a link.
 pub const TICKS_PER_STEP: u64 = 10;
 pub const TICKS_PER_RETURN: u64 = 100;
+/// A return from Pxem's tape costs more, since the stack must be turned back.
+pub const TICKS_PER_RETURN_FROM_TAPE: u64 = 4000;
 pub const TICKS_PER_LINK: u64 = 20;
 /// After planning a region that has not paid yet, the engine lets the wait grow by this part before it plans again.
 pub const PLANNING_BACK_OFF: u64 = 8;

@@ -159,9 +159,9 @@ impl Profile {
         }
     }
 
-    /// The ops that have been hot, in no order.
-    pub fn hot_ops(&self) -> impl Iterator<Item = usize> {
-        self.histories.keys().copied().filter(|&pc| self.heat(pc) >= self.lap())
+    /// The ops that the engine has heard of, in no order. Every hot one is among them.
+    pub fn known_ops(&self) -> impl Iterator<Item = usize> {
+        self.histories.keys().copied()
     }
 
     /// With a threshold of zero, code is compiled before there is any profile, so all of it counts.
@@ -223,7 +223,11 @@ impl Profile {
 
     /// The heat at which an op has paid for its own share of a region.
     pub fn paying_heat(&self) -> u64 {
-        if self.is_free { 1 } else { self.venue.price(1) - self.venue.price(0) }
+        if self.is_free {
+            self.lap().div_ceil(policy::NEARLY_AS_HOT)
+        } else {
+            self.venue.price(1) - self.venue.price(0)
+        }
     }
 
     /// A copy of what these runs of ops have done. They must be in order.
@@ -294,8 +298,8 @@ impl Profile {
         self.report(pc, FORWARD, times);
     }
 
-    /// Arms an op that is an entry or a nominee, and disarms any other.
-    fn update_arming(&mut self, pc: usize) {
+    /// Empties an op's counters into its history. It arms an entry or a nominee, and disarms any other.
+    fn restart(&mut self, pc: usize) {
         let arrivals = self.arrivals(pc);
         let history = self.history(pc);
         history.arrivals = arrivals;
@@ -310,7 +314,7 @@ impl Profile {
 
     pub(super) fn set_entry(&mut self, pc: usize, is_entry: bool) {
         self.history(pc).is_entry = is_entry;
-        self.update_arming(pc);
+        self.restart(pc);
     }
 
     /// Leaves so many arrivals at an entry to the first tier, or a lap of them if that is fewer.
@@ -325,14 +329,14 @@ impl Profile {
     pub(super) fn defer(&mut self, pc: usize, start: usize) {
         self.history(pc).has_deferred = true;
         self.history(start).is_nominated = true;
-        self.update_arming(start);
+        self.restart(start);
     }
 
     /// Says whether the op was nominated, which it then no longer is.
     pub(super) fn take_nomination(&mut self, pc: usize) -> bool {
         let is_nominated = self.is_armed(pc) && std::mem::take(&mut self.history(pc).is_nominated);
         if is_nominated {
-            self.update_arming(pc);
+            self.restart(pc);
         }
         is_nominated
     }
@@ -342,6 +346,7 @@ impl Profile {
         for pc in ops {
             if let arrivals @ 1.. = self.arrivals(pc).iter().sum() {
                 self.history(pc).spent = arrivals;
+                self.restart(pc);
             }
         }
     }

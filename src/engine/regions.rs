@@ -130,6 +130,18 @@ impl<C: Translate> Regions<C> {
         (*count, *count - heard)
     }
 
+    /// Tells the profile how often each link to template code has been taken since it last returned to Rust.
+    pub fn report_links(&mut self, profile: &mut Profile) {
+        for exit in &self.links {
+            let Some(region) = &mut self.regions[exit.region] else { continue };
+            let ExitSlot { count, door, .. } = region.slots[exit.site];
+            if door.region == Door::TEMPLATE {
+                let heard = std::mem::replace(&mut region.heard[exit.site], count);
+                profile.arrive_from_region(door.spot.pc(), count - heard);
+            }
+        }
+    }
+
     /// Lets a link jump through a door so many times, unless its region has gone meanwhile.
     pub fn link(&mut self, exit: ExitId, door: Door, times: u64) {
         let Some(region) = &mut self.regions[exit.region] else { return };

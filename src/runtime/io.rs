@@ -250,6 +250,12 @@ impl<'a> Io<'a> {
         })
     }
 
+    /// Makes room if native code would find none.
+    #[inline]
+    pub fn keep_slack(&mut self) -> Result<(), Stop> {
+        if self.output_at + OUTPUT_SLACK > self.output.len() { self.make_room() } else { Ok(()) }
+    }
+
     /// Leaves far more than [`OUTPUT_SLACK`] free in the output buffer.
     #[cold]
     pub fn make_room(&mut self) -> Result<(), Stop> {

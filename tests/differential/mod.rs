@@ -109,6 +109,12 @@ impl Case {
         stats.iter().flatten().for_each(|stats| self.check_effort(stats));
         // With a threshold, the first run meets the surprises. Without, only late ones are native.
         tally.add(stats[if self.options.hot_threshold.is_some() { 0 } else { self.runs - 1 }].clone());
+        options.engine = Engine::Template;
+        let templates = self.program.prepare(&options);
+        let run_templates = || [(); 2].map(|()| compare(&templates));
+        let [stats, _] =
+            if self.is_preempted { preemption::while_preempting(run_templates).0 } else { run_templates() };
+        tally.templates += u64::from(stats.is_some_and(|stats| stats.template_entries > 0));
         if self.input.len().is_multiple_of(4) {
             options.engine = Engine::Baseline;
             compare(&self.program.prepare(&options));
@@ -176,9 +182,11 @@ pub struct Tally {
     /// Runs that ended within the fuel.
     pub compared: u64,
     pub failed: u64,
+    /// Runs of the `template` engine that entered its code, and runs of `jit` that entered a region.
+    pub templates: u64,
     pub native: u64,
     pub side_exits: u64,
-    /// Runs in which a signal caught optimised code.
+    /// Runs in which a signal caught generated code.
     pub preempted: u64,
     pub reasons: BTreeMap<&'static str, u64>,
 }
@@ -194,11 +202,14 @@ impl Tally {
 
 impl fmt::Display for Tally {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { runs, compared, failed, native, side_exits, preempted, reasons } = self;
+        let Self { runs, compared, failed, templates, native, side_exits, preempted, reasons } = self;
         write!(
             f,
             "{runs} runs, {compared} compared, {preempted} preempted: {failed} ended in an error; of the rest, "
         )?;
-        write!(f, "{native} ran native code and {side_exits} took side exits {reasons:?}")
+        write!(
+            f,
+            "{templates} ran templates, {native} ran regions and {side_exits} took side exits {reasons:?}"
+        )
     }
 }

@@ -50,6 +50,9 @@ pub fn source(choices: &mut Unstructured<'_>) -> Result<String> {
                 narrow_instruction(choices, index, labels)?
             });
         }
+        if choices.ratio(1, 5)? {
+            lines.push(switch(choices, index, labels)?);
+        }
         if index + 1 == labels || choices.ratio(1, 2)? {
             lines.push(jump_back(choices, index)?);
         }
@@ -100,6 +103,25 @@ fn unguarded_nest(choices: &mut Unstructured<'_>) -> Result<String> {
         format!("**+ .+ .+ {0}\n*++ .+ .+ {0}\n++ .+", literal(20_011)),
     ];
     Ok(lines.join("\n"))
+}
+
+/// A search on a register that ends at later labels, as a compiler writes a computed jump. Some arms read the
+/// test register, and some values are outside the search's range.
+fn switch(choices: &mut Unstructured<'_>, latest: usize, labels: usize) -> Result<String> {
+    let name = |case: i32| format!("+{}.{}", label(latest), label(case as usize));
+    let (cases, stride) = (choices.int_in_range(6..=12)?, *choices.choose(&[1, 1, 2, 9])?);
+    let source = *choices.choose(&[COUNTDOWN, "*+", "++"])?;
+    let mut lines = vec![format!("**+ +* {source} {}\n+. {}", literal(cases * stride + 3), name(0))];
+    let mut arms = Vec::new();
+    for case in 1..=cases {
+        let comparison = *choices.choose(&["+", "+", "*"])?;
+        lines.push(format!(". {comparison} +* {}\n+** {}", literal(case * stride), name(case)));
+        let addend = if choices.ratio(1, 30)? { "..".to_owned() } else { literal(case) };
+        let next = label(choices.int_in_range(latest + 1..=labels)?);
+        arms.push(format!("+. {}\n*++ +. +. {addend}\n. + +. ++\n+*+ {next}", name(case)));
+    }
+    let end = name(cases + 1);
+    Ok(format!("{}\n+*+ {end}\n{}\n+. {end}\n*. .. +*", lines.join("\n"), arms.join("\n")))
 }
 
 fn jump_back(choices: &mut Unstructured<'_>, latest: usize) -> Result<String> {

@@ -6,7 +6,7 @@ use std::cell::Cell;
 
 thread_local!(static PREEMPTIONS: Cell<u64> = const { Cell::new(0) });
 
-/// Does `work` while a timer keeps interrupting this thread. Also returns how often it caught optimised code.
+/// Does `work` while a timer keeps interrupting this thread. Also returns how often it caught generated code.
 pub fn while_preempting<T>(work: impl FnOnce() -> T) -> (T, u64) {
     #[cfg(target_os = "linux")]
     let _timer = linux::Timer::start();

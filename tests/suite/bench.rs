@@ -16,7 +16,10 @@ fn it_times_each_engine_on_the_same_input_and_seed() {
     folder.write("input", "1000000");
     let ran =
         folder.pxem(&["bench", "-c", "._.r.n", "--input=input", "--runs=3", "--format=json"], "").ends(0, "");
-    assert_eq!(results(&ran), ["jit", "baseline", "interp"].map(|name| (name.to_owned(), "ok".to_owned())));
+    assert_eq!(
+        results(&ran),
+        ["jit", "baseline", "interp", "template"].map(|name| (name.to_owned(), "ok".to_owned()))
+    );
     let jit = &serde_json::from_slice::<Value>(&ran.stdout).unwrap()["results"][0];
     let mut seconds: Vec<f64> = serde_json::from_value(jit["seconds"].clone()).unwrap();
     seconds.sort_by(f64::total_cmp);

@@ -6,7 +6,8 @@ use std::io::{Seek, Write};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-pub const ENGINES: [&[&str]; 4] = [&["--engine=interp"], &["--engine=baseline"], &[], &["--hot-threshold=0"]];
+pub const ENGINES: [&[&str]; 5] =
+    [&["--engine=interp"], &["--engine=baseline"], &["--engine=template"], &[], &["--hot-threshold=0"]];
 
 #[derive(Debug, PartialEq)]
 pub struct Ran {

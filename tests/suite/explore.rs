@@ -121,9 +121,22 @@ fn every_pass_can_be_disabled_at_once() {
 }
 
 #[test]
-fn the_log_says_why_hot_code_is_not_native() {
+fn the_log_says_why_hot_code_is_not_optimised() {
     let log = |input, flag| pxem(&["-c", "._.c.w01.-.-.c.a", "--log-jit", flag], input);
-    log("500", "--compile=background")
-        .ends(0, "not native yet, `01` at the name, byte 7: the run was too short");
-    log("9000", "--compile=foreground").ends(0, "byte 7: compiling would pause the program");
+    log("9000", "--compile=foreground")
+        .ends(0, "not optimised yet, `01` at the name, byte 7: it has not yet run");
+    log("9000", "--compile=background").ends(0, "byte 7: the run ended first");
+}
+
+#[test]
+fn template_code_is_shown_as_a_tier_of_its_own() {
+    let run = |flags: &[&str]| {
+        pxem(&[&["-c", "._.c.w01.-.-.c.a", "--engine=template"], flags].concat(), "30000000")
+    };
+    run(&["--profile"]).ends(0, "template");
+    run(&["--log-jit"]).ends(0, "compiled templates from `._` at the name, byte 1");
+    run(&["--dump=asm"]).ends(0, "; asm of templates from").ends(0, "; `.a` at the name, byte 15");
+    let stats: Value = serde_json::from_str(&run(&["--stats=json"]).stderr).unwrap();
+    assert_eq!((&stats["template_pieces"], &stats["regions"]), (&1.into(), &0.into()), "{stats}");
+    assert!(stats["interpreted_steps"].as_u64() < Some(100) && stats["template_bytes"].as_u64() > Some(0));
 }

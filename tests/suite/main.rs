@@ -19,6 +19,7 @@ mod sesos;
 mod signals;
 #[cfg(target_os = "linux")]
 mod system;
+mod templates;
 mod tiering;
 mod tools;
 mod watching;

@@ -58,6 +58,19 @@ fn the_readme_and_the_tutorial_are_true() {
 }
 
 #[test]
+fn the_page_on_tiering_has_every_parameter_with_its_value() {
+    let page = fs::read_to_string(root().join("docs/tiering.md")).unwrap();
+    let policy = fs::read_to_string(root().join("src/engine/policy.rs")).unwrap();
+    let parameters: Vec<&str> = policy.lines().filter_map(|line| line.strip_prefix("pub const ")).collect();
+    for parameter in &parameters {
+        let (name, rest) = parameter.split_once(':').unwrap();
+        let value = rest.split_once("= ").unwrap().1.trim_end_matches(';').replace('_', ",");
+        assert!(page.contains(&format!("| `{name}` | {value} |")), "{name} is {value}");
+    }
+    assert_eq!(page.lines().filter(|line| line.starts_with("| `")).count(), parameters.len());
+}
+
+#[test]
 fn the_other_pages_are_true() {
     let pages = fs::read_dir(root().join("docs")).unwrap().map(|entry| entry.unwrap().path());
     let pages = pages.filter(|page| {

@@ -25,10 +25,16 @@ pub fn stays_native(program: &Program, input: &str, cells: Cells) -> Stats {
         all.interpreted_steps
     );
     assert!(stats.native_entries < all.interpreted_steps / 500, "{stats:?}");
+
+    // Templates would hide a region that is never entered, since they take no steps either.
+    let (output, alone) =
+        run(program, input, |options| (options.cells, options.disabled) = (cells, vec![Pass::Template]));
+    assert!(output == expected, "the outputs differ without templates");
+    assert!(alone.template_pieces == 0 && alone.interpreted_steps < all.interpreted_steps / 20, "{alone:?}");
     stats
 }
 
-fn workloads() -> Vec<(Program, String)> {
+pub fn workloads() -> Vec<(Program, String)> {
     let text = "The quick brown fox.\n".repeat(1000);
     let inputs = [
         ("lcg.txt", "20000"),
@@ -102,6 +108,8 @@ fn each_pass_changes_the_code_and_not_the_result() {
     }
     // That one needs a longer profile, so it has a test of its own.
     idle.retain(|&pass| pass != Pass::Layout);
+    // And that one is no part of a region.
+    idle.retain(|&pass| pass != Pass::Template);
     assert_eq!(idle, []);
 }
 

@@ -219,7 +219,8 @@ fn the_perf_map_names_the_loops() {
     assert!(child.wait().unwrap().success());
     let map = fs::read_to_string(&path).unwrap();
     fs::remove_file(path).unwrap();
-    let fields: Vec<&str> = map.splitn(3, ' ').collect();
+    assert!(map.lines().next().unwrap().ends_with("in the name [template 1]"), "{map}");
+    let fields: Vec<&str> = map.lines().nth(1).unwrap().splitn(3, ' ').collect();
     assert!(fields[..2].iter().all(|field| u64::from_str_radix(field, 16).is_ok_and(|number| number > 0)));
     assert!(
         fields[2].starts_with("loop `.z` at examples/collatz.txt:2:7") && map.contains("[region 1]\n"),

@@ -7,6 +7,8 @@ use crate::differential::pixiedust::literal;
 use crate::native_code::{run, stays_native};
 
 const COUNT: &str = "._.c.t.w.m.r.s.m01.-.-.c.t.a";
+/// The same loop, with a template for each of its ops.
+const SUM: &str = "0._.t.m.w.m.+.m01.-.-.c.t.a";
 
 fn foreground(options: &mut Options) {
     (options.hot_threshold, options.compile) = (None, Compile::Foreground);
@@ -30,49 +32,41 @@ fn exits(stats: &Stats, reason: &str) -> u64 {
 }
 
 #[test]
-fn the_foreground_compiles_once_the_program_has_worked_for_it() {
-    let program = Program::pxem(COUNT, "").unwrap();
-    assert_eq!(run(&program, "5000", foreground).1.regions, 0);
-    let [first, second] = [(); 2].map(|()| run(&program, "1000000", foreground).1);
+fn the_foreground_compiles_once_the_code_has_paid_for_it() {
+    let program = Program::pxem(SUM, "").unwrap();
+    assert_eq!(run(&program, "50000", foreground).1.regions, 0);
+    let [first, second] = [(); 2].map(|()| run(&program, "5000000", foreground).1);
     assert_eq!((first.regions, first.pause_time), (1, first.compile_time));
-    assert!(
-        first.interpreted_steps == second.interpreted_steps && first.interpreted_steps < 500_000,
-        "{first:?}"
-    );
+    assert!(first.template_entries == second.template_entries && first.template_entries < 500, "{first:?}");
 }
 
 #[test]
-fn the_foreground_compiles_few_of_many_loops_that_each_stop_when_hot() {
-    let program = Program::pxem("~~.+.c.w01.-.-.c.a.s".repeat(3000), "").unwrap();
+fn many_loops_that_each_stop_when_hot_get_only_templates() {
+    let program = Program::pxem("~~.!.c.w01.-.-.c.a.s".repeat(3000), "").unwrap();
     let stats = run(&program, "", foreground).1;
-    assert!((1..30).contains(&stats.regions), "{stats:?}");
+    assert!(stats.regions == 0 && stats.interpreted_steps < 200_000, "{stats:?}");
 }
 
 #[test]
-fn the_foreground_waits_longer_for_ops_that_become_more_code() {
-    let [sums, cells] = ["*++ ++ ++ +.\n*** +. +. ++", "**+ ** ++ .*+.+.+.\n*++ *. *. +."].map(|pair| {
-        let source = format!("+.\n{}.. *+ .*\n+**", format!("{pair}\n*++ ++ ++ .*+\n").repeat(100));
-        run(&Program::pixiedust(source).unwrap(), &"x".repeat(20_000), foreground).1
-    });
-    assert_eq!((sums.regions, cells.regions), (1, 1));
-    assert!(cells.code_size > 2 * sums.code_size, "{sums:?} {cells:?}");
-    assert!(2 * cells.interpreted_steps > 3 * sums.interpreted_steps, "{sums:?} {cells:?}");
+fn time_in_the_interpreter_pays_sooner_than_time_in_templates() {
+    let regions = |name| run(&Program::pxem(name, "").unwrap(), "100000", foreground).1.regions;
+    assert_eq!([SUM, COUNT].map(regions), [0, 1]);
 }
 
 #[test]
 fn a_large_loop_that_has_ended_unpaid_does_not_hold_up_a_small_one() {
     let large = "**+ ** ++ .*+.+.+.\n*++ *. *. +.\n*++ ++ ++ .*+\n".repeat(800);
-    let small = format!("+. +\n*++ +* +* .*+\n*** +. +. +*\n.+ +* {}\n+** +", literal(3_000_000));
+    let small = format!("+. +\n*++ +* +* .*+\n*** +. +. +*\n.+ +* {}\n+** +", literal(30_000_000));
     let program = Program::pixiedust(format!("+.\n{large}.. *+ .*\n+**\n{small}")).unwrap();
-    let stats = run(&program, &"x".repeat(1500), foreground).1;
-    assert!(stats.regions == 1 && stats.interpreted_steps < 5_000_000, "{stats:?}");
+    let stats = run(&program, &"x".repeat(5000), foreground).1;
+    assert!(stats.regions == 1 && stats.code_size < 1000, "{stats:?}");
 }
 
 #[test]
 fn the_background_does_not_stop_the_program() {
     let runner = Program::pxem(COUNT, "").unwrap().prepare(&Options::default());
-    let mut runs = std::iter::repeat_with(|| runner.run(&b"3000"[..], std::io::sink()).unwrap());
-    let stats = runs.find(|stats| stats.regions > 0).unwrap();
+    let mut runs = (0..100_000).map(|_| runner.run(&b"3000"[..], std::io::sink()).unwrap());
+    let stats = runs.find(|stats| stats.regions > 0).expect("the loop is compiled in the end");
     let has_spare_core = std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1);
     assert_eq!(stats.pause_time.is_zero(), has_spare_core, "{stats:?}");
     assert!(runs.next().unwrap().interpreted_steps < 20);
@@ -82,19 +76,20 @@ fn the_background_does_not_stop_the_program() {
 fn cold_code_is_not_compiled() {
     let program = Program::pxem("ab.+.c.w.s00.-.a".repeat(1000), "").unwrap();
     assert_eq!(run(&program, "", |_| {}).1.regions, 0);
-    // Here the engine backs off, and each pause ends at a loop that it has not seen.
-    let program = Program::pxem("02.-.c.w01.-.-.c.a.s".repeat(70_000), "").unwrap();
-    assert_eq!(run(&program, "", foreground).1.regions, 0);
+    // Short loops in a row are not worth even templates.
+    let program = Program::pxem("0D.-.c.w01.-.-.c.a.s".repeat(7000), "").unwrap();
+    let stats = run(&program, "", foreground).1;
+    assert_eq!((stats.regions, stats.template_pieces), (0, 0));
 }
 
 #[test]
-fn a_later_run_watches_what_an_earlier_one_took_for_cold_code() {
-    let program = Program::pxem("ab.+.c.w.s00.-.a".repeat(9000) + COUNT, "").unwrap();
+fn what_one_run_has_paid_counts_in_the_next() {
     let mut options = Options::default();
     foreground(&mut options);
-    let runner = program.prepare(&options);
-    let regions = (0..10).map(|_| runner.run(&b"8000"[..], std::io::sink()).unwrap().regions);
-    assert_eq!(regions.sum::<u64>(), 1);
+    let runner = Program::pxem(SUM, "").unwrap().prepare(&options);
+    let regions: Vec<u64> =
+        (0..100).map(|_| runner.run(&b"50000"[..], std::io::sink()).unwrap().regions).collect();
+    assert_eq!((regions[0], regions.iter().sum()), (0, 1));
 }
 
 #[test]
@@ -102,14 +97,16 @@ fn a_loop_is_found_after_cold_code_and_may_be_as_long_as_that() {
     let cold = "ab.+.c.w.s00.-.a".repeat(20_000);
     let after = Program::pxem(format!("{cold}{COUNT}"), "").unwrap();
     let stats = run(&after, "1000000", foreground).1;
-    assert!(stats.regions == 1 && stats.interpreted_steps < 800_000, "{stats:?}");
+    assert!(
+        (stats.regions, stats.template_pieces) == (1, 1) && stats.interpreted_steps < 800_000,
+        "{stats:?}"
+    );
 
-    // The first round goes partly unwatched, so the later ones must complete the profile.
     let cold = "ab.+.c.w.s00.-.a".repeat(6000);
     let around = Program::pxem(format!("._.c.t.w{cold}.m.n.m01.-.-.c.t.a"), "").unwrap();
-    let (output, stats) = run(&around, "300", foreground);
-    assert_eq!(output, (1..=300).rev().map(|round| round.to_string()).collect::<String>().as_bytes());
-    assert!(stats.regions > 0 && exits(&stats, "cold-code") == 0, "{stats:?}");
+    let (output, stats) = run(&around, "1000", foreground);
+    assert_eq!(output, (1..=1000).rev().map(|round| round.to_string()).collect::<String>().as_bytes());
+    assert!(stats.interpreted_steps < steps(&around, "1000") / 20, "{stats:?}");
 }
 
 #[test]
@@ -181,12 +178,28 @@ fn regions_pass_control_on_without_the_interpreter() {
 }
 
 #[test]
+fn templates_and_a_region_pass_control_to_each_other_without_the_interpreter() {
+    // The inner loop gets hot long before the outer one does.
+    let pxem = Program::pxem("._.c.t.wd.c.w01.-.-.c.a.s.m01.-.-.c.t.a", "").unwrap();
+    let brainfuck =
+        Program::brainfuck(format!("{}[>++++++++[>-[>+<--->+.<]<-]<-]", "+".repeat(100))).unwrap();
+    for program in [pxem, brainfuck] {
+        let stats = run(&program, "900", |options| {
+            (options.hot_threshold, options.region_limit) = (Some(1000), Some(8))
+        })
+        .1;
+        assert!(stats.regions > 0 && stats.native_entries > 500, "{stats:?}");
+        assert!(stats.template_entries < 100 && stats.interpreted_steps < 2000, "{stats:?}");
+    }
+}
+
+#[test]
 fn a_large_nest_is_compiled_in_batches_which_are_merged_if_they_trade_enough() {
     let program = ring(1500);
-    let [short, long] = [300, 200_000]
+    let [short, long] = [300, 600_000]
         .map(|rounds| run(&program, &"x".repeat(rounds), |options| options.hot_threshold = Some(100)).1);
     assert!(short.regions == 2 && exits(&short, "region-boundary") > 300, "{short:?}");
-    assert!(long.regions == 3 && exits(&long, "region-boundary") < 390_000, "{long:?}");
+    assert!(long.regions == 3 && exits(&long, "region-boundary") < 1_000_000, "{long:?}");
 }
 
 #[test]
@@ -285,16 +298,11 @@ fn a_batch_that_is_too_much_for_one_compilation_is_split() {
 #[test]
 fn an_exit_that_compiling_cannot_cure_is_taken_only_now_and_then() {
     let program = Program::pxem("~~.!.c.!.c.!.c.!._.c.t.w.c.n.m01.-.-.c.t.a", "").unwrap();
-    let stats = run(&program, "20000", |options| options.cells = pxem::Cells::Big).1;
-    assert!(stats.regions > 0 && (1..2000).contains(&exits(&stats, "big-value")), "{stats:?}");
-}
-
-#[test]
-fn a_costly_exit_is_given_up_sooner() {
-    // Each round returns a large result through 100 calls, all of whose frames an exit has to rebuild.
-    let name = format!("._.c.t.w{}d.e.p.m01.-.-.c.t.a", "deep".repeat(50));
-    let stats = run(&Program::pxem(name, ".v.v.c.w01.-.-.e.d.a").unwrap(), "1000", |_| {}).1;
-    assert!((1..300).contains(&exits(&stats, "large-result")), "{stats:?}");
+    let stats = run(&program, "20000", |options| {
+        (options.cells, options.hot_threshold) = (pxem::Cells::Big, Some(500))
+    })
+    .1;
+    assert!(stats.regions > 0 && (1..500).contains(&exits(&stats, "big-value")), "{stats:?}");
 }
 
 #[test]

@@ -71,7 +71,7 @@ fn a_graph_quotes_the_source() {
 #[test]
 fn the_log_names_each_region_and_each_new_exit_once() {
     let log = stderr(
-        &["-c", ".i.c01.-.+.w.o.i.c01.-.+.a", "--hot-threshold=50", "--log-jit", "--disable=unroll"],
+        &["-c", ".i.c01.-.+.w.o.i.c01.-.+.a", "--hot-threshold=50", "--log-jit", "--disable=unroll,template"],
         &"x".repeat(300_000),
     );
     let lines: Vec<&str> =

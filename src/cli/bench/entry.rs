@@ -6,6 +6,8 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::process::ExitStatus;
 
+use clap::ValueEnum;
+
 use super::process::Usage;
 use super::{Args, Peer, Scratch};
 use crate::cli::options::{flag, spelling};
@@ -125,7 +127,7 @@ fn contenders(args: &Args, given: &ProgramArgs, folder: &Path) -> Result<Vec<Con
             ..Contender::default()
         }
     };
-    let engines = [Engine::Jit, Engine::Template, Engine::Baseline, Engine::Interp]
+    let engines = Engine::value_variants()
         .iter()
         .filter(|&engine| args.engine.contains(engine) || (args.ablate && *engine == Engine::Jit));
     let mut contenders: Vec<Contender> =

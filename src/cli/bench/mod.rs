@@ -49,7 +49,7 @@ pub struct Args {
         long,
         value_name = "ENGINE,...",
         value_delimiter = ',',
-        default_value = "jit,template,baseline,interp"
+        default_value = "jit,baseline,interp,template"
     )]
     engine: Vec<Engine>,
     /// The contender that ratios are to [default: the first that finishes]

@@ -99,8 +99,10 @@ pub fn run<'io, F: Frontend<'io>>(
     }
     if run.monitor.log && run.options.engine == Engine::Jit {
         let profile = &tiers.profile;
-        let is_waiting = |&pc: &usize| profile.has_repeated(pc) && !profile.is_compiled(pc);
-        let mut waiting: Vec<usize> = profile.hot_ops().filter(is_waiting).collect();
+        let is_waiting = |&pc: &usize| {
+            profile.has_repeated(pc) && profile.heat(pc) >= profile.lap() && !profile.is_compiled(pc)
+        };
+        let mut waiting: Vec<usize> = profile.known_ops().filter(is_waiting).collect();
         waiting.sort_unstable();
         for &pc in waiting.iter().take(MOST_EXPLAINED) {
             run.monitor.log_waiting(code, pc, "the run ended first");
@@ -133,6 +135,9 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
     fn alternate(&mut self) -> Result<(), Stop> {
         if self.tiers.profile.threshold() == 0 && self.tiers.regions.versions(0).is_empty() {
             self.request_region()?;
+        }
+        if self.run.stats.fallback.is_some() {
+            return self.machine.interpret_to_end();
         }
         let mut next = Next::Visit(None);
         loop {
@@ -293,21 +298,28 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         }
 
         let tables = self.tiers.tables();
-        let Tiers { regions, code, profile, .. } = &mut *self.tiers;
+        let Tiers { regions, code, .. } = &mut *self.tiers;
         let left = self.dispatcher.run(self.machine, loan, &door, tables, regions, code);
         self.run.stats.native_entries += std::mem::take(&mut self.dispatcher.region_entries);
-        profile.credit += policy::TICKS_PER_RETURN;
         match left? {
             Left::Region(exit) => self.handle_exit(&exit),
-            Left::Template(need) => {
-                self.answer_alarm(self.machine.pc(), Tier::Template)?;
-                Ok(match need {
-                    Need::Attention => Next::Visit(None),
-                    Need::OneStep => Next::Step,
-                    Need::Interpreter => Next::Interpret(policy::STEPS_AFTER_EXIT),
-                })
-            }
+            Left::Template(need) => self.handle_need(need),
         }
+    }
+
+    #[inline]
+    fn handle_need(&mut self, need: Need) -> Result<Next, Stop> {
+        self.answer_alarm(self.machine.pc(), Tier::Template)?;
+        // A lap is the engine's own doing, and no reason to compile.
+        if need == Need::Attention {
+            return Ok(Next::Visit(None));
+        }
+        self.tiers.profile.credit += policy::TICKS_PER_RETURN;
+        if need == Need::OneStep {
+            return Ok(Next::Step);
+        }
+        self.machine.io().keep_slack()?;
+        Ok(Next::Interpret(policy::STEPS_AFTER_EXIT))
     }
 
     #[inline]
@@ -330,6 +342,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
 
     #[inline(never)]
     fn handle_exit(&mut self, exit: &TakenExit) -> Result<Next, Stop> {
+        self.tiers.profile.credit += self.machine.ticks_per_return();
         let (count, new) = self.tiers.regions.count_exit(exit.id);
         let site = &self.tiers.regions.get(exit.id.region).exits.sites[exit.id.site];
         let (reason, resume, pc) = (site.reason, site.resume, site.pc);

@@ -73,6 +73,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             self.run.monitor.log_waiting(self.code, pc, "the compiler has declined it");
             return Ok(());
         }
+        regions.report_links(profile);
         let existing: Vec<_> = regions.versions(pc).iter().map(|version| version.entry).collect();
         match self.machine.plan(profile, &existing) {
             Planned::Here(plan) => self.submit_if_paid(plan, pc, Failures::default(), Vec::new()),

@@ -64,7 +64,7 @@ impl Code {
     ) -> Vec<Range<usize>> {
         let is_free = |pc: usize| nest.contains(&pc) && !profile.is_compiled(pc);
         let mut seeds: Vec<(u64, usize)> =
-            profile.hot_ops().filter(|&pc| is_free(pc)).map(|pc| (profile.heat(pc), pc)).collect();
+            profile.known_ops().filter(|&pc| is_free(pc)).map(|pc| (profile.heat(pc), pc)).collect();
         seeds.retain(|&(heat, _)| heat >= profile.paying_heat());
         seeds.sort_by_key(|&(heat, pc)| (Reverse(heat), pc));
         seeds.insert(0, (profile.heat(start), start));

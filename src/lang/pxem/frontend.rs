@@ -184,6 +184,11 @@ impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
         if frame.is_waiting { self.suspend(self.pc).map(drop) } else { Ok(()) }
     }
 
+    #[inline]
+    fn ticks_per_return(&self) -> u64 {
+        if self.was_tape { policy::TICKS_PER_RETURN_FROM_TAPE } else { policy::TICKS_PER_RETURN }
+    }
+
     /// If there is no room to be had, the interpreter says so when it really runs out.
     fn service(&mut self, reason: &Reason) {
         if let Some(end) = End::BOTH.into_iter().find(|&end| reason == NO_ROOM[end]) {
