@@ -190,12 +190,21 @@ impl Options {
         self.flush_promptly || (self.max_output.is_some() && self.alarm_flags.is_none())
     }
 
+    /// Whether a thread must ring the alarm. The command mostly has signals do that.
+    pub(crate) fn needs_timer_thread(&self) -> bool {
+        self.flushes_by_timer()
+            || self.takes_samples
+            || (self.timeout.is_some() && self.alarm_flags.is_none())
+    }
+
     /// Whether native loops must look out for the alarm. A signal can do without that.
     pub(crate) fn needs_polls(&self) -> bool {
-        self.timeout.is_some()
-            || self.flushes_by_timer()
-            || self.takes_samples
-            || (self.alarm_flags.is_some() && !preempt::IS_SUPPORTED)
+        self.needs_timer_thread() || (self.alarm_flags.is_some() && !preempt::IS_SUPPORTED)
+    }
+
+    /// Whether a run that is preempted must be able to say which op it was at.
+    pub(crate) fn needs_places(&self) -> bool {
+        self.timeout.is_some() && !self.needs_polls()
     }
 
     pub(crate) fn memory_limit(&self) -> usize {

@@ -7,7 +7,11 @@ mod differential;
 use arbitrary::Unstructured;
 use differential::{Case, Tally, entropy};
 
-fn compare(generate: fn(&mut Unstructured<'_>) -> arbitrary::Result<Case>, expected_exits: &[&str]) {
+fn compare(
+    generate: fn(&mut Unstructured<'_>) -> arbitrary::Result<Case>,
+    expected_exits: &[&str],
+    expected_passes: &[&str],
+) {
     let cases = std::env::var("PXEM_CASES").map_or(2500, |cases| cases.parse().expect("a number of cases"));
     let mut tally = Tally::default();
     for seed in 0..cases {
@@ -23,6 +27,9 @@ fn compare(generate: fn(&mut Unstructured<'_>) -> arbitrary::Result<Case>, expec
     assert!(tally.preempted > 0 || !cfg!(target_os = "linux"), "no run was preempted: {tally}");
     for reason in expected_exits {
         assert!(tally.reasons.contains_key(reason), "no run exited for {reason}: {tally}");
+    }
+    for pass in expected_passes {
+        assert!(tally.fired[pass] > 0, "{pass} changed no program: {tally}");
     }
 }
 
@@ -40,7 +47,7 @@ fn on_pxem() {
         "large-result",
         "cold-code",
     ];
-    compare(differential::pxem::case, &exits);
+    compare(differential::pxem::case, &exits, &["accelerate"]);
 }
 
 #[test]
@@ -56,6 +63,7 @@ fn on_pixiedust() {
             "negative-value",
             "wide-value",
         ],
+        &["accelerate", "promote"],
     );
 }
 
@@ -63,7 +71,16 @@ fn on_pixiedust() {
 fn on_sesos_and_brainfuck() {
     compare(
         differential::sesos::case,
-        &["tape-end", "region-boundary", "cold-code", "big-value", "output-full", "input-empty"],
+        &[
+            "tape-end",
+            "region-boundary",
+            "cold-code",
+            "big-value",
+            "output-full",
+            "input-empty",
+            "wrong-turn",
+        ],
+        &["balance", "ladder", "accelerate", "promote"],
     );
 }
 

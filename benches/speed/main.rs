@@ -83,6 +83,9 @@ fn against_c(name: &str, c: Time, jit: Time) -> Vec<String> {
     ]
 }
 
+/// A lower ratio counts as this in a mean, so that one loop with a closed form cannot carry it.
+const LEAST_RATIO: f64 = 0.25;
+
 /// Every workload against its twin.
 fn compare(lab: &Lab, input: fn(&Workload) -> &Input, runs: usize) -> String {
     let (mut rows, mut times, mut big) = (Vec::new(), Vec::new(), Vec::new());
@@ -96,7 +99,7 @@ fn compare(lab: &Lab, input: fn(&Workload) -> &Input, runs: usize) -> String {
         times.push((found[0], found[1]));
     }
     let [clock, cpu] = [|time: &Time| time.clock, |time: &Time| time.cpu]
-        .map(|part| geometric_mean(times.iter().map(|(c, jit)| part(jit) / part(c))));
+        .map(|part| geometric_mean(times.iter().map(|(c, jit)| (part(jit) / part(c)).max(LEAST_RATIO))));
     rows.push(
         ["Geometric mean", "", "", &format!("{clock:.2}"), "", &format!("{cpu:.2}")]
             .map(str::to_owned)
@@ -148,8 +151,9 @@ fn engines(lab: &Lab) -> String {
     let row = |workload: &Workload| {
         let program = workload.program(lab);
         let mut commands = vec![lab.twin(workload.stem())];
-        commands
-            .extend(["jit", "baseline", "interp"].map(|engine| lab.pxem(&program, &["--engine", engine])));
+        commands.extend(
+            ["jit", "template", "baseline", "interp"].map(|engine| lab.pxem(&program, &["--engine", engine])),
+        );
         let input = lab.input(&workload.small_input);
         let mut times = lab.race(&commands, &input, 3);
         // The peer is too slow for as many turns, and leaves the caches cold for whatever follows it.
@@ -158,11 +162,11 @@ fn engines(lab: &Lab) -> String {
         }
         let mut row = vec![workload.name().to_owned()];
         row.extend(times.into_iter().map(milliseconds));
-        row.resize(6, "-".to_owned());
+        row.resize(7, "-".to_owned());
         row
     };
     table(
-        &["Workload", "C", "`jit`", "`baseline`", "`interp`", "Peer"],
+        &["Workload", "C", "`jit`", "`template`", "`baseline`", "`interp`", "Peer"],
         &WORKLOADS.iter().map(row).collect::<Vec<_>>(),
     )
 }

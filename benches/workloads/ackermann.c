@@ -2,7 +2,11 @@
 #include "io.h"
 
 __attribute__((noinline)) static int ackermann(int m, int n) {
-    return !m ? n + 1 : ackermann(m - 1, n ? ackermann(m, n - 1) : 1);
+    if (!m) return n + 1;
+    int result = ackermann(m - 1, n ? ackermann(m, n - 1) : 1);
+    /* The program makes both calls, so the compiler must not turn this one into a jump. */
+    __asm__ volatile("" : "+r"(result));
+    return result;
 }
 
 int main(void) {

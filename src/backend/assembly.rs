@@ -78,6 +78,7 @@ pub struct Assembly<'a> {
     relocations: Vec<ModuleReloc>,
     symbols: Vec<Symbol>,
     frame_size: usize,
+    places: Vec<(usize, usize)>,
 }
 
 impl<'a> Assembly<'a> {
@@ -97,8 +98,8 @@ impl<'a> Assembly<'a> {
         };
         let convention = if makes_tail_calls { CallConv::Tail } else { declarations.convention };
         let entry = declarations.add(title, convention, [&[WORD], &[WORD]], Location::Inside(0));
-        let (bytes, relocations, symbols) = Default::default();
-        Ok((Self { host, isa, declarations, bytes, relocations, symbols, frame_size: 0 }, entry))
+        let (bytes, relocations, symbols, places) = Default::default();
+        Ok((Self { host, isa, declarations, bytes, relocations, symbols, frame_size: 0, places }, entry))
     }
 
     /// Declares a function that only generated code calls, with as much as possible in registers.
@@ -157,6 +158,8 @@ impl<'a> Assembly<'a> {
             let relocation = ModuleReloc::from_mach_reloc(found, &context.func, id);
             ModuleReloc { offset: relocation.offset + offset as u32, ..relocation }
         }));
+        let located = code.buffer.get_srclocs_sorted().iter().filter(|range| !range.loc.is_default());
+        self.places.extend(located.map(|range| (offset + range.start as usize, range.loc.bits() as usize)));
         self.symbols.push(Symbol { title, offset, size: code.code_buffer().len() });
         Ok(())
     }
@@ -168,12 +171,12 @@ impl<'a> Assembly<'a> {
         dumps: &mut Dumps,
         build: impl FnOnce(&mut Emitter<'_>),
     ) -> Result<(), Unavailable> {
+        let locates = dumps.wants_any() || self.host.keeps_places;
         let ((context, scratch), declarations) = (self.host.workspace(), &mut self.declarations);
         context.clear();
         context.func.signature = declarations.get(id).signature.clone();
         let builder = FunctionBuilder::new(&mut context.func, scratch);
-        let mut emitter =
-            Emitter { builder, declarations, imports: FxHashMap::default(), locates: dumps.wants_any() };
+        let mut emitter = Emitter { builder, declarations, imports: FxHashMap::default(), locates };
         build(&mut emitter);
         emitter.builder.seal_all_blocks();
         emitter.builder.finalize(self.isa.frontend_config());
@@ -202,6 +205,8 @@ impl<'a> Assembly<'a> {
             _ => Err(unavailable(format!("this processor needs the library function {name}"))),
         };
         let relocations: Result<Vec<_>, _> = self.relocations.into_iter().map(resolve).collect();
-        NativeCode::link(self.bytes, relocations?.into_iter(), self.symbols, self.frame_size)
+        let mut code = NativeCode::link(self.bytes, relocations?.into_iter(), self.symbols, self.frame_size)?;
+        code.places = self.places;
+        Ok(code)
     }
 }

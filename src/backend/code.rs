@@ -60,6 +60,8 @@ pub struct NativeCode {
     pub symbols: Vec<Symbol>,
     /// The most machine stack that one of its functions takes.
     pub frame_size: usize,
+    /// Offsets in order, each with the op that the code from there on came from. It is empty unless asked for.
+    pub(super) places: Vec<(usize, usize)>,
     start: usize,
     length: usize,
     _memory: Box<CodeMemory>,
@@ -100,6 +102,7 @@ impl NativeCode {
         Ok(Self {
             symbols,
             frame_size,
+            places: Vec::new(),
             start: start.expose_provenance(),
             length: bytes.len(),
             _memory: memory,
@@ -112,6 +115,12 @@ impl NativeCode {
 
     pub fn addresses(&self) -> Range<usize> {
         self.start..self.start + self.length
+    }
+
+    pub fn op_at(&self, address: usize) -> Option<usize> {
+        let offset = self.addresses().contains(&address).then(|| address - self.start)?;
+        let before = self.places.partition_point(|&(start, _)| start <= offset);
+        self.places.get(before.saturating_sub(1)).map(|&(_, pc)| pc)
     }
 
     pub fn size(&self) -> usize {

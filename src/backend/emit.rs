@@ -20,7 +20,7 @@ pub struct Emitter<'a> {
     pub(super) builder: FunctionBuilder<'a>,
     pub(super) declarations: &'a mut Declarations,
     pub(super) imports: FxHashMap<FuncId, FuncRef>,
-    /// Whether a dump will want to know where each instruction came from.
+    /// Whether a dump or a report will want to know where each instruction came from.
     pub(super) locates: bool,
 }
 
@@ -33,7 +33,7 @@ impl Emitter<'_> {
         self.block_params(block).to_vec()
     }
 
-    /// Attributes what follows to the op at `pc`, for the dumps.
+    /// Attributes what follows to the op at `pc`.
     pub fn locate(&mut self, pc: usize) {
         if self.locates {
             self.set_srcloc(SourceLoc::new(pc as u32));

@@ -30,6 +30,8 @@ pub struct Host {
     /// It is too large for a small stack to hold on the way.
     workspace: Option<Box<(Context, FunctionBuilderContext)>>,
     pub(super) trampoline: Vec<u8>,
+    /// Whether code is to remember which op each of its instructions came from.
+    pub keeps_places: bool,
 }
 
 impl Host {

@@ -24,10 +24,11 @@ pub fn run(
     mut monitor: Monitor<'_>,
 ) -> Ran {
     let alarm_flags = signals::alarm_flags();
-    let options = Options { flush_promptly: alarm_flags.is_none(), alarm_flags, ..options };
-    let runner = program.prepare(&options);
     signals::catch_termination();
-    signals::ring_regularly();
+    // Without timers that send signals, a thread rings the alarm, and native code polls.
+    let flush_promptly = !signals::ring_regularly(options.timeout);
+    let options = Options { flush_promptly, alarm_flags, ..options };
+    let runner = program.prepare(&options);
     watchdog::start(&options);
     let streams = Streams {
         input: &mut Watched(input),

@@ -20,6 +20,8 @@ mod stats;
 mod streams;
 mod table;
 mod terminal;
+#[cfg(unix)]
+mod timer;
 mod watchdog;
 
 /// Where there are no signals, a thread rings the alarm.
@@ -32,7 +34,9 @@ mod signals {
         false
     }
     pub fn catch_termination() {}
-    pub fn ring_regularly() {}
+    pub fn ring_regularly(_: Option<std::time::Duration>) -> bool {
+        false
+    }
     pub fn die_if_caught() {}
 }
 

@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use libc::{c_int, c_void, siginfo_t};
 
+use super::timer::{Clock, Timer};
 use crate::runtime::{AlarmFlags, FLUSH_INTERVAL, preempt};
 
 /// The seconds that a run has to end in, in case its output is blocked.
@@ -17,11 +18,29 @@ const GRACE: u32 = 2;
 /// How soon to ring again, after a signal that could not be answered.
 const RETRY: Duration = Duration::from_millis(1);
 
+/// How often to ring once the time limit has passed.
+const OVERDUE: Duration = Duration::from_millis(5);
+/// What the timers send. Nothing else uses it, and it does no harm to a process that does not expect it.
+const TICK: c_int = libc::SIGURG;
+/// A shell reports the death of a process by a signal as this plus the signal's number.
+const KILLED: c_int = 128;
+
+static TICKER: OnceLock<Timer> = OnceLock::new();
 static FLAGS: OnceLock<Arc<AlarmFlags>> = OnceLock::new();
 static CAUGHT: AtomicI32 = AtomicI32::new(0);
 
 pub fn alarm_flags() -> Option<Arc<AlarmFlags>> {
     Some(Arc::clone(FLAGS.get_or_init(Arc::default)))
+}
+
+/// A process inherits its mask, which may block any signal.
+fn unblock(signals: &[c_int]) {
+    // SAFETY: all zeros are an empty set, which outlives the calls.
+    unsafe {
+        let mut set: libc::sigset_t = std::mem::zeroed();
+        signals.iter().for_each(|&signal| _ = libc::sigaddset(&mut set, signal));
+        libc::pthread_sigmask(libc::SIG_UNBLOCK, &set, std::ptr::null_mut());
+    }
 }
 
 /// Returns the action that was there.
@@ -31,7 +50,7 @@ fn set_action(signal: c_int, handler: libc::sighandler_t, flags: c_int) -> libc:
         let [mut action, mut old]: [libc::sigaction; 2] = std::mem::zeroed();
         (action.sa_sigaction, action.sa_flags) = (handler, flags | libc::SA_SIGINFO);
         // A handler may wait for the output to be read, and must still be told to end, and be ended.
-        libc::sigaddset(&mut action.sa_mask, libc::SIGVTALRM);
+        libc::sigaddset(&mut action.sa_mask, TICK);
         libc::sigaction(signal, &action, &mut old);
         old.sa_sigaction
     }
@@ -45,7 +64,7 @@ extern "C" fn ring(_: c_int, _: *mut siginfo_t, interrupted: *mut c_void) {
     FLAGS.get().inspect(|flags| flags.rings.store(true, Ordering::SeqCst));
     // SAFETY: the kernel gave this context.
     if unsafe { preempt::answer(interrupted) } == preempt::Found::InHelper {
-        set_timer(RETRY);
+        TICKER.get().inspect(|ticker| _ = ticker.set(RETRY, FLUSH_INTERVAL));
     }
 }
 
@@ -70,20 +89,17 @@ pub fn catch_termination() {
             set_action(signal, libc::SIG_IGN, 0);
         }
     }
+    unblock(&[libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGALRM, TICK]);
 }
 
-/// The timer counts the processor's time, so it is still while the program waits, and leaves `alarm` alone.
-pub fn ring_regularly() {
-    set_action(libc::SIGVTALRM, address(ring), libc::SA_RESTART);
-    set_timer(FLUSH_INTERVAL);
-}
-
-fn set_timer(first: Duration) {
-    let [it_value, it_interval] =
-        [first, FLUSH_INTERVAL].map(|time| libc::timeval { tv_sec: 0, tv_usec: time.subsec_micros() as _ });
-    let timer = libc::itimerval { it_interval, it_value };
-    // SAFETY: it only reads `timer`.
-    unsafe { libc::setitimer(libc::ITIMER_VIRTUAL, &timer, std::ptr::null_mut()) };
+/// Has signals ring the alarm while the program works, and from its time limit on. Says whether they will.
+pub fn ring_regularly(timeout: Option<Duration>) -> bool {
+    set_action(TICK, address(ring), libc::SA_RESTART);
+    let Some(ticker) = Timer::new(Clock::Processor, TICK) else { return false };
+    let rings_at = |timeout: Duration| {
+        Timer::new(Clock::Wall, TICK).is_some_and(|timer| timer.set(timeout.saturating_add(RETRY), OVERDUE))
+    };
+    timeout.is_none_or(rings_at) && TICKER.get_or_init(|| ticker).set(FLUSH_INTERVAL, FLUSH_INTERVAL)
 }
 
 pub fn is_caught() -> bool {
@@ -95,7 +111,13 @@ pub fn die_if_caught() {
     if is_caught() {
         let signal = CAUGHT.load(Ordering::SeqCst);
         set_action(signal, libc::SIG_DFL, 0);
-        // SAFETY: it takes no pointer.
-        unsafe { libc::raise(signal) };
+        // Its own handler may still be running, and waiting for the output to be read.
+        unblock(&[signal]);
+        // SAFETY: neither takes a pointer.
+        unsafe {
+            libc::raise(signal);
+            // Process 1, as in a container, cannot die of a signal that it sends itself.
+            libc::_exit(KILLED + signal);
+        }
     }
 }

@@ -102,6 +102,7 @@ pub fn compile<C: Translate>(
         let effort =
             if job.runs(Pass::Cranelift) && needs_optimiser(unit) { Effort::Full } else { Effort::Plain };
         check_room(unit.size())?;
+        host.keeps_places = options.needs_places();
         let (code, exits) =
             backend::compile(unit, &title, effort, host, dumps).map_err(Refusal::Unavailable)?;
         Ok(Compiled { code, exits, entries: translation.entries })

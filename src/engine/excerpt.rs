@@ -2,6 +2,9 @@
 
 /// A loop runs long if it has gone round at least this often for each time that it was entered.
 const LONG_RUN: u64 = 12;
+/// It is brief if it has gone round less often than this for each, in at least so many entries.
+const BRIEF_RUN: u64 = 4;
+const LEAST_ENTRIES: u64 = 8;
 
 /// Both lists are in the order of the ops, and leave out those with nothing to tell.
 #[derive(Clone, Default)]
@@ -46,6 +49,12 @@ impl Excerpt {
     pub fn sides_of_if(&self, body: usize, after: usize) -> [u64; 2] {
         let counts = self.arrivals(body).zip(self.arrivals(after));
         counts.map_or([0; 2], |(entered, all)| [entered, all.saturating_sub(entered)])
+    }
+
+    /// Whether the loop with this body has been entered often, and mostly ends within a few rounds.
+    pub fn is_brief(&self, body: usize) -> bool {
+        let [entries, repeats] = find(&self.arrivals, body);
+        entries >= LEAST_ENTRIES && repeats < BRIEF_RUN * entries
     }
 
     /// Whether the loop with this body mostly goes round many times in a row.

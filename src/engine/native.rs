@@ -38,6 +38,8 @@ pub struct Context<'m, 'io, F: Frontend<'io>> {
     pub state: F::State,
     pub machine: &'m mut F,
     stop: Option<Stop>,
+    /// The address at which preemption has ended the run.
+    stopped_at: Option<usize>,
 }
 
 impl<'io, F: Frontend<'io>> Context<'_, 'io, F> {
@@ -58,10 +60,6 @@ impl<'io, F: Frontend<'io>> Context<'_, 'io, F> {
     }
 
     extern "C" fn answer_alarm(&mut self) {
-        // A helper may just have failed, with native code on its way out. That verdict stands.
-        if self.stop.is_some() {
-            return;
-        }
         let pc = self.header.poll as usize;
         let tier = match self.door().region {
             Door::TEMPLATE => Tier::Template,
@@ -85,10 +83,15 @@ impl<'io, F: Frontend<'io>> Context<'_, 'io, F> {
     /// # Safety
     ///
     /// Native code must be running with this context.
-    unsafe fn preempt(context: *mut c_void) -> bool {
+    unsafe fn preempt(context: *mut c_void, address: usize) -> bool {
         // SAFETY: native code stands still meanwhile, as it does for a helper.
         let context = unsafe { &mut *context.cast::<Self>() };
+        // A helper may just have failed, with native code on its way out. That verdict stands.
+        if context.stop.is_some() {
+            return false;
+        }
         context.answer_alarm();
+        context.stopped_at = context.stop.map(|_| address);
         context.stop.is_some()
     }
 }
@@ -124,6 +127,8 @@ pub struct Dispatcher {
     sizes: [usize; 2],
     /// How often template code has gone on to a region.
     pub region_entries: u64,
+    /// The address in native code at which preemption has ended the run.
+    pub stopped_at: Option<usize>,
 }
 
 impl Dispatcher {
@@ -135,6 +140,7 @@ impl Dispatcher {
             stack_calls: 0,
             sizes: [0; 2],
             region_entries: 0,
+            stopped_at: None,
         }
     }
 
@@ -189,7 +195,7 @@ impl Dispatcher {
             poll: 0,
             answer_alarm: Context::<F>::answer_alarm as _,
         };
-        let mut context = Context { header, state, machine, stop: None };
+        let mut context = Context { header, state, machine, stop: None, stopped_at: None };
         let preemption = self.is_preemptible.then_some(Preemption { code, answer: Context::<F>::preempt });
         // SAFETY: no door leads to code that has gone. The code was made for this kind of machine, each
         // entry checks or was checked for the state that it gets, and the context lends what the module's
@@ -197,6 +203,7 @@ impl Dispatcher {
         let result = unsafe { preempt::call(door.code, (&raw mut context).cast(), preemption) };
         self.region_entries += context.header.region_entries;
         if let Some(stop) = context.stop {
+            self.stopped_at = context.stopped_at;
             return Err(stop);
         }
         context.machine.end_loan(&context.state);

@@ -114,6 +114,11 @@ impl<C: Translate> Regions<C> {
         self.regions[index].as_mut().expect("no door leads to a region that has gone")
     }
 
+    /// The op that the code at an address came from, if a region holds that and knows.
+    pub fn op_at(&self, address: usize) -> Option<usize> {
+        self.regions.iter().flatten().find_map(|region| region.code.op_at(address))
+    }
+
     /// The index that the next region will have.
     pub fn count(&self) -> usize {
         self.regions.len()

@@ -217,11 +217,21 @@ impl Loop {
             .all(|&id| function.blocks[id].end.targets().iter().all(|target| goes_on(id, target)))
     }
 
+    pub fn defines(&self, function: &Function, value: Value) -> bool {
+        self.blocks.iter().any(|&id| function.blocks[id].definitions().any(|var| value == var.into()))
+    }
+
     /// The state before the first round, as an instruction for the end of the one block that enters.
     pub fn snapshot_on_entry(&self, function: &Function) -> Option<Inst> {
-        let (&[entry], header) = (&self.entries[..], &function.blocks[self.header()]) else { return None };
+        let [entry] = self.entries[..] else { return None };
+        self.snapshot_after(function, entry)
+    }
+
+    /// The state before the next round, as an instruction for the end of a block that jumps to the header.
+    pub fn snapshot_after(&self, function: &Function, from: BlockId) -> Option<Inst> {
+        let header = &function.blocks[self.header()];
         let mut snapshot = header.insts.first().filter(|inst| function.is_checkpoint(inst))?.clone();
-        let args = function.blocks[entry].end.args();
+        let args = function.blocks[from].end.args();
         snapshot.map_uses(&mut |var| {
             header.params.iter().position(|&param| param == var).map_or(var.into(), |index| args[index])
         });

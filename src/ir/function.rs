@@ -98,6 +98,8 @@ pub struct Block {
     pub is_rare: bool,
     /// It heads a loop that has been seen to go round many times in a row.
     pub runs_long: bool,
+    /// It heads a loop that has been seen to end soon each time, and so is worth no extra code.
+    pub is_brief: bool,
     /// It dominates the blocks from itself to this one. [`tidy`](super::cfg::tidy) sets that.
     pub last_dominated: BlockId,
 }

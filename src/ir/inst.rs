@@ -1,6 +1,7 @@
 //! Values, types and instructions.
 
 use std::mem::offset_of;
+use std::ops::RangeInclusive;
 
 use smallvec::SmallVec;
 
@@ -198,13 +199,15 @@ impl Helper {
 pub enum Space {
     /// The program's own memory.
     Cells,
-    /// The same, where sixteen bytes on either side of the cell may be read too.
+    /// The same, where [so many](Self::PADDING) cells on either side of the cell may be read too.
     PaddedCells,
     /// An I/O buffer. A snapshot holds the cursors, so writing here can be taken back.
     Stream,
 }
 
 impl Space {
+    pub const PADDING: usize = 32;
+
     pub fn is_cells(self) -> bool {
         self != Self::Stream
     }
@@ -301,6 +304,22 @@ impl Inst {
             (Op::Binary(Binary::Add), &[base, Value::Const(added)]) => Some((base, added)),
             _ => None,
         }
+    }
+
+    /// What it accesses, if it loads or stores one of the program's cells.
+    pub fn cell_access(&self) -> Option<Access> {
+        match self.op {
+            Op::Load(access) | Op::Store(access) if access.space.is_cells() => Some(access),
+            _ => None,
+        }
+    }
+
+    /// If it accesses a cell, the offsets from the same address at which a load is then safe.
+    pub fn readable_offsets(&self) -> Option<RangeInclusive<i32>> {
+        let access = self.cell_access()?;
+        let cells = if access.space == Space::PaddedCells { Space::PADDING as i32 } else { 0 };
+        let margin = cells * self.ty.bytes();
+        Some(access.offset - margin..=access.offset + margin)
     }
 
     /// The base and any index of a load or a store.

@@ -137,7 +137,12 @@ impl Line {
 pub fn block_lines(function: &Function, id: BlockId, source: &dyn SourceMap) -> Vec<Line> {
     let block = &function.blocks[id];
     let params = list(block.params.iter().map(|&param| definition(function, param)));
-    let marks = [(block.is_cold, " cold"), (block.is_rare, " rare"), (block.runs_long, " long")];
+    let marks = [
+        (block.is_cold, " cold"),
+        (block.is_rare, " rare"),
+        (block.runs_long, " long"),
+        (block.is_brief, " brief"),
+    ];
     let mark = marks.into_iter().find_map(|(holds, mark)| holds.then_some(mark)).unwrap_or_default();
     let label = Line::plain(format!("{id}({params}):{mark}"));
     let insts = block.insts.iter().map(|inst| (inst_text(function, inst, source), inst.pc));

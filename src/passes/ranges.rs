@@ -32,7 +32,7 @@
 
 use super::walk::Walk;
 use super::{Policy, fold};
-use crate::ir::Function;
+use crate::ir::{Function, Op, Terminator, Type};
 
 /// A fixed point that takes more instructions than this, over all rounds, is not waited for.
 const MAX_WORK: usize = 12_000;
@@ -40,7 +40,7 @@ const MAX_WORK: usize = 12_000;
 pub fn run(function: &mut Function, policy: &Policy<'_>) -> bool {
     const LEAST_ROUNDS: usize = 4;
     let rounds = MAX_WORK / function.size();
-    if rounds < LEAST_ROUNDS {
+    if rounds < LEAST_ROUNDS || !carries_numbers(function) {
         return false;
     }
     let mut walk = Walk::optimistic(function, policy);
@@ -56,4 +56,15 @@ pub fn run(function: &mut Function, policy: &Policy<'_>) -> bool {
         }
     }
     false
+}
+
+/// Whether a loop may carry a number from round to round. A word is an address, unless arithmetic is exact.
+fn carries_numbers(function: &Function) -> bool {
+    let is_exact = function.insts().any(|inst| matches!(inst.op, Op::Fits | Op::Checked(_)));
+    function.blocks.entries().any(|(id, block)| match block.end {
+        Terminator::Jump(header, _) if header <= id => {
+            function.blocks[header].params.iter().any(|&param| is_exact || function.types[param] != Type::I64)
+        }
+        _ => false,
+    })
 }

@@ -5,9 +5,9 @@
 //!     jump b1(0)
 //! b1(v1:i64): long
 //!     v2:i8 = load.padded [v0][v1]
+//!     v3:i64 = add v1, 2
 //!     if.ne v2, 0 then b2 else b3
 //! b2():
-//!     v3:i64 = add v1, 2
 //!     jump b1(v3)
 //! b3():
 //!     return v1
@@ -15,26 +15,27 @@
 //! ```text after
 //! b0(v0:i64):
 //!     v5:i8 = load.padded [v0][0]
+//!     v6:i64 = add 0, 2
 //!     if.ne v5, 0 then b1 else b7
 //! b1():
-//!     v6:i64 = add 0, 2
 //!     v8:i8 = load.padded [v0][v6]
+//!     v9:i64 = add v6, 2
 //!     if.ne v8, 0 then b2 else b6
 //! b2():
-//!     v9:i64 = add v6, 2
 //!     jump b3(v9)
 //! b3(v11:i64): long
 //!     v12:i32 = findzeros.i8 [v0][v11]
 //!     v13:i32 = and v12, 21845
-//!     v3:i64 = add v11, 16
+//!     v14:i64 = add v11, 16
 //!     if.eq v13, 0 then b4 else b5
 //! b4():
-//!     jump b3(v3)
+//!     jump b3(v14)
 //! b5():
-//!     v14:i32 = lowestbit v13
-//!     v15:i64 = convert v14
-//!     v16:i64 = add v3, -16
-//!     v1:i64 = add v16, v15
+//!     v15:i32 = lowestbit v13
+//!     v16:i64 = convert v15
+//!     v17:i64 = add v14, -16
+//!     v1:i64 = add v17, v16
+//!     v3:i64 = add v1, 2
 //!     jump b8(v1)
 //! b6():
 //!     jump b8(v6)
@@ -111,9 +112,10 @@ impl Search {
             block.insts.iter().filter(|inst| inst.ty != Type::Snapshot),
             &function.blocks[branch.targets[0]],
         );
-        let (Some(load), None, [step]) = (code.next(), code.next(), &latch.insts[..]) else { return None };
+        let (Some(load), Some(step), None) = (code.next(), code.next(), code.next()) else { return None };
         let (cell, stride) = (load.result?, step.args.last()?.constant()?);
         let is_search = block.runs_long
+            && latch.insts.is_empty()
             && matches!(load.op, Op::Load(Access { space: Space::PaddedCells, .. }))
             && (load.address().1, branch.cmp, branch.args)
                 == (Some(index.into()), Cmp::Ne, [cell.into(), 0.into()])
@@ -155,11 +157,9 @@ impl Search {
                 pc,
             ),
         };
-        // With the step before the test, the test itself is the jump back.
-        let mut step = function.blocks[latch].insts.remove(0);
-        step.args = [round, (probes * stride).into()][..].into();
-        let next = Value::Var(step.result.expect("a sum has a result"));
-        insts.push(step);
+        let step = [round, (probes * stride).into()];
+        let next = function.compute(&mut insts, Op::Binary(Binary::Add), Type::I64, &step, pc);
+        function.blocks[latch].end = Terminator::Jump(header, vec![next]);
 
         let mut exit = Vec::new();
         let lane = function.compute(
@@ -181,11 +181,9 @@ impl Search {
             pc,
         ));
 
-        // The head's snapshots move to where the index is known again.
+        // The header's step and snapshots move to where the index is known again.
         let block = &mut function.blocks[header];
-        exit.extend(
-            std::mem::replace(&mut block.insts, insts).into_iter().filter(|inst| inst.ty == Type::Snapshot),
-        );
+        exit.extend(std::mem::replace(&mut block.insts, insts).into_iter().filter(|inst| inst.op != op));
         block.params = round.var().into_iter().collect();
         if let Terminator::Branch(branch) = &mut block.end {
             (branch.cmp, branch.ty, branch.args) = (Cmp::Eq, Type::I32, [hits, 0.into()]);

@@ -67,7 +67,13 @@ fn sinkable(function: &Function) -> Sums {
             }
         }
         let chooses = matches!(block.end, Terminator::Branch(_) | Terminator::Switch(..));
-        block.end.uses().filter(|&var| chooses || homes[var] == Some(id)).for_each(|var| sums[var] = None);
+        // A loop's own step is wanted in nearly every round.
+        let goes_back = matches!(block.end, Terminator::Jump(target, _) if target <= id);
+        block
+            .end
+            .uses()
+            .filter(|&var| chooses || goes_back || homes[var] == Some(id))
+            .for_each(|var| sums[var] = None);
     }
     sums
 }

@@ -60,7 +60,7 @@ pub fn run(function: &mut Function, _: &Policy<'_>) -> bool {
     let loops: Vec<(Loop, usize)> = function
         .blocks
         .ids()
-        .filter(|&id| is_small || function.blocks[id].runs_long)
+        .filter(|&id| (is_small && !function.blocks[id].is_brief) || function.blocks[id].runs_long)
         .filter_map(plan)
         .collect();
     if loops.is_empty() {

@@ -34,7 +34,7 @@ impl Alarm {
         let deadline = options.timeout.and_then(|timeout| started.checked_add(timeout));
         let mut alarm = Self { flags: Arc::clone(&flags), deadline, timer: None };
         let (flush_promptly, takes_samples) = (options.flushes_by_timer(), options.takes_samples);
-        if options.timeout.is_some() || flush_promptly || takes_samples {
+        if options.needs_timer_thread() {
             let interval = move || match (takes_samples, flush_promptly) {
                 (true, _) => (started.elapsed() / SAMPLE_THINNING).clamp(FIRST_SAMPLE, FLUSH_INTERVAL),
                 (_, true) => FLUSH_INTERVAL,
@@ -50,7 +50,13 @@ impl Alarm {
                 }
             };
             let thread = thread::Builder::new().stack_size(128 << 10).spawn(ring);
-            alarm.timer = Some((sender, thread.map_err(|_| Stop::Allocation)?));
+            // Without the thread, output is only late. But no limit would hold, and no sample be taken.
+            let is_vital = deadline.is_some() || options.max_output.is_some() || takes_samples;
+            match thread {
+                Ok(thread) => alarm.timer = Some((sender, thread)),
+                Err(_) if is_vital => return Err(Stop::Allocation),
+                Err(_) => {}
+            }
         }
         Ok(alarm)
     }

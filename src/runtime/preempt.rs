@@ -23,8 +23,8 @@ pub const IS_SUPPORTED: bool = HAS_TAIL_CALLS && cfg!(target_os = "linux");
 pub struct Preemption<'a> {
     /// All the code that the call may reach.
     pub code: &'a [Range<usize>],
-    /// Takes the context, and returns whether the run must end.
-    pub answer: unsafe fn(*mut c_void) -> bool,
+    /// Takes the context and the address that was interrupted, and returns whether the run must end.
+    pub answer: unsafe fn(*mut c_void, usize) -> bool,
 }
 
 /// One call of generated code.
@@ -112,7 +112,7 @@ pub unsafe fn answer(interrupted: *mut c_void) -> Found {
         if !code.iter().any(|addresses| addresses.contains(&*address)) {
             return Found::InHelper;
         }
-        if answer(call.context) {
+        if answer(call.context, *address) {
             [*stack, *address] = call.way_back;
         }
     }

@@ -2,6 +2,7 @@
 //!
 //! The property tests feed this from a seeded generator, and the fuzz targets from libFuzzer.
 
+mod division;
 pub mod pixiedust;
 mod preemption;
 pub mod pxem;
@@ -21,6 +22,10 @@ const FUEL: u64 = 60_000;
 /// The most that a region may cost for each byte of the source. Only the fuzzers look at the time.
 const BYTES_PER_BYTE: u64 = 400;
 const TIME_PER_BYTE: Duration = Duration::from_millis(1);
+
+/// Passes that need rare shapes. The tally says how often each changes the code of one case in so many.
+pub const WATCHED_PASSES: [Pass; 4] = [Pass::Balance, Pass::Ladder, Pass::Accelerate, Pass::Promote];
+const WATCH_ONE_IN: u64 = 4;
 
 pub struct Case {
     /// The source, for reports.
@@ -45,7 +50,7 @@ impl Case {
             *choices.choose(&[Some(3), Some(0), Some(1), Some(2), Some(8), Some(20), Some(3), None])?;
         let runs = if options.hot_threshold.is_some() { 2 } else { 40 };
         options.max_memory = *choices.choose(&[256 << 10, 256 << 10, 32 << 10, 9 << 10])?;
-        // It is not meant to be reached. It puts the polls into the code.
+        // It is not meant to be reached. It puts the polls into the code, unless that is preempted.
         options.timeout = choices.ratio(1, 4)?.then_some(Duration::from_secs(600));
         let odds = *choices.choose(&[0, 0, 1, 4])?;
         for &pass in Pass::ALL {
@@ -55,8 +60,7 @@ impl Case {
         options.max_output = choices.ratio(1, 16)?.then_some(1500);
         let input = input(choices.arbitrary()?, *choices.choose(&[300, 60, 1500])?);
         let read_size = *choices.choose(&[usize::MAX, 50, 1])?;
-        // Code with polls is never preempted.
-        let is_preempted = options.timeout.is_none() && choices.ratio(1, 2)?;
+        let is_preempted = choices.ratio(1, 2)?;
         Ok(Self { text, program, options, input, read_size, runs, is_preempted })
     }
 
@@ -109,6 +113,16 @@ impl Case {
         stats.iter().flatten().for_each(|stats| self.check_effort(stats));
         // With a threshold, the first run meets the surprises. Without, only late ones are native.
         tally.add(stats[if self.options.hot_threshold.is_some() { 0 } else { self.runs - 1 }].clone());
+        if tally.compared.is_multiple_of(WATCH_ONE_IN) && options.hot_threshold.is_some() {
+            let code_size = |stats: &Option<Stats>| stats.as_ref().map(|stats| stats.code_size);
+            tally.watched += 1;
+            for pass in WATCHED_PASSES {
+                let mut without = options.clone();
+                without.disabled.push(pass);
+                let differs = code_size(&compare(&self.program.prepare(&without))) != code_size(&stats[0]);
+                *tally.fired.entry(pass.name()).or_default() += u64::from(differs);
+            }
+        }
         options.engine = Engine::Template;
         let templates = self.program.prepare(&options);
         let run_templates = || [(); 2].map(|()| compare(&templates));
@@ -189,6 +203,9 @@ pub struct Tally {
     /// Runs in which a signal caught generated code.
     pub preempted: u64,
     pub reasons: BTreeMap<&'static str, u64>,
+    /// Runs that were repeated without each watched pass, and those whose code the pass changed.
+    pub watched: u64,
+    pub fired: BTreeMap<&'static str, u64>,
 }
 
 impl Tally {
@@ -202,14 +219,26 @@ impl Tally {
 
 impl fmt::Display for Tally {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { runs, compared, failed, templates, native, side_exits, preempted, reasons } = self;
+        let Self {
+            runs,
+            compared,
+            failed,
+            templates,
+            native,
+            side_exits,
+            preempted,
+            reasons,
+            watched,
+            fired,
+        } = self;
         write!(
             f,
             "{runs} runs, {compared} compared, {preempted} preempted: {failed} ended in an error; of the rest, "
         )?;
         write!(
             f,
-            "{templates} ran templates, {native} ran regions and {side_exits} took side exits {reasons:?}"
-        )
+            "{templates} ran templates, {native} ran regions and {side_exits} took side exits {reasons:?}; "
+        )?;
+        write!(f, "of {watched} that were watched, passes changed {fired:?}")
     }
 }

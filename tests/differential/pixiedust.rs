@@ -53,6 +53,9 @@ pub fn source(choices: &mut Unstructured<'_>) -> Result<String> {
         if choices.ratio(1, 5)? {
             lines.push(switch(choices, index, labels)?);
         }
+        if choices.ratio(1, 5)? {
+            lines.push(dividing_loop(choices, index)?);
+        }
         if index + 1 == labels || choices.ratio(1, 2)? {
             lines.push(jump_back(choices, index)?);
         }
@@ -122,6 +125,27 @@ fn switch(choices: &mut Unstructured<'_>, latest: usize, labels: usize) -> Resul
     }
     let end = name(cases + 1);
     Ok(format!("{}\n+*+ {end}\n{}\n+. {end}\n*. .. +*", lines.join("\n"), arms.join("\n")))
+}
+
+/// Counts a register down, and with it a register or a cell that it refills. Some steps spoil the pattern.
+fn dividing_loop(choices: &mut Unstructured<'_>, latest: usize) -> Result<String> {
+    let [again, counted] = [".", ".."].map(|name| format!("{name}{}", label(latest)));
+    let [one, rounds] = [1, 50].map(literal);
+    let left = *choices.choose(&["+.", "+.", "*."])?;
+    let step = literal(*choices.choose(&[1, 1, 1, -1, 2, 3])?);
+    let refill =
+        if choices.ratio(1, 4)? { COUNTDOWN.to_owned() } else { literal(choices.int_in_range(0..=7)?) };
+    let gain = if choices.ratio(1, 4)? { *choices.choose(&["++", "+*", left])? } else { &one };
+    let lines = [
+        format!(
+            "**+ ++ {COUNTDOWN} {rounds}\n*++ ++ ++ {rounds}\n*. {left} {}",
+            literal(choices.int_in_range(0..=6)?)
+        ),
+        format!("+. {again}\n*+. {left} {left} {step}\n. * {left} .**\n+*. {counted}"),
+        format!("*. {left} {refill}\n*++ +* +* {gain}"),
+        format!("+. {counted}\n*+. ++ ++ {one}\n. * ++ .**\n+*. {again}"),
+    ];
+    Ok(lines.join("\n"))
 }
 
 fn jump_back(choices: &mut Unstructured<'_>, latest: usize) -> Result<String> {

@@ -122,6 +122,7 @@ impl Writer<'_, '_> {
                 self.pick(&[".c.c.z\u{7}\u{9}00.a", ".c.c.z\u{7}00.a.s", ".v.c.t.v.m", ".v.s.v", ".v.m.v"])?
             }
             14 if depth > 0 && self.choices.ratio(1, 2)? => self.late(depth - 1)?,
+            14 if self.choices.ratio(1, 2)? => self.dividing_loop()?,
             14 => self.counted_loop()?,
             15 if self.choices.ratio(1, 6)? => {
                 self.pick(&[".$", ".%", ".r", ".f", ".d", ".a", ".w", ".x", &"long".repeat(20)])?
@@ -216,6 +217,7 @@ impl Writer<'_, '_> {
             0 | 1 => near + ".-",
             2 => near + &self.pick(&[".+", ".!"])?,
             3 | 4 => self.arithmetic()?,
+            5 if self.choices.ratio(1, 2)? => self.dividing_loop()?,
             5 => self.counted_loop()?,
             _ => {
                 let arm: Result<String> =
@@ -277,6 +279,18 @@ impl Writer<'_, '_> {
         ))
     }
 
+    /// Counts the top cell to zero, and with it a second one, which it refills. A third counts the refills.
+    fn dividing_loop(&mut self) -> Result<String> {
+        let modulus = *self.choices.choose(&[256, 16, 10])?;
+        let [down, up] = [modulus - 1, 1].map(|step| add_modulo(step, modulus));
+        let count = add_modulo(*self.choices.choose(&[modulus - 1, modulus - 1, 1, 3])?, modulus);
+        let refill = add_modulo(self.choices.int_in_range(0..=7)?, modulus);
+        let extra = if self.choices.ratio(1, 5)? { self.probe(0)? } else { String::new() };
+        // The register is the flag for `else`.
+        let branch = format!("\u{1}.t.c.w\0.t{extra}\0.a.m.w{refill}{TURN_LEFT}{up}{TURN_RIGHT}\0.a");
+        Ok(format!(".s.i\u{1}.+.c.w{down}{TURN_LEFT}{count}{branch}{TURN_RIGHT}.c.a"))
+    }
+
     /// A stack deep enough to become a tape, and a loop that wanders along it.
     fn tape_program(&mut self) -> Result<String> {
         self.steady = self.choices.ratio(7, 8)?;
@@ -296,6 +310,7 @@ impl Writer<'_, '_> {
         Ok(match self.choices.int_in_range(0..=if depth == 0 { 7 } else { 10 })? {
             0..=2 => turn.repeat(*self.choices.choose(&[1, 2, 3, 9, 35, 70])?),
             3 => add_modulo(self.choices.int_in_range(0..=255)?, 256),
+            4 if self.choices.ratio(1, 2)? => self.dividing_loop()?,
             4 => self.counted_loop()?,
             5 => format!(".c.w{}.c.a", turn.repeat(*self.choices.choose(&[1, 3, 9])?)),
             6 => self.statement(0)?,

@@ -6,7 +6,10 @@
 use arbitrary::{Result, Unstructured};
 use pxem::{BrainfuckCells, Eof, Program};
 
-use super::Case;
+use super::{Case, division};
+
+/// The most that the interpreter's fuel is likely to last for.
+const ROUNDS_OF_DIVISION: usize = 16;
 
 pub fn case(choices: &mut Unstructured<'_>) -> Result<Case> {
     let mut shell = Case::new(String::new(), Program::brainfuck("").expect("it is empty"), choices)?;
@@ -19,7 +22,14 @@ pub fn case(choices: &mut Unstructured<'_>) -> Result<Case> {
     ];
     shell.options.brainfuck_cells = *choices.choose(&cells)?;
     shell.options.eof = *choices.choose(&[Eof::Zero, Eof::Zero, Eof::Keep, Eof::MinusOne])?;
-    let text = brainfuck(choices)?;
+    let text = if choices.ratio(1, 3)? {
+        shell.options.eof = Eof::Zero;
+        shell.input.retain(|&byte| byte != 0);
+        shell.input.truncate(ROUNDS_OF_DIVISION);
+        division::program(choices)?
+    } else {
+        brainfuck(choices)?
+    };
     if choices.ratio(3, 5)? {
         return Ok(Case {
             program: Program::brainfuck(text.clone()).expect("the brackets match"),
@@ -45,11 +55,11 @@ pub fn brainfuck(choices: &mut Unstructured<'_>) -> Result<String> {
     Ok(format!("{start}{}[-]{main}{}{}", go(-30), go(-45), ".>".repeat(90)))
 }
 
-fn go(distance: i32) -> String {
+pub fn go(distance: i32) -> String {
     if distance < 0 { "<" } else { ">" }.repeat(distance.unsigned_abs() as usize)
 }
 
-fn there_and_back(distance: i32, code: &str) -> String {
+pub fn there_and_back(distance: i32, code: &str) -> String {
     format!("{}{code}{}", go(distance), go(-distance))
 }
 
@@ -61,7 +71,7 @@ fn statement(choices: &mut Unstructured<'_>, depth: u32) -> Result<String> {
     let distance = *choices.choose(&[1, -1, 2, -2, 3, 1, -1, 2, 600, -1500])?;
     let amount =
         choices.choose(&["+", "+", "+", "+", "+", "+", "+", "-"])?.repeat(choices.int_in_range(1..=6)?);
-    Ok(match choices.int_in_range(0..=if depth == 0 { 6 } else { 13 })? {
+    Ok(match choices.int_in_range(0..=if depth == 0 { 6 } else { 14 })? {
         0 | 1 => there_and_back(distance, &amount),
         2 => there_and_back(distance.clamp(-3, 3), choices.choose(&["[-]", "[-]++", ".", ",", "+"])?),
         3 | 4 => format!("[-{}]", there_and_back(distance, &amount)),
@@ -80,9 +90,28 @@ fn statement(choices: &mut Unstructured<'_>, depth: u32) -> Result<String> {
             let stride = *choices.choose(&[1, 2, 9, -1, -3, 300])?;
             there_and_back(stride * 2, &format!("[-]{0}[{0}]+[{1}]", go(stride), go(-stride)))
         }
-        11 => format!("[-{}]", go(distance.clamp(-3, 3))),
+        11 => {
+            // It walks until it finds a zero, and writes on the way: where it is, behind itself, or ahead.
+            let step = *choices.choose(&[1, -1, 2, -3, 256, -257])?;
+            let write =
+                there_and_back(*choices.choose(&[0, 0, 0, 1, -1, 200])?, choices.choose(&["-", "[-]"])?);
+            format!("[{write}{}]", go(step))
+        }
+        12 => ladder(choices, depth)?,
         _ => there_and_back(distance.clamp(-3, 3), &block(choices, depth - 1)?),
     })
+}
+
+/// A nest whose levels mostly do the same. Its innermost loop may move the head.
+fn ladder(choices: &mut Unstructured<'_>, depth: u32) -> Result<String> {
+    let rungs = ["[->+<", "[-<++>", "[+>>-<<", "[-", "[--<+>", "[->+"];
+    let (usual, levels) = (*choices.choose(&rungs[..4])?, choices.int_in_range(2..=6)?);
+    let mut text = choices.choose(&[",", "", "[-]++++", "[-]--"])?.to_string();
+    for _ in 0..levels {
+        text += if choices.ratio(1, 12)? { choices.choose(&rungs)? } else { usual };
+    }
+    let ending = choices.choose(&["[-]]", "[-]]", "[-]>>]", "[-]]+>+<-"])?;
+    Ok(format!("{text}[{}{ending}{}", block(choices, depth - 1)?, "]".repeat(levels)))
 }
 
 /// The same program, more or less: with any directives, some other kinds of loop, and some huge arguments.

@@ -81,6 +81,10 @@ fn each_pass_stops_where_its_example_no_longer_holds() {
         // An even step may never reach zero, and a cell that doubles is in no arithmetic progression.
         (Pass::Counted, "add v2, -1", "add v2, -2"),
         (Pass::Counted, "add v4, 3", "add v4, v4"),
+        // A loop that is not counted down may never end, and an order is no test for equality.
+        (Pass::Accelerate, "if.ne v3, 0", "if.gt v3, 0"),
+        (Pass::Accelerate, "add v3, -1", "add v3, v3"),
+        (Pass::Promote, "store.i32 [v0]", "store.i32 [v0+2]"),
         (Pass::Masks, "urem v3, 256", "urem v3, 255"),
         (Pass::Search, "load.padded", "load"),
         (Pass::Select, "add v0, -32", "div 7, v0"),
@@ -185,6 +189,27 @@ fn counted_checks_that_cells_are_within_their_modulus() {
         closed.contains("bounds v0, 10") && closed.contains("bounds v1, 10") && !closed.contains("jump"),
         "{closed}"
     );
+}
+
+#[test]
+fn accelerate_divides_only_if_every_cycle_is_alike() {
+    let accelerated =
+        |old, new| after(Pass::Accelerate, &example_with(Pass::Accelerate, old, new), &Failures::default());
+    for (old, new, divides) in [
+        ("v6, 6, v8", "v6, v1, v8", true),
+        ("add v5, 1", "add v5, v1", true),
+        ("v6, 6, v8", "v6, v5, v8", false),
+        ("add v5, 1", "add v5, v5", false),
+        ("add v4, -1", "add v4, -2", false),
+    ] {
+        assert_eq!(accelerated(old, new).is_some_and(|text| text.contains("udiv")), divides, "{new}");
+    }
+}
+
+#[test]
+fn promote_loads_no_cell_early_that_a_guard_protects() {
+    let guard = "v3 = snapshot v0\n    guard.ne v0, 0 else exit fault to v3\n    v1:i32 = load";
+    leaves_alone(Pass::Promote, &example_with(Pass::Promote, "v1:i32 = load", guard));
 }
 
 #[test]

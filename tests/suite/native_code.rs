@@ -91,7 +91,11 @@ fn each_pass_changes_the_code_and_not_the_result() {
     // Only Cranelift's optimiser improves a division of a negative value.
     let signed = format!("+.\n*+. ++ ++ *+\n**. +. ++ {}\n*++ +* +* +.\n.. *+ .*\n+**\n++ +*", literal(7));
     let signed = (Program::pixiedust(signed).unwrap(), "text".repeat(99));
-    for (program, input) in workloads().into_iter().chain([digits, flag, ring, signed]) {
+    // This one asks whether each byte is more than 2.
+    let ladder = (Program::brainfuck(",[[->+<[->+<[[-]>.<]]],]").unwrap(), "text".repeat(99));
+    // And this one carries two cells from round to round.
+    let carried = (Program::brainfuck(",[[->+++.<],]").unwrap(), "text".repeat(9));
+    for (program, input) in workloads().into_iter().chain([digits, flag, ring, signed, ladder, carried]) {
         // A loop must have gone round many times in a row to be searched widely.
         let run = |program, input, change: &dyn Fn(&mut Options)| {
             run(program, input, |options| {

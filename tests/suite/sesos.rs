@@ -72,3 +72,58 @@ fn deep_nests_run() {
     let file = folder.write("deep.b", format!("+{}.-{}", "[".repeat(100_000), "]".repeat(100_000)));
     assert_eq!(everywhere(&[file.to_str().unwrap()], "").stdout, [1]);
 }
+
+/// Each divides one cell by the next. The third cell gets the remainder, and the fourth the quotient.
+const DIVISIONS: [&str; 3] = [
+    "[->-[>+>>]>[+[-<+>]>+>>]<<<<<]",
+    ">>+<<[->-[>+>>]>[[-<+>]+>+>>]<<<<<]>>-<<",
+    ">>+<<[->>+<-[>>>]>[[<+>-]>+>>]<<<<<]>>-<<",
+];
+
+/// Counting would take minutes: there are 64 dividends, each of more than 2^32 - 256.
+#[test]
+fn a_division_by_counting_down_ends_at_once_in_wide_cells() {
+    for division in &DIVISIONS[..2] {
+        let code = format!(",[[->-<]>>+++++++<{division}>>.>.>>>,]");
+        let input: Vec<u8> = (1..=64).collect();
+        let quotient_and_remainder = |byte: &u8| {
+            let dividend = u32::from(*byte).wrapping_neg();
+            [(dividend % 7) as u8, (dividend / 7) as u8]
+        };
+        let ran = pxem(&["--lang=brainfuck", "--cells=32", "--timeout=60", "-c", &code], &input);
+        assert_eq!(ran.ends(0, "").stdout, input.iter().flat_map(quotient_and_remainder).collect::<Vec<_>>());
+    }
+}
+
+/// Each pair of bytes is a dividend and a divisor, and a third is added to a scratch cell.
+#[test]
+fn a_division_is_exact_for_every_width_and_divisor_and_with_spoilt_scratch_cells() {
+    let mut input = String::new();
+    for spoilt in ['\0', '\u{1}'] {
+        for divisor in ['\u{7}', '\u{2}', '\u{7f}', '\0', '\u{1}'] {
+            input.extend((1..128).flat_map(|dividend| ['x', char::from(dividend), divisor, spoilt]));
+        }
+    }
+    for (division, cells) in
+        DIVISIONS.iter().flat_map(|text| ["8", "16", "32", "big"].map(|cells| (text, cells)))
+    {
+        let code = format!(",[,>,>>>>,<<<<<{division}<<<{}{},]", ".>".repeat(12), ">".repeat(20));
+        let args = ["--lang=brainfuck", "--cells", cells, "-c", &code];
+        assert_eq!(everywhere(&args, &input).ends(0, "").stdout.len(), 12 * input.len() / 4);
+        let flags = [&args[..], &["--hot-threshold=50", "--stats=json"]].concat();
+        let (ran, expected) =
+            (pxem(&flags, &input), pxem(&[&args[..], &["--engine=interp"]].concat(), &input));
+        assert!(ran.stdout == expected.stdout && ran.stderr.contains("wrong-turn"), "{code}: {}", ran.stderr);
+    }
+}
+
+#[test]
+fn a_walk_that_writes_only_where_it_found_no_zero_has_no_bounds_check() {
+    let checks = |walk: &str| {
+        let code = format!("{}<{walk}", "+>".repeat(300));
+        let dump = pxem(&["--lang=brainfuck", "--hot-threshold=50", "--dump=ir", "-c", &code], "").stderr;
+        assert!(dump.contains("store"), "{dump}");
+        dump.contains("tape-end")
+    };
+    assert_eq!(["[-<<]", "[->+<<<]"].map(checks), [false, true]);
+}

@@ -185,6 +185,14 @@ impl Templates {
         (entry != 0).then_some(Door { code: self.entrance, entry, exits: 0, region: Door::TEMPLATE, spot })
     }
 
+    /// The op of the last label before an address, if a piece holds that.
+    pub(super) fn op_at(&self, address: usize) -> Option<usize> {
+        let piece = self.pieces.iter().find(|piece| piece.addresses().contains(&address))?;
+        let before = piece.addresses().start..=address;
+        let labels = self.addresses.iter().enumerate().filter(|(_, label)| before.contains(label));
+        labels.max_by_key(|&(_, label)| label).map(|(index, _)| index % self.ops)
+    }
+
     /// Of the doors and of the templates, for template code to read.
     #[inline]
     pub(super) fn tables(&self) -> [usize; 2] {

@@ -301,9 +301,19 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         let Tiers { regions, code, .. } = &mut *self.tiers;
         let left = self.dispatcher.run(self.machine, loan, &door, tables, regions, code);
         self.run.stats.native_entries += std::mem::take(&mut self.dispatcher.region_entries);
-        match left? {
+        match left.inspect_err(|_| self.locate_stop())? {
             Left::Region(exit) => self.handle_exit(&exit),
             Left::Template(need) => self.handle_need(need),
+        }
+    }
+
+    /// Preemption knows only an address. A report of it should name the op.
+    #[cold]
+    fn locate_stop(&mut self) {
+        let Tiers { regions, templates, .. } = &*self.tiers;
+        let op_at = |address| regions.op_at(address).or_else(|| templates.as_ref()?.op_at(address));
+        if let Some(pc) = self.dispatcher.stopped_at.and_then(op_at) {
+            self.machine.jump(pc);
         }
     }
 

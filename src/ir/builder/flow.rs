@@ -95,6 +95,10 @@ impl Builder {
         self.function.blocks[self.path.block].runs_long = true;
     }
 
+    pub fn mark_brief(&mut self) {
+        self.function.blocks[self.path.block].is_brief = true;
+    }
+
     fn with_cursors(&self, slots: &[Pointer]) -> Vec<Pointer> {
         slots.iter().chain(self.path.cursors.iter().flatten()).copied().collect()
     }

@@ -1,7 +1,7 @@
 //! The machine as the engines see it: lending it to native code, and taking it back.
 //!
-//! Native code touches only the cells within [`REACH`] of a head that it has found to be from 0 up to
-//! the span, and those that a search for a zero passes. It never makes the tape grow.
+//! Native code writes only inside the tape's window: within [`REACH`] of a head that it has found to be
+//! from 0 up to the span, or to a cell that is not zero. It reads the padding too. It never makes the tape grow.
 
 use std::mem::offset_of;
 use std::ops::Range;

@@ -27,6 +27,8 @@ pub mod seen {
     pub const END_OF_INPUT: u8 = 2;
     /// It starts the body of a loop that went round many times in a row.
     pub const LONG: u8 = 4;
+    /// It is the body of a search that took more than one step. Template code does not count those.
+    pub const REPEATED: u8 = 8;
 }
 
 pub struct Machine<'a, T> {

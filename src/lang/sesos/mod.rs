@@ -7,6 +7,7 @@ mod brainfuck;
 mod code;
 mod frontend;
 mod io;
+mod linear;
 mod machine;
 mod tape;
 mod templates;
@@ -18,9 +19,9 @@ use std::sync::Arc;
 pub use code::Code;
 
 use super::{Answer, Format};
-use crate::BrainfuckCells;
 use crate::engine::{self, Run};
 use crate::runtime::{Error, Finding, Io};
+use crate::{BrainfuckCells, Pass};
 use machine::Machine;
 
 pub const ASSEMBLY: Format = Format {
@@ -29,7 +30,7 @@ pub const ASSEMBLY: Format = Format {
     yields_to_pxem: true,
     parse: |text| Ok(Arc::new(assembly::parse(text)?)),
     flags: &[],
-    passes: &[],
+    passes: &[Pass::Balance, Pass::Ladder],
     generate: |wanted| Ok(tools::generate_assembly(wanted).into_bytes()),
 };
 

@@ -9,12 +9,12 @@
 //! The memory limit is on the least window that would do. That does not depend on how the real one
 //! has grown, so the limit falls on the same move in every engine.
 
-use crate::ir::Type;
+use crate::ir::{Space, Type};
 use crate::runtime::{Stop, zeroed};
 
-/// The longest step of a search that needs no check. The padding has room for a wide load beyond that.
+/// How far the head may go past the window with no check. The padding has room for loads beyond that.
 pub const MAX_STRIDE: usize = 256;
-pub const PADDING: usize = MAX_STRIDE + 32;
+pub const PADDING: usize = MAX_STRIDE + Space::PADDING;
 /// The cells on each side of the head that native code may use after one check.
 pub const REACH: usize = 1024;
 

@@ -7,11 +7,10 @@
 
 use std::ops::Range;
 
-use smallvec::SmallVec;
-
 use super::code::{Code, Command, Op};
 use super::frontend::{CELLS, HEAD, SPAN};
 use super::io::Encoding;
+use super::linear::Linear;
 use super::machine::{LONG_RUN, Machine, seen};
 use super::tape::{Cell, MAX_STRIDE, REACH};
 use crate::backend::template::{Arithmetic, Assembler, Condition, Instructions, Label, Memory, Reg};
@@ -32,8 +31,6 @@ const WHOLE_REACH: Range<i32> = around(REACH as i32);
 /// second, which leaves the labels inside it room to lie on either side.
 const LEAST_FOR_A_LOOP: Range<i32> = around(REACH as i32 / 8);
 const MOST_FOR_A_LOOP: Range<i32> = around(REACH as i32 / 2);
-/// The most ops in the body of a loop that is done without looping.
-const MAX_LINEAR_BODY: usize = 64;
 
 const fn around(cells: i32) -> Range<i32> {
     -cells..cells + 1
@@ -72,14 +69,6 @@ struct Open {
     /// What is checked where the loop is skipped, and at the start of each round.
     if_skipped: Range<i32>,
     in_body: Range<i32>,
-}
-
-/// A loop that counts its own cell to zero, one at a time, and adds constants to others.
-struct LinearLoop {
-    /// The distance to each other cell, and what it gains for each 1 in the counter.
-    gains: SmallVec<[(i32, i64); 8]>,
-    /// The distances that the head visits.
-    visited: Range<i32>,
 }
 
 struct Writer<'a, 'p> {
@@ -306,7 +295,7 @@ impl Writer<'_, '_> {
                 after
             }
             _ => {
-                let linear = op.is_balanced.then(|| self.linear_loop(body))??;
+                let linear = Linear::of_loop(&self.code.ops, pc, self.ty)?;
                 self.multiply(pc, &linear, after)
             }
         };
@@ -319,15 +308,21 @@ impl Writer<'_, '_> {
     fn search(&mut self, pc: usize, stride: i32) {
         let (body, after) = (pc + 1, pc + 3);
         self.settle_head();
-        let [again, done] = [(); 2].map(|()| self.piece.asm.new_label());
+        let [again, found, done] = [(); 3].map(|()| self.piece.asm.new_label());
         let (must_measure, start) = (!self.piece.has_seen(body, seen::LONG), VALUE);
         self.branch_on_cell(Condition::Equal, done);
         if must_measure {
             self.piece.asm.copy(Type::I64, start, HEAD_REG.into());
         }
+        if !self.piece.has_seen(body, seen::REPEATED) {
+            self.piece.asm.compute(Arithmetic::Add, Type::I64, HEAD_REG, HEAD_REG, stride.into());
+            self.branch_on_cell(Condition::Equal, found);
+            self.piece.note(body, seen::REPEATED);
+        }
         self.piece.asm.bind(again);
         self.piece.asm.compute(Arithmetic::Add, Type::I64, HEAD_REG, HEAD_REG, stride.into());
         self.branch_on_cell(Condition::NotEqual, again);
+        self.piece.asm.bind(found);
 
         let off_the_tape = self.rare_case(after);
         self.piece.asm.branch(Condition::AboveOrEqual, Type::I64, HEAD_REG, SPAN_REG.into(), off_the_tape);
@@ -345,29 +340,8 @@ impl Writer<'_, '_> {
         self.checked = overlap(&self.checked, &WHOLE_REACH);
     }
 
-    fn linear_loop(&self, body: &[Op]) -> Option<LinearLoop> {
-        (body.len() <= MAX_LINEAR_BODY).then_some(())?;
-        let mut found = LinearLoop { gains: SmallVec::new(), visited: 0..1 };
-        let (mut distance, mut step) = (0, 0);
-        for op in body {
-            match op.command {
-                Command::Move => distance += op.argument,
-                Command::Add if distance == 0 => step += op.argument,
-                Command::Add => found.gains.push((distance, op.argument.into())),
-                _ => return None,
-            }
-            found.visited = found.visited.start.min(distance)..found.visited.end.max(distance + 1);
-        }
-        // A cell that wraps gets to zero by counting up too, in as many rounds as its negative says.
-        let counts_up = step == 1 && self.ty != Type::I64;
-        if counts_up {
-            found.gains.iter_mut().for_each(|(_, gain)| *gain = -*gain);
-        }
-        (step == -1 || counts_up).then_some(found)
-    }
-
     /// Adds to each cell what all the rounds would, and clears the counter. Returns the next op to write.
-    fn multiply(&mut self, pc: usize, linear: &LinearLoop, after: usize) -> usize {
+    fn multiply(&mut self, pc: usize, linear: &Linear, after: usize) -> usize {
         let (ty, counter) = (self.ty, self.cell(0));
         let skipped = self.piece.asm.new_label();
         if linear.visited.len() <= REACH {
@@ -388,7 +362,7 @@ impl Writer<'_, '_> {
             self.piece.asm.branch(Condition::Above, ty, VALUE, i32::MAX.into(), too_big);
             linear.gains.iter().for_each(|&(distance, _)| self.expect_small(distance, too_big));
         }
-        for &(distance, gain) in &linear.gains {
+        for (distance, gain) in linear.factors() {
             let (cell, asm) = (self.cell(distance), &mut *self.piece.asm);
             match gain {
                 1 => asm.update(Arithmetic::Add, ty, cell, VALUE.into()),

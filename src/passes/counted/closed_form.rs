@@ -1,13 +1,9 @@
 //! Finding a loop's closed form, and writing it as code.
 
-use super::polynomial::{Polynomial, Ring};
-use super::round::Round;
 use crate::ir::cfg::{self, Loop, Predecessors};
-use crate::ir::{
-    Access, Binary, BlockId, Branch, Cmp, Exit, Facts, Function, Inst, Op, Reason, Space, Table, Terminator,
-    Type, Value, Var,
-};
+use crate::ir::{BlockId, Branch, Cmp, Facts, Function, Inst, Op, Table, Terminator, Type, Value, Var};
 use crate::passes::Policy;
+use crate::passes::algebra::{Polynomial, Ring, Round, Writer};
 
 pub struct ClosedForm {
     round: Round,
@@ -64,10 +60,10 @@ pub fn find(
 
     round.use_value(tested, facts);
     let (ring, counter) = (round.ring, round.result(tested, facts)?);
-    let step = ring.add(&round.advance(&counter)?, -1, &counter)?.as_constant()?;
-    let later_rounds = ring.add(&Polynomial::default(), ring.inverse(step)?.wrapping_neg(), &counter)?;
+    let step = ring.subtract(&round.advance(&counter)?, &counter)?.as_constant()?;
+    let later_rounds = ring.rounds_to_zero(&counter, step)?;
     let in_last_round = |first: &Polynomial| {
-        let stride = ring.add(&round.advance(first)?, -1, first)?;
+        let stride = ring.subtract(&round.advance(first)?, first)?;
         (round.advance(&stride)? == stride).then_some(())?;
         ring.add(first, 1, &ring.multiply(&later_rounds, &stride)?)
     };
@@ -170,25 +166,16 @@ impl ClosedForm {
 
     pub fn install(self, function: &mut Function, aliases: &mut Table<Var, Option<Value>>) {
         let (ring, pc) = (self.round.ring, function.blocks[self.header].pc);
-        let mut writer =
-            Writer { function, round: &self.round, known: self.known, insts: Vec::new(), snapshot: None, pc };
+        let mut writer = Writer::new(function, &self.round, self.known, pc);
         if let Some((test, snapshot)) = self.test {
             // Their snapshots take it that the loop was entered.
             [self.entry, self.after].into_iter().for_each(|id| writer.function.blocks[id].insts.clear());
             (writer.function.blocks[test].end, writer.snapshot) =
                 (Terminator::Jump(self.entry, Vec::new()), snapshot);
-        } else if let Some(mut snapshot) = self.snapshot {
-            snapshot.result = Some(writer.function.types.add(Type::Snapshot));
-            writer.snapshot = snapshot.result;
-            writer.insts.push(snapshot);
+        } else if let Some(snapshot) = self.snapshot {
+            writer.checkpoint(snapshot);
         }
-        for &input in self.round.inputs.iter().filter(|_| !matches!(ring, Ring::Wrapping(_))) {
-            let value = writer.input(input);
-            match ring {
-                Ring::Modulo(modulus) => writer.guard(Op::Bounds, &[value, modulus.into()]),
-                _ => writer.guard(Op::Fits, &[value]),
-            }
-        }
+        self.round.inputs.iter().for_each(|&input| writer.guard_input(input));
         let least_count =
             [(&self.count, i64::from(self.test.is_none()))].into_iter().filter(|_| ring == Ring::Exact);
         for (polynomial, least) in least_count.chain(self.round.naturals.iter().map(|natural| (natural, 0))) {
@@ -198,101 +185,12 @@ impl ClosedForm {
         self.results.iter().for_each(|(var, last)| aliases[*var] = Some(writer.evaluate(last)));
         let stores: Vec<_> =
             self.stores.iter().map(|(offset, last)| (*offset, writer.evaluate(last))).collect();
-        stores.into_iter().for_each(|(offset, value)| _ = writer.access(offset, Some(value)));
+        stores.into_iter().for_each(|(offset, value)| writer.store(offset, value));
 
         let insts = writer.insts;
         let header = &mut function.blocks[self.header];
         (header.params, header.insts, header.end) =
             (Vec::new(), insts, Terminator::Jump(self.after, Vec::new()));
         function.blocks[self.entry].end = Terminator::Jump(self.header, Vec::new());
-    }
-}
-
-struct Writer<'a> {
-    function: &'a mut Function,
-    round: &'a Round,
-    known: Vec<(Var, Value)>,
-    insts: Vec<Inst>,
-    snapshot: Option<Var>,
-    pc: u32,
-}
-
-impl Writer<'_> {
-    fn binary(&mut self, binary: Binary, a: Value, b: Value) -> Value {
-        self.function.compute(&mut self.insts, Op::Binary(binary), self.round.ty, &[a, b], self.pc)
-    }
-
-    fn guard(&mut self, op: Op, args: &[Value]) {
-        let exit = Some(Exit { reason: Reason::HOISTED, snapshot: self.snapshot });
-        self.insts.push(Inst { exit, ..Inst::new(op, self.round.ty, args, None, self.pc) });
-    }
-
-    /// Stores the value if there is one, and else loads.
-    fn access(&mut self, offset: i32, value: Option<Value>) -> Value {
-        let (base, index) = self.round.address.expect("the loop has cells");
-        let (access, args) = (
-            Access { space: Space::Cells, offset },
-            Vec::from_iter(value.into_iter().chain([base]).chain(index)),
-        );
-        let Some(value) = value else {
-            return self.function.compute(&mut self.insts, Op::Load(access), self.round.ty, &args, self.pc);
-        };
-        self.insts.push(Inst::new(Op::Store(access), self.round.ty, &args, None, self.pc));
-        value
-    }
-
-    fn input(&mut self, var: Var) -> Value {
-        if let Some(known) = self.known.iter().find(|known| known.0 == var) {
-            return known.1;
-        }
-        let cell = self.round.cells.iter().find(|cell| cell.initial == Some(var));
-        let value = cell.map_or(var.into(), |cell| self.access(cell.offset, None));
-        self.known.push((var, value));
-        value
-    }
-
-    /// Keeps a value small enough for one more multiplication.
-    fn tame(&mut self, value: Value) -> Value {
-        match self.round.ring {
-            Ring::Modulo(modulus) => return self.binary(Binary::URem, value, modulus.into()),
-            Ring::Exact => self.guard(Op::Fits, &[value]),
-            Ring::Wrapping(_) => {}
-        }
-        value
-    }
-
-    fn evaluate(&mut self, polynomial: &Polynomial) -> Value {
-        if let Some(simple) =
-            polynomial.as_var().map(|var| self.input(var)).or(polynomial.as_constant().map(Value::Const))
-        {
-            return simple;
-        }
-        let mut sum = None;
-        for (factors, coefficient) in polynomial.terms().rev() {
-            let mut product = None;
-            for &factor in factors {
-                let factor = self.input(factor);
-                product = Some(product.map_or(factor, |product| {
-                    let product = self.binary(Binary::Mul, product, factor);
-                    self.tame(product)
-                }));
-            }
-            let term = match (product, coefficient, sum) {
-                (Some(product), -1, Some(before)) => {
-                    sum = Some(self.binary(Binary::Sub, before, product));
-                    continue;
-                }
-                (Some(product), 1, _) => product,
-                (Some(product), ..) => self.binary(Binary::Mul, product, coefficient.into()),
-                (None, ..) => coefficient.into(),
-            };
-            // A sum of such terms could overflow.
-            let is_large =
-                matches!(self.round.ring, Ring::Modulo(modulus) if modulus * coefficient > 1 << 26);
-            let term = if is_large { self.tame(term) } else { term };
-            sum = Some(sum.map_or(term, |sum| self.binary(Binary::Add, sum, term)));
-        }
-        let sum = sum.expect("it is not constant");
-        if let Ring::Modulo(_) = self.round.ring { self.tame(sum) } else { sum }
     }
 }

@@ -43,8 +43,6 @@
 
 mod closed_form;
 mod peel;
-mod polynomial;
-mod round;
 
 use super::Policy;
 use crate::ir::cfg::{self, Loop, Predecessors};

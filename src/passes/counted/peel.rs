@@ -58,9 +58,7 @@ pub fn run(function: &mut Function, predecessors: &Predecessors) -> bool {
 /// A load at the start of the loop that decides a branch in it, and the constant that every round leaves there.
 fn settled_load(function: &Function, found: &Loop) -> Option<(Var, Value)> {
     let first = found.insts(function).find(|inst| matches!(inst.op, Op::Store(_)))?;
-    let is_own = |value: Value| {
-        found.blocks.iter().any(|&id| function.blocks[id].definitions().any(|var| value == var.into()))
-    };
+    let is_own = |value: Value| found.defines(function, value);
     let (base, index) = first.address();
     (first.ty != Type::I8 && !is_own(base) && !index.is_some_and(is_own)).then_some(())?;
     let offset = |inst: &Inst| match inst.op {

@@ -3,43 +3,36 @@
 //! The head is an IR value plus a constant, so a move emits nothing, and a loop that is balanced needs
 //! no new value for it. Each cell is simply loaded and stored: the shared passes do the rest.
 
+mod forks;
+mod head;
+mod loops;
+mod products;
+
 use std::ops::Range;
+
+use forks::Forks;
+use head::{Head, WHOLE_REACH};
+use loops::{Open, Side};
 
 use super::code::{Code, Command, Op};
 use super::frontend::{CELLS, HEAD, Plan, SPAN};
 use super::io::Encoding;
 use super::machine::seen;
-use super::tape::{MAX_STRIDE, REACH};
 use crate::Eof;
 use crate::engine::{Job, Translation, policy};
-use crate::ir::{Binary, Builder, Cause, Cmp, Label, Path, Pointer, Reason, Type, Value};
+use crate::ir::{Binary, Builder, Cause, Cmp, Pointer, Reason, Type, Value};
 
 pub const TAPE_END: &Reason = &Reason::new("tape-end", Cause::Service);
+/// A path of a fork did not go the way that was guessed.
+const WRONG_TURN: &Reason = &Reason::new("wrong-turn", Cause::Assumption);
 /// Beyond this offset the head gets a new base, so that every address fits an instruction.
 const MAX_OFFSET: i32 = 1 << 22;
-const WHOLE_REACH: Range<i32> = -(REACH as i32)..REACH as i32 + 1;
-
-#[derive(Clone)]
-struct Head {
-    at: Pointer,
-    /// The offsets from its base that are known to be on the tape. Its own cell can always be read.
-    checked: Range<i32>,
-}
-
-/// A loop whose closer is still to come.
-struct Open {
-    label: Label,
-    /// The head as a round starts.
-    head: Head,
-    /// The path on which it was skipped, and the op that this waits at.
-    skipped: Option<(Path, Head)>,
-    after: usize,
-    is_search: bool,
-}
 
 struct Translator<'a> {
     code: &'a Code,
     plan: &'a Plan,
+    job: &'a Job<'a>,
+    forks: Forks,
     ir: Builder,
     cells: Value,
     span: Value,
@@ -55,8 +48,9 @@ pub fn translate(code: &Code, plan: &Plan, job: &Job<'_>) -> Translation<()> {
     ir.refuse_unless(Cmp::Lt, Type::I64, base, span);
     let uses = |commands: &[Command]| plan.stretch.pcs().any(|pc| commands.contains(&code.ops[pc].command));
     ir.load_cursors([uses(&[Command::Get, Command::JmpToJne, Command::Jne]), uses(&[Command::Put])]);
-    let head = Head { at: base.into(), checked: WHOLE_REACH };
-    let mut translator = Translator { code, plan, ir, cells, span, head, is_reached: true, open: Vec::new() };
+    let (head, forks) = (Head::new(base.into(), WHOLE_REACH), Forks::find(code, plan, &job.policy));
+    let mut translator =
+        Translator { code, plan, job, forks, ir, cells, span, head, is_reached: true, open: Vec::new() };
     code.opener_of(start).into_iter().for_each(|opener| translator.start_loop(opener, None));
     translator.run();
     Translation { unit: translator.ir.finish().into(), entries: vec![(start, ())] }
@@ -84,6 +78,15 @@ impl Translator<'_> {
                 self.resume(skipped);
                 self.leave(open.after);
             }
+        }
+    }
+
+    /// Translates ops that hold whole loops and no way out of the region. The current op is then the next.
+    fn run_through(&mut self, ops: Range<usize>) {
+        self.ir.pc = ops.start;
+        while self.ir.pc < ops.end {
+            let pc = self.ir.pc;
+            self.ir.pc = self.step(self.code.ops[pc]).unwrap_or(pc + 1);
         }
     }
 
@@ -130,7 +133,7 @@ impl Translator<'_> {
             Command::Get => _ = self.get(),
             Command::Add | Command::AddLarge => _ = self.interpret(),
             Command::Jmp | Command::JmpToJne | Command::Nop => return self.opener(op),
-            Command::Jnz | Command::Jne => self.closer(op),
+            Command::Jnz | Command::Jne => self.closer(op, None),
             Command::MoveFar => self.exit(Reason::FAULT),
             Command::End => self.exit(Reason::DONE),
         }
@@ -158,7 +161,7 @@ impl Translator<'_> {
         self.is_reached = false;
     }
 
-    fn resume(&mut self, (path, head): (Path, Head)) {
+    fn resume(&mut self, (path, head): Side) {
         self.ir.resume(path);
         (self.head, self.is_reached) = (head, true);
     }
@@ -175,29 +178,37 @@ impl Translator<'_> {
         self.ir.store(self.plan.ty, self.address(), Some(self.head.at.base), value);
     }
 
-    /// Makes sure that the cells at these distances from the head are on the tape. One check covers
+    /// Makes sure that the cells at these distances from the head are inside the window. One check covers
     /// far more than that, and so mostly serves a whole nest of loops.
     fn check(&mut self, wanted: Range<i32>) {
-        let Head { at, ref checked } = self.head;
-        let wanted = at.offset + wanted.start..at.offset + wanted.end;
-        let covers = |range: &Range<i32>| range.start <= wanted.start && wanted.end <= range.end;
-        if !covers(checked) {
-            let centre = if covers(&WHOLE_REACH) { 0 } else { wanted.start.midpoint(wanted.end) };
-            self.checkpoint();
-            let index = self.ir.address(Pointer { offset: centre, ..at });
-            self.ir.guard_bounds(Type::I64, index, self.span, TAPE_END);
-            self.head.checked = centre + WHOLE_REACH.start..centre + WHOLE_REACH.end;
+        if self.head.may_write(&wanted) {
+            return;
         }
+        // Checking the base itself saves an addition.
+        let at = self.head.at;
+        let is_near_base =
+            WHOLE_REACH.start <= at.offset + wanted.start && at.offset + wanted.end <= WHOLE_REACH.end;
+        let centre = if is_near_base { -at.offset } else { wanted.start.midpoint(wanted.end) };
+        self.checkpoint();
+        let index = self.ir.address(at.plus(centre));
+        self.ir.guard_bounds(Type::I64, index, self.span, TAPE_END);
+        self.head.learn(centre + WHOLE_REACH.start..centre + WHOLE_REACH.end);
     }
 
     fn move_by(&mut self, by: i32) {
-        if !self.open.last().is_some_and(|open| open.is_search) {
+        if !self.head.may_read(by) {
             self.check(by..by + 1);
         }
-        self.head.at.offset += by;
+        self.head.move_by(by);
         if self.head.at.offset.abs() > MAX_OFFSET {
-            self.head = Head { at: self.ir.address(self.head.at).into(), checked: 0..1 };
+            self.rebase(0);
         }
+    }
+
+    /// Gives the head the base from which it is at this offset.
+    fn rebase(&mut self, offset: i32) {
+        let base = self.ir.address(self.head.at.plus(-offset));
+        self.head.at = Pointer { base, offset };
     }
 
     /// Has the interpreter run the current op, and returns the op that it would run next.
@@ -227,71 +238,5 @@ impl Translator<'_> {
         };
         self.store(value);
         found
-    }
-
-    /// Carries on where the loop goes round, and returns the path where it does not.
-    fn test(&mut self, op: Op) -> (Path, Head) {
-        let (cmp, ty, a, b) = match op.command {
-            Command::JmpToJne | Command::Jne => self.get(),
-            _ => (Cmp::Ne, self.plan.ty, self.load(), 0.into()),
-        };
-        (self.ir.branch(cmp, ty, a, b), self.head.clone())
-    }
-
-    fn opener(&mut self, op: Op) -> Option<usize> {
-        let (pc, stretch) = (self.ir.pc, &self.plan.stretch);
-        if op.is_balanced && stretch.contains(pc + 1) {
-            self.check(WHOLE_REACH.start / 2..WHOLE_REACH.end / 2);
-        }
-        // A closed form in exact arithmetic has guards, which need this to move above the test.
-        if self.plan.ty == Type::I64 {
-            self.checkpoint();
-        }
-        let skipped = (op.command != Command::Nop).then(|| self.test(op));
-        if let Some((path, _)) = &skipped {
-            self.ir.weigh(path, self.plan.seen.sides_of_if(pc + 1, op.target()));
-        }
-        self.ir.pc = pc + 1;
-        if !stretch.is_hole(pc + 1) {
-            self.start_loop(pc, skipped);
-            return None;
-        }
-        self.exit(Reason::COLD);
-        skipped.into_iter().for_each(|skipped| self.resume(skipped));
-        Some(op.target())
-    }
-
-    fn start_loop(&mut self, opener: usize, skipped: Option<(Path, Head)>) {
-        let (op, body) = (self.code.ops[opener], self.code.ops[opener + 1]);
-        // The padding is all zeros, so a loop that only moves cannot get past it.
-        let is_search = (op.command, body.command, op.target()) == (Command::Jmp, Command::Move, opener + 3)
-            && body.argument.unsigned_abs() as usize <= MAX_STRIDE;
-        let label = self.ir.label([(self.head.at, (!op.is_balanced).then_some(Type::I64))]);
-        self.ir.jump(&label, &[self.head.at]);
-        self.head.at = self.ir.enter(&label)[0];
-        if !op.is_balanced {
-            self.head.checked = 0..0;
-        }
-        self.checkpoint();
-        if self.has_seen(seen::LONG) || self.plan.seen.runs_long(self.ir.pc) {
-            self.ir.mark_long();
-        }
-        if !is_search {
-            self.ir.poll();
-        }
-        self.open.push(Open { label, head: self.head.clone(), skipped, after: op.target(), is_search });
-    }
-
-    fn closer(&mut self, op: Op) {
-        let ended = self.test(op);
-        let Some(open) = self.open.pop() else {
-            self.leave(op.target());
-            return self.resume(ended);
-        };
-        self.ir.jump(&open.label, &[self.head.at]);
-        let paths =
-            open.skipped.into_iter().chain([ended]).map(|(path, head)| (path, vec![head.at])).collect();
-        let at = self.ir.merge(paths, &[Type::I64])[0];
-        self.head = if at == open.head.at { open.head } else { Head { at, checked: 0..0 } };
     }
 }

@@ -32,7 +32,7 @@ impl Ring {
     }
 
     /// A step that has an inverse reaches every value, so its loop is sure to end.
-    pub fn inverse(self, step: i64) -> Option<i64> {
+    fn inverse(self, step: i64) -> Option<i64> {
         // Newton's method doubles the number of low bits that are right.
         let newton =
             || (0..5).fold(step, |x: i64, _| x.wrapping_mul(2i64.wrapping_sub(step.wrapping_mul(x))));
@@ -55,6 +55,15 @@ impl Ring {
         let scaled =
             b.0.iter().map(|(factors, coefficient)| (factors.clone(), coefficient.wrapping_mul(factor)));
         self.collect(a.0.iter().cloned().chain(scaled).collect())
+    }
+
+    pub fn subtract(self, a: &Polynomial, b: &Polynomial) -> Option<Polynomial> {
+        self.add(a, -1, b)
+    }
+
+    /// The first round in which a value is zero, if it starts as `first` and moves by `step` in each.
+    pub fn rounds_to_zero(self, first: &Polynomial, step: i64) -> Option<Polynomial> {
+        self.add(&Polynomial::default(), self.inverse(step)?.wrapping_neg(), first)
     }
 
     pub fn multiply(self, a: &Polynomial, b: &Polynomial) -> Option<Polynomial> {
@@ -115,6 +124,18 @@ impl From<Var> for Polynomial {
 impl Polynomial {
     pub fn terms(&self) -> impl DoubleEndedIterator<Item = (&[Var], i64)> {
         self.0.iter().map(|(factors, coefficient)| (&factors[..], *coefficient))
+    }
+
+    pub fn is_zero(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn is_linear(&self) -> bool {
+        self.0.iter().all(|(factors, _)| factors.len() <= 1)
+    }
+
+    pub fn mentions(&self, var: Var) -> bool {
+        self.0.iter().any(|(factors, _)| factors.contains(&var))
     }
 
     pub fn as_constant(&self) -> Option<i64> {

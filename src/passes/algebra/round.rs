@@ -8,13 +8,15 @@ const MAX_MODULUS: i64 = 1 << 15;
 /// A longer body is surely more than counting.
 const MAX_CELLS: usize = 64;
 
+#[derive(Clone)]
 pub struct Cell {
     pub offset: i32,
-    /// The load that gives what it holds before the round, unless it is written first.
+    /// What it holds before the round, unless it is written first.
     pub initial: Option<Var>,
     pub stored: Option<Value>,
 }
 
+#[derive(Clone)]
 pub struct Round {
     pub ring: Ring,
     pub ty: Type,
@@ -32,36 +34,47 @@ pub struct Round {
 }
 
 impl Round {
-    /// Fails on any instruction but arithmetic, loads, stores and guards that cannot fail.
-    pub fn of(header: &Block, latch: &Block, ty: Type, facts: &mut Facts) -> Option<Self> {
-        let insts = || header.insts.iter().chain(&latch.insts);
-        let ring = insts().find_map(|inst| match (inst.op, &inst.args[..]) {
+    /// A round that has done nothing yet. `insts` are all of the loop's, which show what it counts in.
+    pub fn new<'a>(mut insts: impl Iterator<Item = &'a Inst>, ty: Type) -> Self {
+        let ring = insts.find_map(|inst| match (inst.op, &inst.args[..]) {
             (Op::Binary(Binary::URem), &[_, Value::Const(modulus @ 2..=MAX_MODULUS)]) => {
                 Some(Ring::Modulo(modulus))
             }
             (Op::Fits, _) => Some(Ring::Exact),
             _ => None,
         });
+        let ring = ring.unwrap_or(Ring::Wrapping(ty));
         let (cells, values, next, inputs, naturals) = Default::default();
-        let mut round = Self {
-            ring: ring.unwrap_or(Ring::Wrapping(ty)),
-            ty,
-            address: None,
-            cells,
-            values,
-            next,
-            inputs,
-            naturals,
-        };
+        Self { ring, ty, address: None, cells, values, next, inputs, naturals }
+    }
+
+    /// A whole round of a loop that has two blocks.
+    pub fn of(header: &Block, latch: &Block, ty: Type, facts: &mut Facts) -> Option<Self> {
+        let insts = || header.insts.iter().chain(&latch.insts);
+        let mut round = Self::new(insts(), ty);
         insts().try_for_each(|inst| round.follow(inst, facts))?;
-        let params = header.params.iter().map(|&param| Some(param)).zip(latch.end.args().iter().copied());
-        let cells = round.cells.iter().filter_map(|cell| Some((cell.initial, cell.stored?)));
-        for (var, value) in params.chain(cells).collect::<Vec<_>>() {
-            round.use_value(value, facts);
-            let next = round.result(value, facts)?;
-            round.next.extend(var.map(|var| (var, next)));
-        }
+        round.finish(header.params.iter().copied().zip(latch.end.args().iter().copied()), facts)?;
         Some(round)
+    }
+
+    /// Ends the round with a jump that gives these parameters these arguments.
+    pub fn finish(&mut self, params: impl Iterator<Item = (Var, Value)>, facts: &mut Facts) -> Option<()> {
+        let params = params.map(|(param, arg)| (Some(param), arg));
+        let cells = self.cells.iter().filter_map(|cell| Some((cell.initial, cell.stored?)));
+        for (var, value) in params.chain(cells).collect::<Vec<_>>() {
+            self.use_value(value, facts);
+            let next = self.result(value, facts)?;
+            self.next.extend(var.map(|var| (var, next)));
+        }
+        Some(())
+    }
+
+    /// Says that a variable is another name for a value.
+    pub fn bind(&mut self, var: Var, value: Value, facts: &mut Facts) -> Option<()> {
+        self.use_value(value, facts);
+        facts.define(var, facts.range(value));
+        self.values.push((var, self.polynomial(value)?));
+        Some(())
     }
 
     pub fn polynomial(&self, value: Value) -> Option<Polynomial> {
@@ -107,7 +120,8 @@ impl Round {
         }
     }
 
-    fn follow(&mut self, inst: &Inst, facts: &mut Facts) -> Option<()> {
+    /// Fails on any instruction but arithmetic, loads, stores and guards that cannot fail.
+    pub fn follow(&mut self, inst: &Inst, facts: &mut Facts) -> Option<()> {
         match inst.op {
             Op::Snapshot(_) | Op::Poll => return Some(()),
             _ if inst.ty != self.ty || self.values.len() > 4 * MAX_CELLS => return None,
@@ -160,11 +174,7 @@ impl Round {
         let cell = &mut self.cells[position];
         match (inst.result, cell.stored.or(cell.initial.map(Value::Var))) {
             (None, _) => cell.stored = Some(inst.args[0]),
-            (Some(result), Some(held)) if held != result.into() => {
-                self.use_value(held, facts);
-                facts.define(result, facts.range(held));
-                self.values.push((result, self.polynomial(held)?));
-            }
+            (Some(result), Some(held)) if held != result.into() => self.bind(result, held, facts)?,
             _ => {}
         }
         Some(())
