@@ -147,6 +147,8 @@ pub struct Options {
     pub(crate) alarm_flags: Option<Arc<AlarmFlags>>,
     /// Whether to note where the program is, many times a second.
     pub(crate) takes_samples: bool,
+    /// Whether to warn of input that seems to have been misread.
+    pub(crate) warns: bool,
 }
 
 impl Default for Options {
@@ -170,6 +172,7 @@ impl Default for Options {
             fuel: None,
             alarm_flags: None,
             takes_samples: false,
+            warns: false,
         }
     }
 }

@@ -10,7 +10,8 @@ use crate::{Options, Program, Stats};
 /// A program with its options, and the native code that its runs have compiled.
 ///
 /// Each run starts afresh but reuses that code, which is freed with the runner. Threads may share
-/// one; runs that overlap each use their own copy of the code.
+/// one; runs that overlap each use their own copy of the code. Between runs, a process may
+/// fork, and both go on using the runner.
 ///
 /// ```
 /// use pxem::{ErrorKind, Options, Program};

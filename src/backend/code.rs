@@ -13,6 +13,7 @@ use cranelift_jit::{BranchProtection, JITMemoryKind, JITMemoryProvider, SystemMe
 
 use super::Unavailable;
 use super::host::unavailable;
+use crate::runtime::system;
 
 /// Each function starts on a cache line.
 pub const ALIGNMENT: usize = 64;
@@ -74,6 +75,8 @@ impl NativeCode {
         symbols: Vec<Symbol>,
         frame_size: usize,
     ) -> Result<Self, Unavailable> {
+        system::check_code_can_be_published()
+            .map_err(|cause| unavailable(format!("the system refused `membarrier`: {cause}")))?;
         let mut memory = Box::new(CodeMemory(SystemMemoryProvider::new()));
         let start = memory
             .0

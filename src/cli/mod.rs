@@ -8,6 +8,7 @@ mod execute;
 mod explain;
 mod explore;
 mod generate;
+mod misread;
 mod options;
 mod pack;
 mod profile;
@@ -33,7 +34,12 @@ mod signals {
     pub fn is_caught() -> bool {
         false
     }
+    pub fn resumptions() -> u32 {
+        0
+    }
+    pub fn stay_mortal() {}
     pub fn catch_termination() {}
+    pub fn watch_children_and_pauses() {}
     pub fn ring_regularly(_: Option<std::time::Duration>) -> bool {
         false
     }
@@ -96,6 +102,7 @@ enum Command {
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
+    signals::stay_mortal();
     system::share_one_heap_if_capped();
     let outcome = match arguments::parse(std::env::args_os().skip(1).collect()) {
         Ok(Command::Run(args)) => run::run(&args),

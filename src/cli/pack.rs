@@ -68,8 +68,7 @@ fn pack_pxem(code: &pxem::Code, args: &Args) -> Result<PathBuf, Error> {
 
 fn warn_unless_read_as(path: &Path, language: Language, args: &Args) {
     if Language::of(path) != language && !args.program.no_warnings {
-        let message =
-            format!("the name looks like that of another kind of file than {}'s", language.format().name);
+        let message = format!("under this name, the file will not be read as {}", language.format().name);
         terminal::report(
             Severity::Warning,
             &Error::load(message).with_help(format!("run it with --lang {}", spelling(language))),

@@ -3,11 +3,10 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use super::options::{flag, spelling};
-use super::{streams, terminal};
+use super::options::flag;
+use super::{misread, streams, terminal};
 use crate::lang::Escapes;
-use crate::lang::pxem::escapes::{echo_octal, unescape};
-use crate::lang::pxem::{self, tools};
+use crate::lang::escapes::{echo_octal, unescape};
 use crate::runtime::{Place, Severity, text};
 use crate::{Error, Language, Program};
 
@@ -17,7 +16,7 @@ pub const STANDARD_INPUT: &str = "-";
 #[derive(clap::Args, Clone, Default)]
 #[command(next_help_heading = "Program")]
 pub struct ProgramArgs {
-    /// A Pxem file, a listing (.txt), Pixiedust (.dust, .pixiedust), Sesos (.sasm, .sbin), brainfuck (.b, .bf), or - for standard input
+    /// A Pxem file, a listing (.txt), Pixiedust (.dust, .pixiedust), Sesos (.sasm, .sbin), brainfuck (.b, .bf, .bfk, .brainfuck), or - for standard input
     #[arg(required_unless_present = "code", help_heading = None)]
     pub file: Option<PathBuf>,
     /// The code itself, in place of a file
@@ -32,7 +31,7 @@ pub struct ProgramArgs {
     /// How to read the program [default: by its extension, and a listing for -]
     #[arg(long)]
     pub lang: Option<Language>,
-    /// Read escapes in a listing, --code and --contents [default: printf]
+    /// Read escapes in a listing, a Sesos binary, --code and --contents [default: printf]
     #[arg(long, value_name = "KIND", num_args = 0..=1, require_equals = true, default_missing_value = "printf")]
     escapes: Option<Escapes>,
     /// Print no warnings
@@ -80,13 +79,11 @@ impl ProgramArgs {
     pub fn load(&self) -> Result<Program, Error> {
         let program = self.load_as(self.language())?;
         if !self.no_warnings {
-            let warnings = program
-                .code
-                .misreadings()
-                .into_iter()
-                .chain(self.misread_file(&program))
-                .chain(self.misread_escape());
-            warnings.for_each(|warning| terminal::report(Severity::Warning, &warning));
+            // In another language, the signs of trouble in this one would mean nothing.
+            let in_this_language = || program.code.misreadings().into_iter().chain(self.misread_escape());
+            let warnings =
+                self.misread_language(&program).map_or_else(|| in_this_language().collect(), |it| vec![it]);
+            warnings.iter().for_each(|warning| terminal::report(Severity::Warning, warning));
         }
         Ok(program)
     }
@@ -141,25 +138,9 @@ impl ProgramArgs {
         })
     }
 
-    /// Any file that has no other language's name is Pxem, whatever it holds.
-    fn misread_file(&self, program: &Program) -> Option<Error> {
-        let file = self.file.as_ref().filter(|_| self.lang.is_none() && self.is_file_name())?;
-        let seems_to_be_code = tools::unused_contents(program.code.of::<pxem::Code>()?)?;
-        let help = match Language::by_extension(file.as_os_str().as_encoded_bytes()) {
-            Some(other) => format!("to run the contents as {}, use --lang {}", other.format().name, spelling(other)),
-            None if !is_stored(file) => "to read the program from standard input, use `-`; for another pipe, use --lang".to_owned(),
-            None if seems_to_be_code => {
-                "to run the contents, use --lang listing; if their first line is the name, put a line `__EOF__` after it".to_owned()
-            }
-            None => return None,
-        };
-        Some(
-            Error::load(format!(
-                "the code is the file's name, `{}`, which never uses the contents",
-                self.title()
-            ))
-            .with_help(help),
-        )
+    fn misread_language(&self, program: &Program) -> Option<Error> {
+        let file = self.file.as_deref().filter(|&file| file != STANDARD_INPUT);
+        self.lang.is_none().then(|| misread::wrong_language(program, self.language(), file))?
     }
 
     /// The same arguments, for another `pxem` process. They must come last.

@@ -76,6 +76,7 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
         // What a dump shows should not depend on the clock.
         hot_threshold: options.hot_threshold.or((!dumps.is_empty()).then_some(WATCHED_LAP)),
         takes_samples: args.profile,
+        warns: !args.program.no_warnings,
         ..options
     };
     let program = args.program.load()?;

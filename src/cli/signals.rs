@@ -4,7 +4,7 @@
 
 #![allow(unsafe_code)]
 
-use std::sync::atomic::{AtomicI32, Ordering};
+use std::sync::atomic::{AtomicI32, AtomicU32, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
@@ -22,12 +22,14 @@ const RETRY: Duration = Duration::from_millis(1);
 const OVERDUE: Duration = Duration::from_millis(5);
 /// What the timers send. Nothing else uses it, and it does no harm to a process that does not expect it.
 const TICK: c_int = libc::SIGURG;
+const TERMINATION: [c_int; 3] = [libc::SIGINT, libc::SIGTERM, libc::SIGHUP];
 /// A shell reports the death of a process by a signal as this plus the signal's number.
 const KILLED: c_int = 128;
 
 static TICKER: OnceLock<Timer> = OnceLock::new();
 static FLAGS: OnceLock<Arc<AlarmFlags>> = OnceLock::new();
 static CAUGHT: AtomicI32 = AtomicI32::new(0);
+static RESUMPTIONS: AtomicU32 = AtomicU32::new(0);
 
 pub fn alarm_flags() -> Option<Arc<AlarmFlags>> {
     Some(Arc::clone(FLAGS.get_or_init(Arc::default)))
@@ -72,8 +74,13 @@ extern "C" fn interrupt(signal: c_int, info: *mut siginfo_t, interrupted: *mut c
     if CAUGHT.compare_exchange(0, signal, Ordering::SeqCst, Ordering::SeqCst).is_ok() {
         FLAGS.get().inspect(|flags| flags.is_interrupted.store(true, Ordering::SeqCst));
         set_action(libc::SIGALRM, address(give_up), 0);
-        // SAFETY: it takes no pointer.
-        unsafe { libc::alarm(GRACE) };
+        // The alarm must get through both while this handler waits for a reader, and once it has returned.
+        unblock(&[libc::SIGALRM]);
+        // SAFETY: the kernel gave this context, and gives the thread its mask back from there.
+        unsafe {
+            libc::sigdelset(&raw mut (*interrupted.cast::<libc::ucontext_t>()).uc_sigmask, libc::SIGALRM);
+            libc::alarm(GRACE);
+        }
         ring(signal, info, interrupted);
     }
 }
@@ -82,19 +89,55 @@ extern "C" fn give_up(_: c_int, _: *mut siginfo_t, _: *mut c_void) {
     die_if_caught();
 }
 
-/// From now on, SIGINT, SIGTERM and SIGHUP only ask the command to end. One that `nohup` ignores stays ignored.
-pub fn catch_termination() {
-    for signal in [libc::SIGINT, libc::SIGTERM, libc::SIGHUP] {
-        if set_action(signal, address(interrupt), 0) == libc::SIG_IGN {
+extern "C" fn die(signal: c_int, _: *mut siginfo_t, _: *mut c_void) {
+    // SAFETY: it takes no pointer.
+    unsafe { libc::_exit(KILLED + signal) };
+}
+
+extern "C" fn note_resumption(_: c_int, _: *mut siginfo_t, _: *mut c_void) {
+    RESUMPTIONS.fetch_add(1, Ordering::SeqCst);
+}
+
+/// A signal that `nohup` ignores stays ignored.
+fn handle_unless_ignored(signals: &[c_int], handler: libc::sighandler_t) {
+    for &signal in signals {
+        if set_action(signal, handler, 0) == libc::SIG_IGN {
             set_action(signal, libc::SIG_IGN, 0);
         }
     }
-    unblock(&[libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGALRM, TICK]);
+    unblock(signals);
+}
+
+/// Process 1, as in a container, gets no signal that it has no handler for.
+pub fn stay_mortal() {
+    if std::process::id() == 1 {
+        handle_unless_ignored(&TERMINATION, address(die));
+        handle_unless_ignored(&[libc::SIGQUIT], address(die));
+    }
+}
+
+/// From now on, SIGINT, SIGTERM and SIGHUP only ask the command to end.
+pub fn catch_termination() {
+    handle_unless_ignored(&TERMINATION, address(interrupt));
+}
+
+/// For a command that starts other processes and times them.
+pub fn watch_children_and_pauses() {
+    // If this is ignored, as a parent may have left it, children vanish without a status.
+    set_action(libc::SIGCHLD, libc::SIG_DFL, 0);
+    set_action(libc::SIGCONT, address(note_resumption), libc::SA_RESTART);
+    unblock(&[libc::SIGCONT]);
+}
+
+/// How often the process has gone on after being stopped, as by Ctrl-Z.
+pub fn resumptions() -> u32 {
+    RESUMPTIONS.load(Ordering::SeqCst)
 }
 
 /// Has signals ring the alarm while the program works, and from its time limit on. Says whether they will.
 pub fn ring_regularly(timeout: Option<Duration>) -> bool {
     set_action(TICK, address(ring), libc::SA_RESTART);
+    unblock(&[TICK]);
     let Some(ticker) = Timer::new(Clock::Processor, TICK) else { return false };
     let rings_at = |timeout: Duration| {
         Timer::new(Clock::Wall, TICK).is_some_and(|timer| timer.set(timeout.saturating_add(RETRY), OVERDUE))

@@ -37,6 +37,8 @@ struct Background<C: Translate> {
     thread: Joined,
     /// The program's core, when the thread was last kept off it.
     avoided: Option<usize>,
+    /// The process that has the thread.
+    process: u32,
 }
 
 struct Joined(Option<JoinHandle<()>>);
@@ -44,6 +46,16 @@ struct Joined(Option<JoinHandle<()>>);
 impl<C: Translate> Queue<C> {
     pub fn new(code: Arc<C>) -> Self {
         Self { code, worker: None, outstanding: 0 }
+    }
+
+    /// A child of `fork` has no copy of the thread, so it must start its own. Says whether that is so here.
+    pub fn recover_from_fork(&mut self) -> bool {
+        let is_lost = |worker: &mut Worker<C>| matches!(worker, Worker::Background(background) if background.process != std::process::id());
+        let Some(lost) = self.worker.take_if(is_lost) else { return false };
+        // The thread may have held the locks of its channels, and cannot be waited for.
+        std::mem::forget(lost);
+        self.outstanding = 0;
+        true
     }
 
     fn worker(&mut self, options: &Options) -> &mut Worker<C> {
@@ -90,6 +102,12 @@ impl<C: Translate> Queue<C> {
     }
 }
 
+impl<C: Translate> Drop for Queue<C> {
+    fn drop(&mut self) {
+        self.recover_from_fork();
+    }
+}
+
 impl<C: Translate> Background<C> {
     fn spawn(code: &Arc<C>, options: &Options) -> Option<Self> {
         let ((requests, inbox), (outbox, responses)) = (mpsc::channel(), mpsc::channel());
@@ -103,7 +121,7 @@ impl<C: Translate> Background<C> {
         let builder = thread::Builder::new().name("pxem compiler".to_owned()).stack_size(COMPILER_STACK);
         let (thread, mut avoided) = (builder.spawn(work).ok()?, None);
         keep_apart(&thread, &mut avoided);
-        Some(Self { requests, responses, thread: Joined(Some(thread)), avoided })
+        Some(Self { requests, responses, thread: Joined(Some(thread)), avoided, process: std::process::id() })
     }
 }
 

@@ -66,7 +66,7 @@ pub struct Regions<C: Translate> {
     pub record_size: usize,
     /// The most machine stack that one frame takes, of the regions that make calls.
     pub call_size: usize,
-    /// Those that have been replaced, with their indices, if a recording wants them.
+    /// Those that have been replaced, with their indices, if a recording or a map for `perf` wants them.
     pub retired: Option<Vec<(usize, Region<C>)>>,
 }
 
@@ -168,6 +168,11 @@ impl<C: Translate> Regions<C> {
             }
             slot.open_until != 0
         });
+    }
+
+    /// No request that was to replace a region will be answered.
+    pub fn forget_requests(&mut self) {
+        self.regions.iter_mut().flatten().for_each(|region| region.is_superseded = false);
     }
 
     /// Every door to a region that this replaces must have been closed.

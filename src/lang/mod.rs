@@ -1,5 +1,7 @@
 //! The languages. This is the one place where they are registered, and none knows another.
 
+pub mod escapes;
+pub mod likeness;
 pub mod pixiedust;
 pub mod pxem;
 pub mod sesos;
@@ -10,7 +12,8 @@ use std::panic::RefUnwindSafe;
 use std::path::Path;
 use std::sync::Arc;
 
-pub use pxem::escapes::Escapes;
+pub use escapes::Escapes;
+use likeness::Likeness;
 
 use crate::Pass;
 use crate::engine::Run;
@@ -29,10 +32,12 @@ pub enum Language {
     /// Pixiedust
     Pixiedust,
     /// Sesos assembly
+    #[cfg_attr(feature = "cli", value(alias = "sesos"))]
     Sasm,
     /// A Sesos binary
     Sbin,
     /// Brainfuck
+    #[cfg_attr(feature = "cli", value(alias = "bf"))]
     Brainfuck,
 }
 
@@ -54,6 +59,8 @@ pub struct Format {
     /// Whether a name with such an extension is Pxem all the same, if it could print something as Pxem.
     pub yields_to_pxem: bool,
     pub parse: fn(Text<'_>) -> Result<Arc<dyn Code>, Error>,
+    /// How much the start of a text looks like one of its programs.
+    pub likeness: fn(&[u8]) -> Likeness,
     /// The flags that it takes, of those that do not serve every language.
     pub flags: &'static [&'static str],
     /// The passes that its front end does.
@@ -93,6 +100,11 @@ pub trait Code: Any + SourceMap + Debug + Send + Sync + RefUnwindSafe {
         false
     }
 
+    /// How much it looks as if it was meant in this language, and the text that may be another language's.
+    /// Passing a strict syntax is proof enough.
+    fn likeness(&self) -> (Likeness, &[u8]) {
+        (Likeness::Strong, self.source())
+    }
     /// Signs that the file does not say what its author meant. Every run looks for these, so it must be quick.
     fn misreadings(&self) -> Vec<Error> {
         Vec::new()
@@ -112,8 +124,8 @@ impl dyn Code {
 
 impl Language {
     /// By extension, in any case: `.txt` is a listing, `.dust` and `.pixiedust` are Pixiedust, `.sasm`
-    /// and `.sbin` are Sesos, `.b` and `.bf` are brainfuck, and all else is Pxem. A name of Sesos's or
-    /// brainfuck's is Pxem too if it holds `.p`, `.o`, `.n` or `.e`, as `Hi.p.b` does.
+    /// and `.sbin` are Sesos, `.b`, `.bf`, `.bfk` and `.brainfuck` are brainfuck, and all else is Pxem. A name
+    /// of Sesos's or brainfuck's is Pxem too if it holds `.p`, `.o`, `.n` or `.e`, as `Hi.p.b` does.
     pub fn of(path: impl AsRef<Path>) -> Self {
         let name = path.as_ref().file_name().unwrap_or_default().as_encoded_bytes();
         let prints =

@@ -29,6 +29,7 @@ pub struct Streams<'a> {
     pub output: &'a mut dyn Write,
     /// Where Pixiedust's `*+` writes.
     pub errors: &'a mut dyn Write,
+    /// Where traces and warnings go.
     pub trace: &'a mut dyn Write,
 }
 
@@ -82,6 +83,7 @@ pub struct Io<'a> {
     alarm: Alarm,
     fuel: u64,
     failure: Option<Failure>,
+    may_warn: bool,
     pub samples: Option<Vec<Sample>>,
 }
 
@@ -104,6 +106,7 @@ impl<'a> Io<'a> {
             alarm,
             fuel: options.fuel.unwrap_or(u64::MAX),
             failure: None,
+            may_warn: options.warns,
             samples: options.takes_samples.then(Vec::new),
         })
     }
@@ -248,6 +251,17 @@ impl<'a> Io<'a> {
         self.attempt("cannot write to standard error", |io| {
             send(io.streams.trace, format!("{line}\n").as_bytes())
         })
+    }
+
+    /// Shows the run's first warning, after the output that came before it.
+    #[cold]
+    pub fn warn_once(&mut self, warning: impl FnOnce() -> Error) -> Result<(), Stop> {
+        if std::mem::take(&mut self.may_warn) {
+            self.flush()?;
+            // A warning must never change a run.
+            _ = send(self.streams.trace, format!("warning: {:#}\n", warning()).as_bytes());
+        }
+        Ok(())
     }
 
     /// Makes room if native code would find none.

@@ -114,3 +114,21 @@ pub fn share_one_heap_if_capped() {
         unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
     }
 }
+
+/// On aarch64, new code is safe to run only once every core has emptied its pipeline. cranelift-jit asks Linux for
+/// that with `membarrier`, and panics if a filter refuses. So this asks first.
+pub fn check_code_can_be_published() -> std::io::Result<()> {
+    #[cfg(all(target_os = "linux", target_arch = "aarch64"))]
+    {
+        const ALL_PROCESSES: libc::c_int = 1;
+        const REGISTER_FOR_THIS_PROCESS: libc::c_int = 64;
+        // SAFETY: it takes no pointer.
+        let succeeds = |command| unsafe { libc::syscall(libc::SYS_membarrier, command, 0) } == 0;
+        // Kernels before 4.16 have only the slow kind.
+        let is_old = || std::io::Error::last_os_error().raw_os_error() == Some(libc::EINVAL);
+        if !(succeeds(REGISTER_FOR_THIS_PROCESS) || is_old() && succeeds(ALL_PROCESSES)) {
+            return Err(std::io::Error::last_os_error());
+        }
+    }
+    Ok(())
+}

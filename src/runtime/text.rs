@@ -89,6 +89,16 @@ fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<Vec<u8>, Error> 
     }
 }
 
+/// The first line without its ending, if it is one that lets Unix run the file as a script. Else nothing.
+pub fn script_line(text: &[u8]) -> &[u8] {
+    if text.starts_with(b"#!/") { lines(text).next().unwrap_or_default() } else { &[] }
+}
+
+/// The rest of the text. Its lines have the same numbers as in the whole.
+pub fn after_script_line(text: &[u8]) -> &[u8] {
+    &text[script_line(text).len()..]
+}
+
 /// The lines of a text, without their endings: LF, CRLF or CR.
 pub fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
     let mut rest = Some(text);

@@ -152,3 +152,30 @@ fn peers_get_a_real_file_and_are_held_to_the_same_output() {
     assert_eq!([&verdicts[1], &verdicts[2], &verdicts[4]], ["ok", "output differs from jit", "timed out"]);
     assert!(verdicts[3].starts_with("cannot be run") && !folder.path().join("owned").exists());
 }
+
+#[test]
+fn an_input_may_be_named_after_the_whole_file() {
+    let folder = Folder::new();
+    // Without input, it never ends.
+    folder.write("wait.b", "+[>,[[-]<->]<]");
+    let args = ["bench", "wait.b", "--engine=jit", "--runs=1", "--timeout=2"];
+    folder.pxem(&args, "").ends(3, "the program was given no input");
+    folder.write("wait.b.in", "x");
+    folder.pxem(&args, "").ok();
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_contenders_memory_does_not_count_the_programs_that_bench_has_loaded() {
+    let folder = Folder::new();
+    folder.write("tiny.b", "+");
+    for (name, megabytes) in [("a.b", 12), ("b.b", 16), ("c.b", 14)] {
+        folder.write(name, "+".repeat(megabytes << 20));
+    }
+    let peak = |files: &[&str]| {
+        let args = [&["bench", "--engine=interp", "--runs=1", "--format=json"], files].concat();
+        let json: Value = serde_json::from_str(&folder.pxem(&args, "").ok()).unwrap();
+        json["results"][0]["peak_memory_bytes"].as_f64().unwrap()
+    };
+    assert!(peak(&["tiny.b", "a.b", "b.b", "c.b"]) < 1.5 * peak(&["tiny.b"]));
+}

@@ -33,11 +33,15 @@ fn check(cases: &str) {
         let (case, folder): (Value, _) = (serde_json::from_str(line).unwrap(), Folder::new());
         let flags = case["flags"].as_array().into_iter().flatten().map(|flag| flag.as_str().unwrap());
         let args: Vec<OsString> = flags.map(OsString::from).chain(program(&case, &folder)).collect();
-        let runs =
-            ENGINES.map(|engine| finish(command(["run"]).args(engine).args(&args), bytes(&case["stdin"])));
+        let runs = ENGINES.map(|engine| {
+            finish(command(["run", "--no-warnings"]).args(engine).args(&args), bytes(&case["stdin"]))
+        });
         let (id, status) = (&case["id"], case["status"].as_i64().unwrap_or(0) as i32);
         assert!(runs.iter().all(|ran| *ran == runs[0]), "{id}: the engines differ: {runs:?}");
         assert_eq!((runs[0].status, &runs[0].stdout), (Some(status), &bytes(&case["stdout"])), "{id}");
+        // No real program is taken for one in another language.
+        let warnings = finish(command(["run"]).args(&args), bytes(&case["stdin"])).stderr;
+        assert!(!warnings.contains("looks like") && !warnings.contains("--lang"), "{id}: {warnings}");
         match status {
             0 => assert_eq!(runs[0].stderr.as_bytes(), bytes(&case["stderr"]), "{id}"),
             _ => assert!(runs[0].stderr.starts_with("error: "), "{id}: {}", runs[0].stderr),

@@ -23,6 +23,123 @@ fn a_misread_file_keeps_its_meaning_and_draws_a_warning() {
     assert_eq!(pxem(&["-c", r"\0101\102\0.p", "--escapes=echo"], "").ok(), "AB\0");
 }
 
+const BRAINFUCK: &str = "++++++++[>+++++++++<-]>.";
+
+#[test]
+fn a_program_in_another_language_keeps_its_meaning_and_draws_a_warning() {
+    let folder = Folder::new();
+    let commented = format!("See esolangs.org\r\n{BRAINFUCK}[-]>++++[<++++++++>-]<\r\n");
+    let utf16: Vec<u8> = format!("\u{feff}{BRAINFUCK}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for (name, source, output, advice) in [
+        ("hi.txt", BRAINFUCK.as_bytes(), "", "--lang brainfuck"),
+        ("commented.txt", commented.as_bytes(), "S", "--lang brainfuck"),
+        ("hi", BRAINFUCK.as_bytes(), "", "--lang brainfuck"),
+        ("wide", &utf16, "", "--lang brainfuck"),
+        ("hi.en.bf", BRAINFUCK.as_bytes(), "", "--lang brainfuck"),
+        ("cat.txt", b",[.,]\n", "", "--lang brainfuck"),
+        ("hi.sesos", b"add 72, put\n", "", "--lang sasm"),
+        ("sesos.txt", b"set numout ; decimal\nadd 72\nput\n", "", "--lang sasm"),
+        ("sesos.b", b"add 72, put\n", "", "--lang sasm"),
+        ("dust.txt", b"++ .*+..+...*\n", "", "--lang pixiedust"),
+        ("script", b"#!/usr/bin/env pxem\n.c\n", "", "in its first line with --lang"),
+    ] {
+        folder.write(name, source);
+        let ran = folder.pxem(&[name], "").ends(0, advice);
+        assert_eq!(
+            (&ran.stdout[..], ran.stderr.matches("warning").count()),
+            (output.as_bytes(), 1),
+            "{name}"
+        );
+        assert_eq!(folder.pxem(&[name, "--no-warnings"], "").ok(), output);
+        for command in ["check", "explain"] {
+            assert!(folder.pxem(&[command, name], "").stderr.contains(advice), "{command} {name}");
+        }
+    }
+    pxem(&["-c", BRAINFUCK], "").ends(0, "--lang brainfuck");
+    pxem(&["-"], BRAINFUCK).ends(0, "--lang brainfuck");
+    assert_eq!(pxem(&["-c", BRAINFUCK, "--lang=pxem"], "").ok(), "");
+    assert_eq!(pxem(&["-c", BRAINFUCK, "--lang=bf"], "").ok(), "H");
+    assert_eq!(pxem(&["-c", "add 72, put", "--lang=sesos"], "").ok(), "H");
+}
+
+#[test]
+fn a_program_that_prints_another_language_draws_no_warning() {
+    for text in [BRAINFUCK, &BRAINFUCK.repeat(40), "add 72, put\n", "++ .*+..+...*\n"] {
+        for language in ["--lang=pxem", "--lang=pixiedust", "--lang=sasm", "--lang=sbin", "--lang=brainfuck"]
+        {
+            let folder = Folder::new();
+            let extension = match &language["--lang=".len()..] {
+                "pxem" => "txt",
+                other => other,
+            };
+            let name = format!("made.{extension}");
+            folder.write(&name, pxem(&["generate", language], text).stdout);
+            assert_eq!(folder.pxem(&[&name], "").ok(), text);
+        }
+        let explained = pxem(&["explain", "--lang=pxem", "-c", text], "").ok();
+        assert_eq!(pxem(&["-", "--escapes"], explained).ok(), "");
+    }
+}
+
+#[test]
+fn text_that_is_saved_as_a_sesos_binary_draws_a_warning() {
+    let folder = Folder::new();
+    for (source, advice) in [
+        ("0000000: 2845ae ac56 (E..V\n", "`xxd -r`"),
+        ("\u{feff}00000000: 58 X\r\n", "`xxd -r`"),
+        ("2845aeac56\n", "`xxd -r -p`"),
+        ("set mask\nadd 72, put\n", "--lang sasm"),
+    ] {
+        folder.write("a.sbin", source);
+        let ran = folder.pxem(&["explain", "a.sbin"], "");
+        assert!(ran.stderr.starts_with("warning") && ran.stderr.contains(advice), "{}", ran.stderr);
+    }
+    assert_eq!(pxem(&["--lang=sbin", "--escapes", "-c", r"\x58"], "cat").ok(), "cat");
+    pxem(&["--lang=sbin", "--escapes", "-c", r"\x5"], "").ends(2, "two hex digits");
+}
+
+#[test]
+fn a_line_of_input_that_is_almost_a_number_draws_one_warning() {
+    let args = ["--lang=sasm", "-c", "set numin, set numout, get, put, get, put, get, put"];
+    for (input, advice) in [("12 5\n3\n4x\n", "`12 5` is no number"), ("\u{feff}12\n3\n", "byte-order mark")]
+    {
+        let ran = everywhere(&args, input).ends(0, advice);
+        assert_eq!((&ran.stdout[..], ran.stderr.matches("warning").count()), (&b"0\n3\n0\n"[..], 1));
+        assert_eq!(pxem(&[&args[..], &["--no-warnings"]].concat(), input).ok(), "0\n3\n0\n");
+    }
+    assert_eq!(everywhere(&args, "\nend\n3").ok(), "0\n0\n3\n");
+}
+
+#[test]
+fn a_first_line_for_the_shell_is_skipped_and_counted() {
+    const SCRIPT_LINE: &str = "#!/usr/bin/env -S pxem --lang x.y,z\r\n";
+    for (language, program, faulty) in [
+        ("--lang=listing", "H.p", "00.-1.$"),
+        ("--lang=pixiedust", "++ .*+..+...*", "x"),
+        ("--lang=sasm", "add\u{a0}72,\u{2003}put", "x"),
+        ("--lang=brainfuck", BRAINFUCK, "]"),
+    ] {
+        let script = format!("{SCRIPT_LINE}{program}");
+        assert_eq!(pxem(&["-", language], &script).ok(), "H");
+        assert!(!pxem(&["explain", "-", language], &script).ok().contains("env"));
+        assert!(pxem(&["-", language], format!("{SCRIPT_LINE}{faulty}")).stderr.contains("line 2"));
+    }
+    let scattered = pxem(&["scatter", "-", "--width=1"], "#!/bin/a.b\n+ .").ok();
+    assert_eq!(scattered, "#!/bin/a.b\n+.\n");
+}
+
+#[test]
+fn a_listing_that_means_to_print_a_first_line_for_the_shell_does() {
+    assert_eq!(pxem(&["-"], "#!/bin/sh\n.p").ok(), "#!/bin/sh");
+    let line = "#!/usr/bin/env pxem";
+    assert_eq!(
+        pxem(&["-", "--escapes"], pxem(&["explain", "-c", &format!("{line}.p")], "").stdout).ok(),
+        line
+    );
+    assert_eq!(pxem(&["-"], pxem(&["generate"], line).stdout).ok(), line);
+    assert_eq!(pxem(&["-c", ".f.p", "--contents", line], "").ok(), line);
+}
+
 #[test]
 fn what_the_tools_write_draws_no_warning() {
     let long = " ".repeat(300);

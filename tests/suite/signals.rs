@@ -1,13 +1,13 @@
-//! What is left when the command is killed.
+//! Signals and timers: what is left when the command is killed, and what it inherits.
 
 #![allow(unsafe_code)]
 
 use std::io::{BufRead, BufReader, Read};
 use std::os::unix::process::ExitStatusExt;
-use std::process::Child;
+use std::process::{Child, Command};
 
-use crate::command::{ENGINES, Folder, command};
-use crate::system::{before_exec, piped, read};
+use crate::command::{ENGINES, Folder, command, finish};
+use crate::system::{before_exec, piped, read, terminal};
 
 /// Each prints `a` from inside the loop that then spins, so that native code holds it when the alarm rings.
 const SPINNERS: [&[&str]; 4] = [
@@ -88,4 +88,112 @@ fn killing_bench_leaves_no_contender_and_no_folder() {
         assert_eq!(from_peer.read(&mut [0]).unwrap(), 0);
         assert_eq!(std::fs::read_dir(temporary.path()).unwrap().count(), 0);
     }
+}
+
+fn block_every_signal() -> i32 {
+    // SAFETY: the set is filled before it is read.
+    unsafe {
+        let mut all: libc::sigset_t = std::mem::zeroed();
+        libc::sigfillset(&mut all) | libc::sigprocmask(libc::SIG_BLOCK, &all, std::ptr::null_mut())
+    }
+}
+
+/// With no room for a pending signal, the system refuses to make a timer.
+fn refuse_timers() -> i32 {
+    // SAFETY: the argument is a valid limit.
+    unsafe { libc::setrlimit(libc::RLIMIT_SIGPENDING, &libc::rlimit { rlim_cur: 0, rlim_max: 0 }) }
+}
+
+#[test]
+fn limits_and_flushing_need_neither_an_open_mask_nor_a_timer() {
+    for hinder in [block_every_signal, refuse_timers] {
+        for engine in ENGINES {
+            let hindered =
+                |flags: &[&str]| before_exec(command([&["-c", "abc.p.w.a"], engine, flags].concat()), hinder);
+            assert_eq!(finish(&mut hindered(&["--max-output=1"]), "").ends(3, "--max-output").stdout, b"a");
+            finish(&mut hindered(&["--timeout=0.2"]), "").ends(3, "--timeout");
+            let mut child = piped(&mut hindered(&[]));
+            assert_eq!(read(child.stdout.as_mut().unwrap(), 3), "abc");
+            send(&child, libc::SIGTERM);
+            assert_eq!(child.wait().unwrap().signal(), Some(libc::SIGTERM));
+        }
+    }
+}
+
+#[test]
+fn a_parents_limit_on_processor_time_still_holds() {
+    let limit = || {
+        let [it_interval, it_value] = [0, 200_000].map(|tv_usec| libc::timeval { tv_sec: 0, tv_usec });
+        // SAFETY: the timer is only read.
+        unsafe {
+            libc::setitimer(
+                libc::ITIMER_VIRTUAL,
+                &libc::itimerval { it_interval, it_value },
+                std::ptr::null_mut(),
+            )
+        }
+    };
+    let status = before_exec(command(["-c", ".w.a", "--timeout=60"]), limit).status().unwrap();
+    assert_eq!(status.signal(), Some(libc::SIGVTALRM));
+}
+
+#[test]
+fn a_time_limit_puts_no_polls_into_the_code_and_still_names_the_loop() {
+    let code = "+++[>+<-]>>+[>+<]";
+    for engine in ["--engine=template", "--engine=jit"] {
+        let ran = crate::command::pxem(&["--lang=bf", "-c", code, engine, "--timeout=0.5", "--dump=ir"], "");
+        assert!(!ran.ends(3, "the loop from `[` at line 1, column 13").stderr.contains("poll"));
+    }
+}
+
+#[test]
+fn process_one_exits_with_the_status_of_the_signal_that_it_cannot_die_of() {
+    const AS_PROCESS_ONE: [&str; 4] = ["--user", "--map-root-user", "--pid", "--fork"];
+    if !Command::new("unshare").args(AS_PROCESS_ONE).arg("true").status().is_ok_and(|status| status.success())
+    {
+        return eprintln!("skipped, since this system makes no namespaces");
+    }
+    // The first spins, and the second waits to write.
+    let long = "a".repeat(100_000);
+    for args in [&["-c", "a.o.w.a"][..], &["explain", "-c", &long]] {
+        let mut outer =
+            piped(Command::new("unshare").args(AS_PROCESS_ONE).arg(env!("CARGO_BIN_EXE_pxem")).args(args));
+        assert_eq!(read(outer.stdout.as_mut().unwrap(), 1), "a");
+        let children = std::fs::read_to_string(format!("/proc/{0}/task/{0}/children", outer.id())).unwrap();
+        // SAFETY: it takes no pointer.
+        assert_eq!(unsafe { libc::kill(children.trim().parse().unwrap(), libc::SIGTERM) }, 0);
+        assert_eq!(outer.wait().unwrap().code(), Some(128 + libc::SIGTERM));
+    }
+}
+
+const QUICK_BENCH: [&str; 6] = ["bench", "-c", "a", "--engine=jit", "--runs=1", "--format=json"];
+
+#[test]
+fn bench_gets_the_status_of_its_children_whatever_it_inherits() {
+    // SAFETY: it takes no pointer.
+    let ignore = || unsafe { (libc::signal(libc::SIGCHLD, libc::SIG_IGN) == libc::SIG_ERR).into() };
+    finish(&mut before_exec(command(QUICK_BENCH), ignore), "").ok();
+}
+
+#[test]
+fn bench_repeats_a_run_during_which_it_was_stopped() {
+    let folder = Folder::new();
+    // Its second run is the timed one. That stops `bench` for longer than the time limit.
+    let peer = "--peer=p=sh -c 'echo >>runs; [ $(wc -l <runs) != 2 ] || { kill -STOP $PPID; sleep 3; kill -CONT $PPID; sleep 1; }'";
+    let json = folder.pxem(&[&QUICK_BENCH[..], &[peer, "--timeout=2"]].concat(), "").ok();
+    assert_eq!(std::fs::read(folder.path().join("runs")).unwrap().len(), 3, "{json}");
+}
+
+#[test]
+fn a_peer_that_reads_the_terminal_fails_and_does_not_hang_bench() {
+    use std::os::fd::AsRawFd;
+
+    let (_ours, theirs) = terminal();
+    let descriptor = theirs.as_raw_fd();
+    // SAFETY: neither takes a pointer.
+    let take_terminal =
+        move || unsafe { libc::setsid().min(0) | libc::ioctl(descriptor, libc::TIOCSCTTY, 0) };
+    let mut bench = before_exec(command(QUICK_BENCH), take_terminal);
+    finish(bench.arg("--peer=asks=sh -c 'read line </dev/tty'"), "")
+        .ends(1, "these failed or disagree: asks");
 }

@@ -25,7 +25,7 @@ pub fn read(stream: &mut impl Read, length: usize) -> String {
 }
 
 /// Our end of a new terminal, and the program's.
-fn terminal() -> (File, File) {
+pub fn terminal() -> (File, File) {
     let (mut ours, mut theirs) = (0, 0);
     // SAFETY: `openpty` fills in two new descriptors, which the files then own.
     unsafe {
@@ -226,6 +226,33 @@ fn the_perf_map_names_the_loops() {
         fields[2].starts_with("loop `.z` at examples/collatz.txt:2:7") && map.contains("[region 1]\n"),
         "{map}"
     );
+}
+
+#[test]
+fn no_two_regions_in_the_perf_map_share_an_address() {
+    // Each inner loop is compiled, and later replaced by the loop around it.
+    let code = format!("{}{}", "+++++[>+++++[>+++++[>+++++[.-]<-]<-]<-]".repeat(6), "+[.+]");
+    let mut child = piped(&mut command(["--lang=bf", "-c", &code, "--perf-map", "--hot-threshold=3"]));
+    let path = format!("/tmp/perf-{}.map", child.id());
+    assert!(child.wait().unwrap().success());
+    let map = fs::read_to_string(&path).unwrap();
+    fs::remove_file(path).unwrap();
+    let starts: std::collections::BTreeSet<_> = map.lines().map(|line| line.split(' ').next()).collect();
+    assert!(starts.len() > 12 && starts.len() == map.lines().count(), "{map}");
+}
+
+#[test]
+fn a_script_runs_by_its_first_line() {
+    use std::os::unix::fs::PermissionsExt;
+
+    let folder = Folder::new();
+    let first_line = format!("#!/usr/bin/env -S {} --lang bf --cells 16", env!("CARGO_BIN_EXE_pxem"));
+    let script = folder.write("script", format!("{first_line}\n,+."));
+    fs::set_permissions(&script, fs::Permissions::from_mode(0o755)).unwrap();
+    // Another test's child may hold the file open for a moment, so a copy is run.
+    let mut shell = Command::new("sh");
+    shell.args(["-c", "cp script copy && ./copy"]).current_dir(folder.path());
+    assert_eq!(finish(&mut shell, "a").ok(), "b");
 }
 
 #[test]

@@ -66,13 +66,18 @@ pub fn all(args: &Args, scratch: &Scratch) -> Result<Vec<Entry>, Error> {
         args.input.as_deref().map(|input| replayable(input, &scratch.path().join("input"))).transpose()?;
     let entry = |(index, given): (usize, ProgramArgs)| {
         let folder = scratch.path().join(index.to_string());
-        let beside = given.file.as_ref().filter(|file| is_stored(file)).map(|file| file.with_extension("in"));
-        let beside = beside.filter(|path| path.is_file() && Some(path) != given.file.as_ref());
+        let beside = given.file.as_deref().filter(|file| is_stored(file)).and_then(input_beside);
         let input = input.clone().or(beside.map(|path| Input { name: text::display(&path), path }));
         let (name, program) = (given.title(), stored(given, &folder)?);
         Ok(Entry { name, input, contenders: contenders(args, &program, &folder)? })
     };
     programs.into_iter().enumerate().map(entry).collect()
+}
+
+/// `NAME.in` for `NAME.b`, or else `NAME.b.in`, as public suites name it.
+fn input_beside(program: &Path) -> Option<PathBuf> {
+    let names = [program.with_extension("in"), program.with_added_extension("in")];
+    names.into_iter().find(|path| path.is_file() && path != program)
 }
 
 /// A pipe is read once, into a copy.

@@ -28,14 +28,14 @@ const EXAMPLES: &str = "Examples:
   pxem bench primes.txt --input limit.txt --ablate
   pxem bench *.b --peer 'other=./other -q' --engine jit --format svg
 
-A program NAME.txt reads NAME.in, if that is beside it and there is no --input.
+A program NAME.txt reads NAME.in or NAME.txt.in, if that is beside it and there is no --input.
 
 Exits with 1 if a contender cannot be run, or disagrees with the first one that finished.";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// What every program reads; - is standard input [default: NAME.in, or nothing]
+    /// What every program reads; - is standard input [default: the .in file beside it, or nothing]
     #[arg(long, value_name = "FILE")]
     input: Option<PathBuf>,
     /// Another implementation. The command is split into words, and given a real file as its last
@@ -104,6 +104,7 @@ fn peer(text: &str) -> Result<Peer, &'static str> {
 
 pub fn run(args: &Args) -> Result<ExitCode, Error> {
     signals::catch_termination();
+    signals::watch_children_and_pauses();
     let scratch =
         Scratch::new().map_err(|cause| Error::load("cannot make a temporary folder").caused_by(cause))?;
     let mut entries = entry::all(args, &scratch)?;
@@ -147,10 +148,13 @@ fn problem(entry: &Entry, is_one_of_many: bool) -> Option<Error> {
             ErrorKind::Runtime,
             format!("these failed or disagree{on}: {}", wrong.join(", ")),
         )),
-        None => Some(
-            Error::new(ErrorKind::Timeout, format!("no contender finished in time{on}"))
-                .with_help("raise the limit with --timeout"),
-        ),
+        None => Some(Error::new(ErrorKind::Timeout, format!("no contender finished in time{on}")).with_help(
+            if entry.input.is_some() {
+                "raise the limit with --timeout"
+            } else {
+                "the program was given no input: use --input if it needs some, or raise --timeout"
+            },
+        )),
         Some(first) => first
             .failure
             .map(|status| Error::new(ErrorKind::Runtime, format!("the program fails{on}, with {status}"))),

@@ -56,6 +56,17 @@ pub enum Ending {
 impl Launcher<'_> {
     /// Standard output goes to `copy`, or else nowhere.
     pub fn run(&self, words: &[OsString], copy: Option<&Path>) -> io::Result<Ending> {
+        loop {
+            let resumptions = signals::resumptions();
+            let ending = self.run_once(words, copy);
+            // The clock goes on while this process is stopped, so a run with a pause in it says nothing.
+            if signals::resumptions() == resumptions || signals::is_caught() {
+                return ending;
+            }
+        }
+    }
+
+    fn run_once(&self, words: &[OsString], copy: Option<&Path>) -> io::Result<Ending> {
         let mut command = Command::new(&words[0]);
         command
             .args(&words[1..])
@@ -65,6 +76,7 @@ impl Launcher<'_> {
         let (output, pipe) = copy.map(|path| digest_pipe(Some(File::create(path)?))).transpose()?.unzip();
         command.stdout(pipe.unwrap_or_else(Stdio::null));
         self.scratch.adopt(&mut command);
+        release_free_memory();
         let started = Instant::now();
         let mut child = spawn(command)?;
         let (status, usage) = loop {
@@ -110,13 +122,38 @@ fn digest(mut stream: impl Read, mut copy: Option<File>) -> io::Result<Digest> {
     Ok(Digest { hash: hasher.finish(), tail })
 }
 
+/// A child's peak memory starts from all that it shares with this process, which has loaded every program.
+fn release_free_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: it takes no pointer.
+    unsafe {
+        libc::malloc_trim(0)
+    };
+}
+
+/// A contender is not in the terminal's foreground, so reading from it would stop the contender for good.
+#[cfg(unix)]
+fn leave_terminal() {
+    // SAFETY: the path ends in a NUL, and these are only system calls, which are safe between fork and exec.
+    unsafe {
+        let terminal = libc::open(c"/dev/tty".as_ptr(), libc::O_RDONLY | libc::O_NONBLOCK | libc::O_CLOEXEC);
+        if terminal >= 0 {
+            libc::ioctl(terminal, libc::TIOCNOTTY as _);
+        }
+    }
+}
+
 /// Takes the command, so that its ends of the pipes are closed here.
 fn spawn(mut command: Command) -> io::Result<Child> {
-    // A child that shares this process's memory until `exec` would report this process's peak as its own.
+    // Having a hook also makes Rust use a true `fork`. A child that shared this process's memory until
+    // `exec` would report this process's peak as its own.
     #[cfg(unix)]
-    // SAFETY: the hook does nothing. Having one makes Rust use a true `fork`.
+    // SAFETY: the hook is safe between fork and exec.
     unsafe {
-        std::os::unix::process::CommandExt::pre_exec(&mut command, || Ok(()))
+        std::os::unix::process::CommandExt::pre_exec(&mut command, || {
+            leave_terminal();
+            Ok(())
+        })
     };
     command.spawn()
 }

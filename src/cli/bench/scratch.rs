@@ -35,7 +35,8 @@ fn janitor(folder: &Path) -> Option<Child> {
     use std::os::unix::process::CommandExt;
     use std::process::Stdio;
 
-    const SCRIPT: &str = r#"trap '' HUP INT TERM; read -r line; rm -rf -- "$1"; kill -s KILL 0"#;
+    const SCRIPT: &str =
+        r#"trap '' HUP INT TERM TSTP TTIN TTOU; read -r line; rm -rf -- "$1"; kill -s KILL 0"#;
     let mut shell = Command::new("/bin/sh");
     shell.args(["-c", SCRIPT, "janitor"]).arg(folder).process_group(0);
     shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().ok()
@@ -48,6 +49,14 @@ fn janitor(_: &Path) -> Option<Child> {
 
 impl Drop for Scratch {
     fn drop(&mut self) {
+        // A contender may have stopped its whole group.
+        #[cfg(unix)]
+        if let Some(janitor) = &self.janitor {
+            _ = rustix::process::kill_process(
+                rustix::process::Pid::from_child(janitor),
+                rustix::process::Signal::CONT,
+            );
+        }
         // Waiting closes the pipe.
         self.janitor.as_mut().map(Child::wait);
     }

@@ -86,7 +86,7 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
         Monitor { sink: Some(&mut Diagnostics), recording: Some(Recording::new()), ..Monitor::default() };
     let ran = execute::run(
         &program,
-        Options { hot_threshold, takes_samples: true, ..options },
+        Options { hot_threshold, takes_samples: true, warns: !args.program.no_warnings, ..options },
         (&mut input, &mut output),
         monitor,
     );

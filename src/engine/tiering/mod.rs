@@ -89,7 +89,12 @@ pub fn run<'io, F: Frontend<'io>>(
     };
     // A door was opened for the state of one run, and the next starts afresh.
     tiers.close_doors(|_| true);
-    tiers.regions.retired = run.monitor.recording.is_some().then(Vec::new);
+    if tiers.queue.recover_from_fork() {
+        tiers.regions.forget_requests();
+    }
+    // `perf` knows code only by its address, so that of a region which has been replaced must stay taken.
+    let keeps_replaced = run.monitor.recording.is_some() || run.monitor.perf_map.is_some();
+    tiers.regions.retired = keeps_replaced.then(Vec::new);
     let dispatcher = Dispatcher::new(run.options);
     let outcome = Driver { code, tiers: &mut tiers, machine, dispatcher, run }.alternate();
 

@@ -31,6 +31,7 @@ pub const FORMAT: Format = Format {
         let file = text.file();
         Ok(Arc::new(Code::parse(text.bytes, file)?))
     },
+    likeness: tools::likeness,
     flags: &[],
     passes: &[Pass::InlineMemory, Pass::Speculate],
     generate: tools::generate,

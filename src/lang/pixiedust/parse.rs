@@ -88,7 +88,7 @@ impl Code {
         let mut labels: HashMap<Name, (u32, u32), _> =
             HashMap::with_hasher(FxSeededState::with_seed(fresh_seed() as usize));
         let mut symbols = Symbols::default();
-        for (line, number) in text::lines(&text).zip(1..) {
+        for (line, number) in text::lines(text::after_script_line(&text)).zip(1..) {
             symbols.load(line).map_err(|(message, span)| source.error_at(number, message, span))?;
             let instruction = match symbols.line().map_err(|problem| source.error(number, problem))? {
                 Line::Blank => continue,

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::escapes::{self, Escapes};
+use crate::lang::escapes::{self, Escapes};
 use crate::runtime::{Error, Place, characters, text, try_push};
 
 /// The line that ends the name and starts the contents.
@@ -33,6 +33,22 @@ pub fn code_of(line: &[u8]) -> &[u8] {
     line.split(|&byte| byte == b'\t').find(|field| !field.is_empty()).unwrap_or(&line[..0])
 }
 
+/// Whether a line has the comment that `explain` gives to literals.
+pub fn is_explained(line: &[u8]) -> bool {
+    let mut comments = line.split(|&byte| byte == b'\t').skip(1);
+    comments.any(|comment| comment.starts_with(b"push ") || comment.starts_with(b"a comment: "))
+}
+
+/// The lines of a listing. The first is empty if it makes the listing a script.
+///
+/// A listing may mean to print such a line, so it must name `pxem`, and must not be one that `explain` wrote.
+pub fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let first = text::script_line(text);
+    let is_ours = |word: &[u8]| word == b"pxem" || word.ends_with(b"/pxem");
+    let is_script = first.split(u8::is_ascii_whitespace).any(is_ours) && !is_explained(first);
+    text::lines(if is_script { text::after_script_line(text) } else { text })
+}
+
 impl Listing {
     /// Also returns the name and the contents, joined, and the length of the name.
     pub fn read(
@@ -43,7 +59,7 @@ impl Listing {
         let text = text::decode(bytes)?;
         let (mut program, mut anchors, mut name_length) = (Vec::new(), Vec::new(), None);
         program.try_reserve_exact(text.len()).map_err(|_| Error::too_large_to_parse())?;
-        for (line, number) in text::lines(&text).zip(1..) {
+        for (line, number) in lines(&text).zip(1..) {
             let code = code_of(line);
             if code == MARKER.as_bytes() && name_length.is_none() {
                 name_length = Some(program.len());

@@ -4,7 +4,6 @@ mod baseline;
 mod cell;
 mod code;
 mod decimal;
-pub mod escapes;
 mod frontend;
 mod helpers;
 mod input;
@@ -26,7 +25,7 @@ use std::sync::Arc;
 pub use code::Code;
 pub use source::Source;
 
-use super::{Answer, Format};
+use super::{Answer, Format, Likeness};
 use crate::engine::{self, Run};
 use crate::runtime::{Error, Finding, Io};
 use crate::{Cells, Pass};
@@ -43,6 +42,7 @@ pub const FILE: Format = Format {
             text.bytes,
         )
     },
+    likeness: |_| Likeness::None,
     flags: &[
         "--seed",
         "--cells",
@@ -81,6 +81,10 @@ impl super::Code for Code {
 
     fn source(&self) -> &[u8] {
         self.source.bytes()
+    }
+
+    fn likeness(&self) -> (Likeness, &[u8]) {
+        tools::likeness(self)
     }
 
     fn misreadings(&self) -> Vec<Error> {

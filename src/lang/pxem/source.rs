@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::escapes::Escapes;
 use super::listing::Listing;
+use crate::lang::escapes::Escapes;
 use crate::runtime::{Error, Place, text};
 
 #[derive(Debug)]

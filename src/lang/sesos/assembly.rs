@@ -31,19 +31,47 @@ pub fn as_decoded(written: &[Op]) -> Vec<Op> {
     join_digits(digits.collect())
 }
 
+/// The parts of a text between commas and line ends, without comments.
+pub fn commands(text: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let lines = text.split(|byte| matches!(byte, b'\n'..=b'\r'));
+    let code = lines.flat_map(|line| line.split(|&byte| byte == b';').next());
+    code.flat_map(|code| code.split(|&byte| byte == b','))
+}
+
+/// Any of Unicode's spaces parts two words, since a web page may have put one in for a plain space.
+pub fn words(command: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let space_at = |at: usize| {
+        let chunk = command[at..command.len().min(at + char::MAX_LEN_UTF8)].utf8_chunks().next()?;
+        chunk.valid().chars().next().filter(|character| character.is_whitespace()).map(char::len_utf8)
+    };
+    let mut at = 0;
+    std::iter::from_fn(move || {
+        while let Some(length) = space_at(at) {
+            at += length;
+        }
+        let start = at;
+        while at < command.len() && space_at(at).is_none() {
+            at += 1;
+        }
+        (at > start).then(|| &command[start..at])
+    })
+}
+
+/// Whether a command may start with this word.
+pub fn is_known(word: &[u8]) -> bool {
+    let mut names = INSTRUCTIONS.iter().map(|known| known.0).chain(["set"]);
+    names.any(|name| word.eq_ignore_ascii_case(name.as_bytes()))
+}
+
 /// The instructions as they are written.
 pub fn read(source: &Source, constants: &mut Vec<IBig>) -> Result<(Directives, Vec<Op>), Error> {
     let (mut directives, mut ops) = (Directives::default(), Vec::<Op>::new());
-    let lines = source.bytes.split(|byte| matches!(byte, b'\n'..=b'\r'));
-    for command in lines
-        .flat_map(|line| line.split(|&byte| byte == b';').next())
-        .flat_map(|code| code.split(|&byte| byte == b','))
-    {
+    for command in commands(text::after_script_line(&source.bytes)) {
         let span_of = |word: &[u8]| {
             text::offset_in(&source.bytes, word)..text::offset_in(&source.bytes, word) + word.len()
         };
         let error = |word: &[u8], message: String| Error::load(message).at(source.place(span_of(word)));
-        let mut words = command.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty());
+        let mut words = words(command);
         let Some(name) = words.next() else { continue };
         let is = |word: &[u8], known: &str| word.eq_ignore_ascii_case(known.as_bytes());
         let mut argument =
@@ -124,7 +152,7 @@ fn positive(word: &[u8]) -> Option<IBig> {
     str::from_utf8(&digits).ok()?.parse().ok().filter(|number| !is_negative && *number != IBig::ZERO)
 }
 
-fn quoted(word: &[u8]) -> String {
+pub fn quoted(word: &[u8]) -> String {
     const MOST: usize = 24;
     format!("`{}{}`", printable(&word[..word.len().min(MOST)]), if word.len() > MOST { "…" } else { "" })
 }

@@ -5,6 +5,7 @@ use dashu_int::{IBig, UBig};
 
 use super::code::{Code, Command, Directives, Form, Op, Source};
 use crate::lang::Text;
+use crate::lang::escapes::unescape;
 use crate::runtime::{Error, Stop, probe, text, try_push};
 
 /// The digits that follow `add` or `sub`, in the order of what they add to three times the argument.
@@ -12,7 +13,15 @@ const TRITS: [u8; 3] = [2, 4, 5];
 
 pub fn parse(text: Text<'_>) -> Result<Code, Error> {
     text::check_size(text.bytes.len())?;
-    let (mut constants, source) = (Vec::new(), Source::new(Form::Binary, text.bytes, None));
+    let bytes = match text.escapes {
+        // A line end would be spelt as an escape, so a real one only ends a line of the text.
+        Some(kind) => {
+            let joined: Vec<u8> = text::lines(&text::decode(text.bytes)?).flatten().copied().collect();
+            unescape(&joined, "the binary", kind)?
+        }
+        None => text.bytes,
+    };
+    let (mut constants, source) = (Vec::new(), Source::new(Form::Binary, bytes, None));
     let (directives, written) =
         decode(&source.bytes, &mut constants).map_err(|_| Error::too_large_to_parse())?;
     Code::complete(source, directives, &written, constants)

@@ -7,7 +7,7 @@ use crate::runtime::{Error, text, try_push};
 pub fn parse(text: Text<'_>) -> Result<Code, Error> {
     let file = text.file();
     let (source, mut ops) = (Source::new(Form::Brainfuck, text::decode(text.bytes)?, file), Vec::<Op>::new());
-    let (bytes, mut at) = (&source.bytes[..], 0);
+    let (bytes, mut at) = (&source.bytes[..], text::script_line(&source.bytes).len());
     while let Some(&byte) = bytes.get(at) {
         at += 1;
         let (command, step) = match byte {

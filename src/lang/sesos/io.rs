@@ -1,12 +1,13 @@
 //! `get` and `put`: bytes, characters and numbers.
 
+use super::assembly::quoted;
 use super::code::Code;
 use super::machine::{Machine, seen};
 use super::tape::Cell;
 use crate::Eof;
 use crate::engine::Observer;
 use crate::runtime::integers::{MIN_SMALL, WORKSPACE};
-use crate::runtime::{Stop, try_push};
+use crate::runtime::{Error, Stop, try_push};
 
 const NO_CHARACTER: Stop =
     Stop::Fault("the cell is no Unicode character; `set mask` writes bytes, and `set numout` numbers");
@@ -42,6 +43,15 @@ pub fn integer_digits(text: &[u8]) -> Option<(bool, Vec<u8>)> {
     let groups = || unsigned.split(|&byte| byte == b'_');
     let is_valid = groups().all(|group| !group.is_empty() && group.iter().all(u8::is_ascii_digit));
     is_valid.then(|| (text.starts_with(b"-"), groups().flatten().copied().collect()))
+}
+
+fn no_number(line: &[u8]) -> Error {
+    let help = if line.starts_with("\u{feff}".as_bytes()) {
+        "save the input without a byte-order mark"
+    } else {
+        "under `set numin`, each line of input holds one integer and nothing else"
+    };
+    Error::load(format!("the input line {} is no number, so `get` reads 0", quoted(line))).with_help(help)
 }
 
 impl<T: Cell> Machine<'_, T> {
@@ -96,7 +106,12 @@ impl<T: Cell> Machine<'_, T> {
                 self.afford(2 * line.len())?;
             }
         }
-        let Some((is_negative, digits)) = integer_digits(line.trim_ascii()) else { return Ok(None) };
+        let Some((is_negative, digits)) = integer_digits(line.trim_ascii()) else {
+            if String::from_utf8_lossy(&line).contains(char::is_numeric) {
+                self.io.warn_once(|| no_number(&line))?;
+            }
+            return Ok(None);
+        };
         // A cell that wraps needs only the low bits, which wrapping arithmetic keeps.
         if digits.len() <= 18 || !T::IS_EXACT {
             let size = digits

@@ -18,33 +18,38 @@ use std::sync::Arc;
 
 pub use code::Code;
 
-use super::{Answer, Format};
+use super::{Answer, Format, Likeness};
 use crate::engine::{self, Run};
 use crate::runtime::{Error, Finding, Io};
 use crate::{BrainfuckCells, Pass};
 use machine::Machine;
 
 pub const ASSEMBLY: Format = Format {
-    name: "Sesos",
+    name: "Sesos assembly",
     extensions: &[".sasm"],
     yields_to_pxem: true,
     parse: |text| Ok(Arc::new(assembly::parse(text)?)),
+    likeness: tools::likeness_to_assembly,
     flags: &[],
     passes: &[Pass::Balance, Pass::Ladder],
     generate: |wanted| Ok(tools::generate_assembly(wanted).into_bytes()),
 };
 
 pub const BINARY: Format = Format {
+    name: "a Sesos binary",
     extensions: &[".sbin"],
     parse: |text| Ok(Arc::new(binary::parse(text)?)),
+    likeness: |_| Likeness::None,
+    flags: &["--escapes"],
     generate: tools::generate_binary,
     ..ASSEMBLY
 };
 
 pub const BRAINFUCK: Format = Format {
     name: "brainfuck",
-    extensions: &[".b", ".bf"],
+    extensions: &[".b", ".bf", ".bfk", ".brainfuck"],
     parse: |text| Ok(Arc::new(brainfuck::parse(text)?)),
+    likeness: tools::likeness_to_brainfuck,
     flags: &["--cells", "--eof"],
     generate: |wanted| Ok(tools::generate_brainfuck(wanted)),
     ..ASSEMBLY
@@ -68,6 +73,14 @@ impl super::Code for Code {
 
     fn source(&self) -> &[u8] {
         &self.source.bytes
+    }
+
+    fn likeness(&self) -> (Likeness, &[u8]) {
+        (tools::likeness(self), &self.source.bytes)
+    }
+
+    fn misreadings(&self) -> Vec<Error> {
+        tools::hex_dump(self).into_iter().collect()
     }
 
     fn check(&self, _: bool) -> Result<Vec<Finding>, Error> {

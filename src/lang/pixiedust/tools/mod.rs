@@ -9,7 +9,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
 use super::Code;
-use crate::lang::Answer;
+use crate::lang::{Answer, Likeness};
 use crate::runtime::{Error, text};
 pub use check::check;
 
@@ -20,11 +20,27 @@ fn symbols(line: &[u8]) -> impl Iterator<Item = char> {
     line.iter().filter(|byte| b"*+.".contains(byte)).map(|&byte| char::from(byte))
 }
 
+fn code_lines(code: &Code) -> impl Iterator<Item = &[u8]> {
+    text::lines(text::after_script_line(&code.text))
+}
+
+/// No other language is all dust with stars among it.
+pub fn likeness(text: &[u8]) -> Likeness {
+    // A sample may end within a character.
+    let is_dust = |character: char| "*+.\u{fffd}".contains(character) || character.is_whitespace();
+    let is_all_dust = String::from_utf8_lossy(text).chars().all(is_dust);
+    if is_all_dust && b"*+.".iter().all(|symbol| text.contains(symbol)) {
+        Likeness::Strong
+    } else {
+        Likeness::None
+    }
+}
+
 /// Each line with its number, and beside it the assembly.
 pub fn explain(code: &Code) -> String {
     // Scattered lines are closed up, so that the explanation stays in view.
     let tidy = |line: &[u8]| String::from_utf8_lossy(line).split_whitespace().collect::<Vec<_>>().join(" ");
-    let lines = || text::lines(&code.text).map(tidy).zip(1u32..).filter(|(line, _)| !line.is_empty());
+    let lines = || code_lines(code).map(tidy).zip(1u32..).filter(|(line, _)| !line.is_empty());
     let width = lines().map(|(line, _)| line.len()).max().unwrap_or(0).min(MAX_COLUMN);
     let (mut text, mut pc) = (String::new(), 0);
     for (line, number) in lines() {
@@ -79,7 +95,8 @@ pub fn generate(output: &[u8]) -> Result<Vec<u8>, Error> {
 /// one with more symbols than that stays as it is, without spaces.
 pub fn scatter(code: &Code, seed: u64, width: usize) -> impl Iterator<Item = String> {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
-    text::lines(&code.text).filter(|line| symbols(line).next().is_some()).map(move |line| {
+    let script_line = Some(text::script_line(&code.text)).filter(|line| !line.is_empty());
+    let scattered = code_lines(code).filter(|line| symbols(line).next().is_some()).map(move |line| {
         let mut left = symbols(line).count();
         let mut spaces = width.saturating_sub(left);
         let mut text = String::new();
@@ -93,5 +110,6 @@ pub fn scatter(code: &Code, seed: u64, width: usize) -> impl Iterator<Item = Str
             left -= 1;
         }
         text + "\n"
-    })
+    });
+    script_line.map(|line| String::from_utf8_lossy(line).into_owned() + "\n").into_iter().chain(scattered)
 }

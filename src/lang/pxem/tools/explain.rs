@@ -3,10 +3,10 @@
 use std::fmt::Write;
 
 use crate::lang::Answer;
+use crate::lang::escapes::{escape, escape_for_printf};
 use crate::lang::pxem::Code;
 use crate::lang::pxem::cell::Arith;
 use crate::lang::pxem::code::{Command, Test};
-use crate::lang::pxem::escapes::{escape, escape_for_printf};
 use crate::lang::pxem::known::{Known, repeats};
 use crate::lang::pxem::listing::MARKER;
 use crate::runtime::printable;

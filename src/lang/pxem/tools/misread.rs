@@ -3,10 +3,11 @@
 use std::ops::Range;
 
 use super::check::uses_contents;
+use crate::lang::Likeness;
+use crate::lang::escapes::{Escapes, echo_octal};
 use crate::lang::pxem::Code;
 use crate::lang::pxem::code::Command;
-use crate::lang::pxem::escapes::{Escapes, echo_octal};
-use crate::lang::pxem::listing::{Listing, MARKER, code_of};
+use crate::lang::pxem::listing::{self, Listing, MARKER, code_of};
 use crate::runtime::{Error, Finding, Place, text};
 
 /// A line of a listing.
@@ -35,7 +36,7 @@ impl Line<'_> {
 /// The lines that hold code.
 fn lines(listing: &Listing) -> impl Iterator<Item = Line<'_>> {
     let mut is_in_contents = false;
-    text::lines(&listing.text).zip(1..).filter_map(move |(whole, number)| {
+    listing::lines(&listing.text).zip(1..).filter_map(move |(whole, number)| {
         let code = code_of(whole);
         let is_marker = code == MARKER.as_bytes() && !std::mem::replace(&mut is_in_contents, true);
         (!code.is_empty() && !is_marker).then_some(Line { listing, number, whole, code, is_in_contents })
@@ -128,23 +129,43 @@ pub fn stray_spaces(code: &Code) -> Vec<Error> {
     found
 }
 
-/// Whether a real file has contents that its name never uses, and if so, whether they look more like the
-/// program than the name does.
-pub fn unused_contents(code: &Code) -> Option<bool> {
-    let (name, contents) = (&code.ops[..code.contents], code.source.contents());
-    if contents.is_empty() || uses_contents(code) {
-        return None;
-    }
-    let mut commands = name
+/// Whether a real file has contents that its name never uses.
+pub fn has_unused_contents(code: &Code) -> bool {
+    code.source.listing.is_none() && !code.source.contents().is_empty() && !uses_contents(code)
+}
+
+/// Whether the contents look more like the program than the name does.
+pub fn has_code_in_contents(code: &Code) -> bool {
+    let mut commands = code.ops[..code.contents]
         .iter()
         .map(|op| op.command)
         .filter(|command| !matches!(command, Command::Literal | Command::End));
     let is_plain = matches!((commands.next(), commands.next()), (None | Some(Command::PrintAll), None));
-    let prints = |pair: &[u8]| {
-        matches!(
-            last_command(pair),
-            Some(Command::PrintAll | Command::PrintByte | Command::PrintNumber | Command::Call)
-        )
+    let acts = |pair: &[u8]| last_command(pair).is_some_and(|it| prints(it) || it == Command::Call);
+    (is_plain || code.source.name().ends_with(b".pxem")) && code.source.contents().windows(2).any(acts)
+}
+
+fn prints(command: Command) -> bool {
+    matches!(command, Command::PrintAll | Command::PrintByte | Command::PrintNumber)
+}
+
+/// A real program prints, and ends in a command. Text in another language does so only by chance.
+pub fn likeness(code: &Code) -> (Likeness, &[u8]) {
+    let source = &code.source;
+    if has_unused_contents(code) {
+        return (Likeness::None, source.contents());
+    }
+    let text = match &source.listing {
+        Some(listing) => &listing.text,
+        None if source.contents().is_empty() => source.name(),
+        None => source.contents(),
     };
-    Some((is_plain || code.source.name().ends_with(b".pxem")) && contents.windows(2).any(prints))
+    let is_explanation = || source.listing.is_some() && text::lines(text).take(1).any(listing::is_explained);
+    let likeness = match code.ops.iter().any(|op| prints(op.command)) {
+        true if ends_as_code(source.name()) => Likeness::Strong,
+        _ if is_explanation() => Likeness::Strong,
+        true => Likeness::Faint,
+        false => Likeness::None,
+    };
+    (likeness, text)
 }

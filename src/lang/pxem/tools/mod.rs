@@ -10,5 +10,5 @@ mod pack;
 pub use check::check;
 pub use explain::{explain, golf_answer};
 pub use generate::generate;
-pub use misread::{misreadings, unused_contents};
+pub use misread::{has_code_in_contents, has_unused_contents, likeness, misreadings};
 pub use pack::{Packed, Packing, pack};

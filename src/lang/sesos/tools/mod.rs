@@ -2,10 +2,12 @@
 
 mod explain;
 mod generate;
+mod misread;
 
 use dashu_int::IBig;
 pub use explain::{explain, golf_answer};
 pub use generate::{generate_assembly, generate_binary, generate_brainfuck};
+pub use misread::{hex_dump, likeness, likeness_to_assembly, likeness_to_brainfuck};
 
 use super::code::{self, Code, Directives, Form, Op};
 use super::{assembly, binary};

@@ -68,7 +68,7 @@ fn decode_one(text: &[u8], escapes: Escapes) -> (Result<u8, &'static str>, usize
     }
 }
 
-/// Decodes a whole name or contents. `part` says which, for errors.
+/// Decodes a whole name, contents or binary. `part` says which, for errors.
 pub fn unescape(text: &[u8], part: &'static str, escapes: Escapes) -> Result<Vec<u8>, Error> {
     let bytes: Result<_, _> = decode(text, Some(escapes)).map(|item| item.map(|(byte, _)| byte)).collect();
     bytes.map_err(|bad| bad.into_error(|span| Place::in_bytes(text, span).within(part)))
