@@ -1,5 +1,7 @@
 //! The template tier's instructions on aarch64. `x14` to `x17` are this file's own.
 
+#![allow(clippy::useless_conversion, reason = "dynasm converts each register that it is given")]
+
 use dynasmrt::dynasm;
 
 use super::{Arithmetic, Buffer, Condition, Instructions, Label, Memory, Operand, Reg};

@@ -1,5 +1,7 @@
 //! The template tier's instructions on x86-64. `rax` and `rdx` are this file's own.
 
+#![allow(clippy::useless_conversion, reason = "dynasm converts each register that it is given")]
+
 use dynasmrt::dynasm;
 
 use super::{Arithmetic, Buffer, Condition, Instructions, Label, Memory, Operand, Reg};

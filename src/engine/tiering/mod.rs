@@ -23,7 +23,7 @@ use super::native::{Dispatcher, Left, TakenExit};
 use super::observer::Until;
 use super::queue::Queue;
 use super::recording::ExitRecord;
-use super::regions::{ExitId, Regions};
+use super::regions::{ExitId, Regions, Version};
 use super::template::{Need, Templates};
 use super::{Flow, Frontend, Observer, Profile, Run, Translate, policy};
 use crate::Engine;
@@ -161,7 +161,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         self.install()?;
         let spot = Spot::new(self.machine.pc(), self.machine.mode());
         if self.tiers.profile.needs_attention(spot.pc())
-            && let Some((entry, door)) = self.attend(spot.pc())?
+            && let Some(Version { entry, door }) = self.attend(spot.pc())?
         {
             return self.enter(Some(entry), door, link);
         }
@@ -174,7 +174,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
 
     /// Deals with an op whose counter is full. Returns the way into a region, if it should go on in one.
     #[inline(never)]
-    fn attend(&mut self, pc: usize) -> Result<Option<(Entry<F::Code>, Door)>, Stop> {
+    fn attend(&mut self, pc: usize) -> Result<Option<Version<Entry<F::Code>>>, Stop> {
         let is_hot = self.tiers.profile.end_lap(pc);
         if self.tiers.profile.take_nomination(pc) {
             self.request_nominated_region()?;
@@ -186,8 +186,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         }
         let find = |this: &Self| {
             let mut versions = this.tiers.regions.versions(pc).iter();
-            let version = versions.find(|version| this.machine.admits(&version.entry))?;
-            Some((version.entry, version.door))
+            versions.find(|version| this.machine.admits(&version.entry)).copied()
         };
         if let Some(found) = find(self) {
             return Ok(Some(found));
