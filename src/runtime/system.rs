@@ -123,7 +123,7 @@ pub fn check_code_can_be_published() -> std::io::Result<()> {
         const ALL_PROCESSES: libc::c_int = 1;
         const REGISTER_FOR_THIS_PROCESS: libc::c_int = 64;
         // SAFETY: it takes no pointer.
-        let succeeds = |command| unsafe { libc::syscall(libc::SYS_membarrier, command, 0) } == 0;
+        let succeeds = |command: libc::c_int| unsafe { libc::syscall(libc::SYS_membarrier, command, 0) } == 0;
         // Kernels before 4.16 have only the slow kind.
         let is_old = || std::io::Error::last_os_error().raw_os_error() == Some(libc::EINVAL);
         if !(succeeds(REGISTER_FOR_THIS_PROCESS) || is_old() && succeeds(ALL_PROCESSES)) {
