@@ -60,7 +60,8 @@ impl Case {
         options.max_output = choices.ratio(1, 16)?.then_some(1500);
         let input = input(choices.arbitrary()?, *choices.choose(&[300, 60, 1500])?);
         let read_size = *choices.choose(&[usize::MAX, 50, 1])?;
-        let is_preempted = choices.ratio(1, 2)?;
+        // These signals raise no flag, so an interpreter that spins would never notice the output limit.
+        let is_preempted = choices.ratio(1, 2)? && options.max_output.is_none();
         Ok(Self { text, program, options, input, read_size, runs, is_preempted })
     }
 
