@@ -33,6 +33,7 @@ mod passes;
 mod program;
 mod runner;
 mod runtime;
+mod vm;
 
 /// The body of the `pxem` binary. It is no part of the library's API.
 #[cfg(feature = "cli")]

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::passes::Pass;
-use crate::runtime::{AlarmFlags, preempt};
+use crate::runtime::{AlarmFlags, Limits, Supervision, preempt};
 
 /// How a program is executed. Every engine gives the same output and the same errors.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -188,13 +188,28 @@ impl Options {
         !self.disabled.contains(&pass)
     }
 
+    pub(crate) fn limits(&self) -> Limits {
+        let Self { timeout, fuel, max_memory, max_depth, max_output, .. } = *self;
+        Limits { timeout, fuel, max_memory, max_depth, max_output }
+    }
+
+    pub(crate) fn supervision(&self) -> Supervision {
+        Supervision {
+            flags: self.alarm_flags.clone(),
+            needs_thread: self.needs_timer_thread(),
+            flushes_by_timer: self.flushes_by_timer(),
+            takes_samples: self.takes_samples,
+            warns: self.warns,
+        }
+    }
+
     /// Whether a thread must see to it that output is flushed. Only a flush notices the output limit.
-    pub(crate) fn flushes_by_timer(&self) -> bool {
+    fn flushes_by_timer(&self) -> bool {
         self.flush_promptly || (self.max_output.is_some() && self.alarm_flags.is_none())
     }
 
     /// Whether a thread must ring the alarm. The command mostly has signals do that.
-    pub(crate) fn needs_timer_thread(&self) -> bool {
+    fn needs_timer_thread(&self) -> bool {
         self.flushes_by_timer()
             || self.takes_samples
             || (self.timeout.is_some() && self.alarm_flags.is_none())

@@ -67,6 +67,26 @@ impl Program {
         Self::from_text(text.into(), Language::Brainfuck, None)
     }
 
+    /// A S.I.L.O.S program, from its text.
+    pub fn silos(text: impl Into<Vec<u8>>) -> Result<Self, Error> {
+        Self::from_text(text.into(), Language::Silos, None)
+    }
+
+    /// A Fourier program, from its text.
+    pub fn fourier(text: impl Into<Vec<u8>>) -> Result<Self, Error> {
+        Self::from_text(text.into(), Language::Fourier, None)
+    }
+
+    /// A Cubically program, from its text.
+    pub fn cubically(text: impl Into<Vec<u8>>) -> Result<Self, Error> {
+        Self::from_text(text.into(), Language::Cubically, None)
+    }
+
+    /// A Woefully program, from its text.
+    pub fn woefully(text: impl Into<Vec<u8>>) -> Result<Self, Error> {
+        Self::from_text(text.into(), Language::Woefully, None)
+    }
+
     /// Fixes the options. Nothing is compiled until it has proved hot in a run.
     pub fn prepare(&self, options: &Options) -> Runner {
         Runner::new(self.clone(), options.clone())

@@ -75,8 +75,9 @@ impl Runner {
             monitor,
             stats: &mut stats,
         };
-        let outcome = Io::new(Streams { input, output, errors, trace }, options)
-            .and_then(|io| self.program.code.run(io, run));
+        let outcome =
+            Io::new(Streams { input, output, errors, trace }, &options.limits(), &options.supervision())
+                .and_then(|io| self.program.code.run(io, run));
         self.idle().push(cache);
         (stats, outcome)
     }

@@ -69,18 +69,13 @@ pub trait CallThreaded: Sized {
     fn pair(&self, _pc: usize) -> Option<Step<Self>> {
         None
     }
-    /// What a run-time error shows of the machine. It must be the same on every engine.
-    fn post_mortem(&self) -> String;
+    /// The ops that a computed jump may go to, other than those that follow a jump.
+    fn computed_targets(&self) -> impl Iterator<Item = usize> {
+        std::iter::empty()
+    }
 }
 
-impl<S: CallThreaded> Context<S> {
-    #[cold]
-    pub fn fail(&mut self, stop: Stop) -> Next {
-        (self.outcome, self.post_mortem) =
-            (Err(stop), matches!(stop, Stop::Fault(_)).then(|| self.machine.post_mortem()));
-        Next::Leave
-    }
-
+impl<S> Context<S> {
     pub fn new(machine: S) -> Self {
         Self { pc: 0, machine, outcome: Ok(()), post_mortem: None }
     }

@@ -4,9 +4,9 @@ use std::process::ExitCode;
 
 use super::program::ProgramArgs;
 use super::terminal;
-use crate::Error;
 use crate::lang::pixiedust;
 use crate::runtime::fresh_seed;
+use crate::{Error, vm};
 
 #[derive(clap::Args)]
 #[command(mut_arg("file", |file| file.help("A Pixiedust program")))]
@@ -24,7 +24,8 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<ExitCode, Error> {
     let program = args.program.load_as_pixiedust()?;
-    let Some(code) = program.code.of::<pixiedust::Code>() else {
+    let is_pixiedust = |code: &&vm::Code| code.dialect.name() == pixiedust::FORMAT.name;
+    let Some(code) = program.code.of().filter(is_pixiedust) else {
         return Err(Error::load(format!(
             "`scatter` is for Pixiedust, and this is {}",
             args.program.language().format().name

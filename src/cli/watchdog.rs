@@ -21,7 +21,8 @@ static TICKS_LEFT: AtomicU32 = AtomicU32::new(0);
 
 pub fn start(options: &Options) {
     let Some(timeout) = options.timeout else { return };
-    let error = Error::timeout(options).with_note("it was waiting for input, or for its output to be read");
+    let error =
+        Error::timeout(&options.limits()).with_note("it was waiting for input, or for its output to be read");
     // The run's own deadline is set a moment later, and must have passed first.
     Instant::now()
         .checked_add(timeout.saturating_add(TICK))

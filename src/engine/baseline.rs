@@ -7,9 +7,9 @@ use std::time::Instant;
 
 use super::compiler::{Refusal, check_room, with_compiler_stack};
 use super::recording::Compilation;
-use super::{Frontend, Observer, Run};
+use super::{Frontend, Interpreter, Observer, Run};
 use crate::backend::Host;
-use crate::backend::baseline::{CallThreaded, Chunk, Context, Target};
+use crate::backend::baseline::{CallThreaded, Chunk, Context, Next, Target};
 use crate::ir::dump::Dumps;
 use crate::ir::print::SourceMap;
 use crate::runtime::{Stop, Tier, zeroed};
@@ -42,6 +42,19 @@ impl Observer for Heat<'_> {
     }
 }
 
+impl<S> Context<S> {
+    /// Ends the run. Later helpers may still change the machine, so what an error shows of it is noted now.
+    #[cold]
+    pub fn fail<'io>(&mut self, stop: Stop) -> Next
+    where
+        S: Interpreter<'io>,
+    {
+        self.outcome = Err(stop);
+        self.post_mortem = matches!(stop, Stop::Fault(_)).then(|| self.machine.post_mortem());
+        Next::Leave
+    }
+}
+
 impl Chunks {
     fn new(machine: &impl CallThreaded, length: usize) -> Option<Box<Self>> {
         let (mut is_label, mut heat) = (zeroed(length + 1).ok()?, vec![0; length.div_ceil(CHUNK)]);
@@ -53,6 +66,7 @@ impl Chunks {
                 Target::Computed => is_label[pc + 1] = true,
             }
         }
+        machine.computed_targets().for_each(|target| is_label[target] = true);
         heat[0] = STEPS_PER_CHUNK;
         Some(Box::new(Self {
             chunks: heat.iter().map(|_| None).collect(),
@@ -62,7 +76,7 @@ impl Chunks {
         }))
     }
 
-    fn alternate<'io, F: Frontend<'io>>(
+    fn alternate<'io, F: Frontend<'io> + CallThreaded>(
         &mut self,
         code: &F::Code,
         context: &mut Context<F>,
@@ -102,7 +116,7 @@ impl Chunks {
     }
 
     #[cold]
-    fn compile<'io, F: Frontend<'io>>(
+    fn compile<'io, F: Frontend<'io> + CallThreaded>(
         &mut self,
         code: &F::Code,
         machine: &F,
@@ -128,7 +142,7 @@ impl Chunks {
 }
 
 /// The context holds the machine itself, which saves each helper a load. Also returns [`Context::post_mortem`].
-pub fn run<'io, F: Frontend<'io>>(
+pub fn run<'io, F: Frontend<'io> + CallThreaded>(
     code: &F::Code,
     machine: F,
     run: &mut Run<'_, '_>,

@@ -3,14 +3,12 @@
 use std::fmt::Debug;
 use std::ops::Range;
 
-use super::observer::Until;
 use super::template::Templated;
-use super::{Flow, Observer, Profile, policy};
-use crate::backend::baseline::CallThreaded;
+use super::{Interpreter, Profile, policy};
 use crate::ir::print::SourceMap;
 use crate::ir::{Builder, Frame, Reason, Settings, Unit};
 use crate::passes::{Pass, Policy};
-use crate::runtime::{Io, Place, Stop};
+use crate::runtime::{Place, Stop};
 
 /// A parsed program. This is all that the compiler's thread sees of a language.
 pub trait Translate: SourceMap + Send + Sync + 'static {
@@ -23,6 +21,8 @@ pub trait Translate: SourceMap + Send + Sync + 'static {
     const PREFERS_LATEST: bool = true;
 
     fn place(&self, pc: usize) -> Place;
+    /// The op that this one may jump to, if that is fixed.
+    fn jump_target(&self, pc: usize) -> Option<usize>;
     /// Whether a test or a jump can lead to the op.
     fn is_label(&self, pc: usize) -> bool;
     /// The [mode](crate::runtime::Spot) in which other native code may jump to an entry.
@@ -79,11 +79,11 @@ pub enum Planned<Plan> {
 pub type Plan<Code> = <Code as Translate>::Plan;
 pub type Entry<Code> = <Code as Translate>::Entry;
 
-/// A running program.
+/// A running program that the `jit` engine can compile.
 ///
 /// Native code trusts what it is lent. It must touch no memory but what [`Self::lend`] describes, and
 /// its entry must hold all else that it takes for granted.
-pub trait Frontend<'io>: CallThreaded + Templated {
+pub trait Frontend<'io>: Interpreter<'io> + Templated {
     type Code: Translate;
     /// The language's part of the context. It is `repr(C)`, and aligned to no more than a word.
     type State;
@@ -92,26 +92,10 @@ pub trait Frontend<'io>: CallThreaded + Templated {
     /// Whether it implements [`Self::merge`].
     const MERGES_REGIONS: bool = false;
 
-    fn pc(&self) -> usize;
     /// See [`Spot`](crate::runtime::Spot).
     fn mode(&self) -> u8 {
         0
     }
-    fn jump(&mut self, pc: usize);
-    fn steps(&self) -> u64;
-    fn io(&mut self) -> &mut Io<'io>;
-
-    /// Runs until the observer asks for a pause, and says whether the program has ended instead.
-    /// After an error, `pc` is the op to blame.
-    fn interpret(&mut self, observer: &mut impl Observer) -> Result<bool, Stop>;
-    /// Runs the current op. The observer is not told of the arrival that follows.
-    fn interpret_one(&mut self, observer: &mut impl Observer) -> Result<Flow, Stop>;
-    /// It shares its loop with an engine that is near a limit, so the two run at the same speed.
-    fn interpret_to_end(&mut self) -> Result<(), Stop> {
-        self.interpret(&mut Until(u64::MAX)).map(drop)
-    }
-    /// Runs to the end, with a line for each step.
-    fn trace(&mut self) -> Result<(), Stop>;
 
     /// Chooses a region for the current op and state, which none of the `existing` entries admits.
     fn plan(&self, profile: &Profile, existing: &[Entry<Self::Code>]) -> Planned<Plan<Self::Code>>;

@@ -4,17 +4,16 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 use std::ops::Range;
 
-use crate::backend::baseline::{CallThreaded, Target};
+use super::Translate;
 
 /// The ops of each loop, in the order of their starts. Where loops are brackets, the opener is the first.
-pub fn find(machine: &impl CallThreaded, length: usize) -> Vec<Range<usize>> {
+pub fn find(code: &impl Translate) -> Vec<Range<usize>> {
     let mut ends = BTreeMap::new();
-    for pc in 0..length {
-        if let Target::Op(head) = machine.step(pc).target
+    for pc in 0..code.length() {
+        if let Some(head) = code.jump_target(pc)
             && head <= pc
         {
-            let opener =
-                head.checked_sub(1).filter(|&before| machine.step(before).target == Target::Op(pc + 1));
+            let opener = head.checked_sub(1).filter(|&before| code.jump_target(before) == Some(pc + 1));
             ends.insert(head, opener.unwrap_or(head)..pc + 1);
         }
     }
@@ -37,7 +36,7 @@ pub fn innermost(loops: &[Range<usize>], length: usize) -> Vec<Option<u32>> {
 }
 
 /// The first op of the shortest loop that goes round through `pc`.
-pub fn around(machine: &impl CallThreaded, pc: usize, length: usize) -> Option<usize> {
-    let loops = find(machine, length);
+pub fn around(code: &impl Translate, pc: usize) -> Option<usize> {
+    let loops = find(code);
     loops.into_iter().filter(|ops| ops.contains(&pc)).min_by_key(Range::len).map(|ops| ops.start)
 }

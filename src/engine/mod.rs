@@ -4,6 +4,7 @@ mod baseline;
 mod compiler;
 mod excerpt;
 mod frontend;
+mod interpreter;
 mod loops;
 mod monitor;
 mod native;
@@ -24,6 +25,7 @@ use std::time::Instant;
 
 pub use excerpt::Excerpt;
 pub use frontend::{Frontend, Job, Planned, Translate, Translation};
+pub use interpreter::Interpreter;
 pub use monitor::Monitor;
 pub use native::Context;
 pub use observer::{Flow, Observer};
@@ -31,6 +33,7 @@ pub use profile::Profile;
 pub use recording::Recording;
 pub use stats::Stats;
 
+use crate::backend::baseline::CallThreaded;
 use crate::ir::print::SourceMap;
 use crate::runtime::{Error, Sample, Stop, Tier};
 use crate::{Engine, Options};
@@ -49,7 +52,11 @@ pub struct Run<'a, 'b> {
 }
 
 /// Runs a fresh machine to its end.
-pub fn run<'io, F: Frontend<'io>>(code: &F::Code, mut machine: F, mut run: Run<'_, '_>) -> Result<(), Error> {
+pub fn run<'io, F: Frontend<'io> + CallThreaded>(
+    code: &F::Code,
+    mut machine: F,
+    mut run: Run<'_, '_>,
+) -> Result<(), Error> {
     let (started, mut post_mortem) = (Instant::now(), None);
     let outcome = match run.options.engine {
         _ if run.monitor.trace => machine.trace(),
@@ -72,20 +79,18 @@ pub fn run<'io, F: Frontend<'io>>(code: &F::Code, mut machine: F, mut run: Run<'
             tier: Tier::Interpreter,
         });
         recording.samples.push(Sample { at: Instant::now(), ..last });
-        recording.loops = loops::find(&machine, code.length());
+        recording.loops = loops::find(code);
     }
     let outcome = outcome.map_err(|stop| {
-        let error = stop.into_error(run.options, || code.place(machine.pc()));
+        let error = stop.into_error(&run.options.limits(), F::CALLS_ARE, || code.place(machine.pc()));
         match stop {
             Stop::Fault(_) => error.with_note(post_mortem.unwrap_or_else(|| machine.post_mortem())),
-            Stop::Timeout if run.options.fuel.is_none() => {
-                match loops::around(&machine, machine.pc(), code.length()) {
-                    Some(start) => {
-                        error.with_note(format!("it was running the loop from {}", code.describe(start)))
-                    }
-                    None => error.with_note(format!("it was running {}", code.describe(machine.pc()))),
+            Stop::Timeout if run.options.fuel.is_none() => match loops::around(code, machine.pc()) {
+                Some(start) => {
+                    error.with_note(format!("it was running the loop from {}", code.describe(start)))
                 }
-            }
+                None => error.with_note(format!("it was running {}", code.describe(machine.pc()))),
+            },
             _ => error,
         }
     });

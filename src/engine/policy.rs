@@ -54,7 +54,7 @@ pub const BLAMED_SHARE: u64 = 16;
 /// The most ops in a region, for each machine.
 pub const PXEM_REGION: usize = 6000;
 pub const SESOS_REGION: usize = 800;
-pub const PIXIEDUST_REGION: usize = 9000;
+pub const VM_REGION: usize = 9000;
 /// The most blocks and instructions of IR. It bounds the time and the memory of one compilation.
 pub const MAX_IR: usize = 16_000;
 /// A region keeps the loops that have never run if they add no more than half, and this many ops.
@@ -63,13 +63,15 @@ pub const COLD_ALLOWANCE: usize = 200;
 pub const MAX_LEVELS: usize = 12;
 /// In a long program, the region of a loop that has ended this often runs on through the code after it.
 pub const ENDINGS_TO_RUN_ON: u64 = 4;
-/// Pixiedust: the most instructions in a nest of loops that is compiled whole, and in one batch of a larger one.
+/// The register machine: the most instructions in a nest of loops that is compiled whole, and in one batch of a larger one.
 pub const SMALL_NEST: usize = 600;
 pub const BATCH: usize = 3000;
-/// Pixiedust: a block joins the batch of one that leads to it if that is no more than so many times as hot.
+/// The register machine: a block joins the batch of one that leads to it if that is no more than so many times as hot.
 pub const NEARLY_AS_HOT: u64 = 4;
-/// Pixiedust: a batch must hold this much work for each time that it would be entered and left.
+/// The register machine: a batch must hold this much work for each time that it would be entered and left.
 pub const TICKS_PER_VISIT: u64 = 100;
+/// The register machine: the most cases of its switches that one region has code for.
+pub const MOST_CASES: usize = 128;
 
 /// Where the next region will be compiled, which sets its price.
 #[derive(Clone, Copy, PartialEq, Eq)]

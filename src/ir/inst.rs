@@ -129,8 +129,13 @@ pub enum Binary {
     Min,
     Max,
     And,
-    /// Shifts right, with zeros.
+    Or,
+    Xor,
+    /// Shifts right, with zeros. The count of each shift must be less than the width of the type.
     Shift,
+    ShiftLeft,
+    /// Shifts right, with copies of the sign.
+    ShiftSigned,
     /// The upper half of an unsigned product.
     MulHigh,
 }

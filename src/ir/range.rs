@@ -120,6 +120,12 @@ impl Range {
             Binary::Min => Self::new(a.min.min(b.min), a.max.min(b.max)),
             Binary::Max => Self::new(a.min.max(b.min), a.max.max(b.max)),
             Binary::And if b.min >= 0 => Self::new(0, b.max),
+            Binary::Or | Binary::Xor if a.min >= 0 && b.min >= 0 => {
+                // Neither can set a bit above the highest of its operands.
+                let unused_bits = a.max.max(b.max).leading_zeros();
+                Self::new(0, i64::MAX >> (unused_bits - 1))
+            }
+            Binary::ShiftSigned => Self::new(a.min.min(0), a.max.max(0)),
             Binary::Shift if a.min >= 0 && b.constant().is_some() => {
                 Self::new(a.min >> b.min, a.max >> b.min)
             }
@@ -161,7 +167,11 @@ fn evaluate(binary: Binary, ty: Type, a: i64, b: i64) -> Option<i64> {
         Binary::Min => a.min(b),
         Binary::Max => a.max(b),
         Binary::And => a & b,
+        Binary::Or => a | b,
+        Binary::Xor => a ^ b,
         Binary::Shift => (x >> y) as i64,
+        Binary::ShiftLeft => a.wrapping_shl(b as u32),
+        Binary::ShiftSigned => a.wrapping_shr(b as u32),
         Binary::MulHigh => ((u128::from(x) * u128::from(y)) >> ty.bits()) as i64,
     }))
 }

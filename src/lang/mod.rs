@@ -1,10 +1,15 @@
 //! The languages. This is the one place where they are registered, and none knows another.
 
+mod cubically;
 pub mod escapes;
+mod fourier;
 pub mod likeness;
+mod lowered;
 pub mod pixiedust;
 pub mod pxem;
 pub mod sesos;
+mod silos;
+mod woefully;
 
 use std::any::Any;
 use std::fmt::Debug;
@@ -39,6 +44,14 @@ pub enum Language {
     /// Brainfuck
     #[cfg_attr(feature = "cli", value(alias = "bf"))]
     Brainfuck,
+    /// S.I.L.O.S
+    Silos,
+    /// Fourier
+    Fourier,
+    /// Cubically
+    Cubically,
+    /// Woefully
+    Woefully,
 }
 
 const FORMATS: &[(Language, &Format)] = &[
@@ -48,6 +61,10 @@ const FORMATS: &[(Language, &Format)] = &[
     (Language::Sasm, &sesos::ASSEMBLY),
     (Language::Sbin, &sesos::BINARY),
     (Language::Brainfuck, &sesos::BRAINFUCK),
+    (Language::Silos, &silos::FORMAT),
+    (Language::Fourier, &fourier::FORMAT),
+    (Language::Cubically, &cubically::FORMAT),
+    (Language::Woefully, &woefully::FORMAT),
 ];
 
 /// One way of writing a language's programs.
@@ -124,8 +141,9 @@ impl dyn Code {
 
 impl Language {
     /// By extension, in any case: `.txt` is a listing, `.dust` and `.pixiedust` are Pixiedust, `.sasm`
-    /// and `.sbin` are Sesos, `.b`, `.bf`, `.bfk` and `.brainfuck` are brainfuck, and all else is Pxem. A name
-    /// of Sesos's or brainfuck's is Pxem too if it holds `.p`, `.o`, `.n` or `.e`, as `Hi.p.b` does.
+    /// and `.sbin` are Sesos, and `.b`, `.bf`, `.bfk` and `.brainfuck` are brainfuck. `.silos`, `.fourier`, `.cb`
+    /// and `.woe` are S.I.L.O.S, Fourier, Cubically and Woefully. All else is Pxem. So is a name that holds `.p`,
+    /// `.o`, `.n` or `.e`, as `Hi.p.b` does, unless it is a listing's or Pixiedust's.
     pub fn of(path: impl AsRef<Path>) -> Self {
         let name = path.as_ref().file_name().unwrap_or_default().as_encoded_bytes();
         let prints =

@@ -79,10 +79,10 @@ macro_rules! passes {
 // The passes run in this order. A number is what its variant casts to, and so never changes.
 passes! {
     Registers = 0, "registers" FrontEnd, "Pxem: keep a small, steady stack wholly in machine registers";
-    Cache = 1, "cache" FrontEnd, "Pxem: keep the ends of a deep stack in registers across branches";
+    Cache = 1, "cache" FrontEnd, "Pxem and the register machine: keep the ends of a stack in registers across branches";
     Tape = 2, "tape" FrontEnd, "Pxem: turn a deep stack like a ring by moving one pointer, not its cells";
     Calls = 3, "calls" FrontEnd, "Pxem: pass a small stack to `.e` in registers";
-    InlineMemory = 4, "inline-memory" FrontEnd, "Pixiedust: reach memory inline, not through a helper";
+    InlineMemory = 4, "inline-memory" FrontEnd, "Register machine: reach memory inline, not through a helper";
     Balance = 27, "balance" FrontEnd, "Sesos: follow the head through branches that move it and meet again";
     Ladder = 30, "ladder" FrontEnd, "Sesos: do a nest of like tests on one cell with a minimum and a product";
     Speculate = 5, "speculate" FrontEnd, "Assume what has held so far: signs, the order of operands, addresses";

@@ -5,20 +5,12 @@ use std::sync::{Arc, mpsc};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use super::Stop;
-use crate::Options;
+use super::{AlarmFlags, Limits, Stop, Supervision};
 
 pub const FLUSH_INTERVAL: Duration = Duration::from_millis(50);
 /// Samples start this close together, and thin out so that a long run takes no more than thousands.
 const FIRST_SAMPLE: Duration = Duration::from_micros(100);
 const SAMPLE_THINNING: u32 = 1000;
-
-/// The flags of an alarm. The command lends a run its own, which its signal handlers raise.
-#[derive(Debug, Default)]
-pub struct AlarmFlags {
-    pub rings: AtomicBool,
-    pub is_interrupted: AtomicBool,
-}
 
 pub struct Alarm {
     flags: Arc<AlarmFlags>,
@@ -28,14 +20,15 @@ pub struct Alarm {
 }
 
 impl Alarm {
-    /// Starts a thread only if the options need one.
-    pub fn start(options: &Options) -> Result<Self, Stop> {
-        let (flags, started) = (options.alarm_flags.clone().unwrap_or_default(), Instant::now());
-        let deadline = options.timeout.and_then(|timeout| started.checked_add(timeout));
+    /// Starts a thread only if one is needed.
+    pub fn start(limits: &Limits, supervision: &Supervision) -> Result<Self, Stop> {
+        let started = Instant::now();
+        let flags = supervision.flags.clone().unwrap_or_default();
+        let deadline = limits.timeout.and_then(|timeout| started.checked_add(timeout));
         let mut alarm = Self { flags: Arc::clone(&flags), deadline, timer: None };
-        let (flush_promptly, takes_samples) = (options.flushes_by_timer(), options.takes_samples);
-        if options.needs_timer_thread() {
-            let interval = move || match (takes_samples, flush_promptly) {
+        let Supervision { flushes_by_timer, takes_samples, .. } = *supervision;
+        if supervision.needs_thread {
+            let interval = move || match (takes_samples, flushes_by_timer) {
                 (true, _) => (started.elapsed() / SAMPLE_THINNING).clamp(FIRST_SAMPLE, FLUSH_INTERVAL),
                 (_, true) => FLUSH_INTERVAL,
                 _ => Duration::MAX,
@@ -51,7 +44,7 @@ impl Alarm {
             };
             let thread = thread::Builder::new().stack_size(128 << 10).spawn(ring);
             // Without the thread, output is only late. But no limit would hold, and no sample be taken.
-            let is_vital = deadline.is_some() || options.max_output.is_some() || takes_samples;
+            let is_vital = deadline.is_some() || limits.max_output.is_some() || takes_samples;
             match thread {
                 Ok(thread) => alarm.timer = Some((sender, thread)),
                 Err(_) if is_vital => return Err(Stop::Allocation),

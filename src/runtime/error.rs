@@ -2,7 +2,8 @@
 
 use std::{fmt, io};
 
-use super::Place;
+use super::{Limits, Place};
+#[cfg(doc)]
 use crate::Options;
 
 /// What went wrong, in kinds that a caller can act on.
@@ -47,7 +48,7 @@ pub struct Finding {
     pub report: Error,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Severity {
     Error,
     Warning,
@@ -105,8 +106,8 @@ impl Error {
         Self::new(ErrorKind::Load, message)
     }
 
-    pub(crate) fn timeout(options: &Options) -> Self {
-        match (options.timeout, options.fuel) {
+    pub(crate) fn timeout(limits: &Limits) -> Self {
+        match (limits.timeout, limits.fuel) {
             (Some(limit), None) => {
                 let message = format!("the time limit of {} s was reached", limit.as_secs_f64());
                 Self::new(ErrorKind::Timeout, message).with_help("raise it with --timeout")

@@ -11,8 +11,7 @@ use std::time::Instant;
 
 use super::alarm::Alarm;
 use super::stop::size;
-use super::{Error, ErrorKind, Stop};
-use crate::Options;
+use super::{Error, ErrorKind, Limits, Stop, Supervision};
 
 const BUFFER: usize = 64 << 10;
 /// Most programs read and print little, and should not pay for touching a large buffer. One that fills up grows.
@@ -80,6 +79,8 @@ pub struct Io<'a> {
     written: u64,
     /// Always older than anything in `output`, so that the two streams keep their order.
     errors: Vec<u8>,
+    /// Output that the program may still take back. It is written when the run ends.
+    pub held: Vec<u8>,
     alarm: Alarm,
     fuel: u64,
     failure: Option<Failure>,
@@ -88,8 +89,8 @@ pub struct Io<'a> {
 }
 
 impl<'a> Io<'a> {
-    pub fn new(streams: Streams<'a>, options: &Options) -> Result<Self, Error> {
-        let alarm = Alarm::start(options)
+    pub fn new(streams: Streams<'a>, limits: &Limits, supervision: &Supervision) -> Result<Self, Error> {
+        let alarm = Alarm::start(limits, supervision)
             .map_err(|_| Error::new(ErrorKind::Memory, "the system refused to start a timer thread"))?;
         Ok(Self {
             streams,
@@ -100,14 +101,15 @@ impl<'a> Io<'a> {
             output: vec![0; FIRST_BUFFER],
             output_at: 0,
             output_sent: 0,
-            max_output: options.max_output.unwrap_or(u64::MAX),
+            max_output: limits.max_output.unwrap_or(u64::MAX),
             written: 0,
             errors: Vec::new(),
+            held: Vec::new(),
             alarm,
-            fuel: options.fuel.unwrap_or(u64::MAX),
+            fuel: limits.fuel.unwrap_or(u64::MAX),
             failure: None,
-            may_warn: options.warns,
-            samples: options.takes_samples.then(Vec::new),
+            may_warn: supervision.warns,
+            samples: supervision.takes_samples.then(Vec::new),
         })
     }
 
@@ -324,6 +326,9 @@ impl<'a> Io<'a> {
     /// Flushes, and settles how the run ended. A failed stream outranks the program's own error,
     /// so the verdict does not depend on when an engine happened to flush.
     pub fn finish(&mut self, outcome: Result<(), Error>) -> Result<(), Error> {
+        let _ = self.flush();
+        self.output = std::mem::take(&mut self.held);
+        self.output_at = self.output.len();
         let _ = self.flush();
         let timed_out = outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Timeout);
         match self.failure.take() {

@@ -1,24 +1,26 @@
 //! What every language needs at run time: buffered I/O, limits, errors and text files.
 
 mod alarm;
+pub mod characters;
 mod door;
 mod error;
 pub mod header;
 pub mod integers;
 mod io;
+mod limits;
 mod place;
 pub mod preempt;
 mod stop;
 pub mod system;
 pub mod text;
 
-pub use alarm::AlarmFlags;
 #[cfg(unix)]
 pub use alarm::FLUSH_INTERVAL;
 pub use door::{Door, ExitSlot, Spot};
 pub use error::{Error, ErrorKind, Finding, Severity};
 pub use header::{CALLS_PER_FRAME, Header};
 pub use io::{Io, LONG_WORK, OUTPUT_SLACK, Ports, Sample, Streams, Tier};
+pub use limits::{AlarmFlags, Limits, Supervision};
 pub use place::{Place, characters, printable};
 pub use stop::{Stop, probe, try_push, zeroed};
 

@@ -1,7 +1,6 @@
 //! Why a run ends early.
 
-use super::{Error, ErrorKind, Place};
-use crate::Options;
+use super::{Error, ErrorKind, Limits, Place};
 
 /// The cheap form of an [`Error`], which the engines pass around while they run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,23 +21,24 @@ impl Stop {
     pub const DIVISION_BY_ZERO: Self = Self::Fault("division by zero");
 
     /// `place` is where the program stood. Timeouts and I/O errors leave it out, because there it
-    /// is an accident of timing on which the engines would not agree.
-    pub fn into_error(self, options: &Options, place: impl FnOnce() -> Place) -> Error {
+    /// is an accident of timing on which the engines would not agree. `calls_are` is how the language speaks
+    /// of its calls.
+    pub fn into_error(self, limits: &Limits, calls_are: &str, place: impl FnOnce() -> Place) -> Error {
         match self {
             Self::Fault(message) => Error::new(ErrorKind::Runtime, message).at(place()),
             Self::Memory => {
-                let message = format!("the memory limit of {} was reached", size(options.max_memory));
+                let message = format!("the memory limit of {} was reached", size(limits.max_memory));
                 Error::new(ErrorKind::Memory, message).at(place()).with_help("raise it with --max-memory")
             }
             Self::Allocation => Error::new(ErrorKind::Memory, "the system refused more memory")
                 .with_help("--max-memory was not reached; raise the system's limit, such as `ulimit -v`"),
             Self::Depth => {
-                let message = format!("`.e` is nested more than {} deep", options.max_depth);
+                let message = format!("{calls_are} nested more than {} deep", limits.max_depth);
                 Error::new(ErrorKind::Depth, message)
                     .at(place())
                     .with_help("raise the limit with --max-depth")
             }
-            Self::Timeout => Error::timeout(options),
+            Self::Timeout => Error::timeout(limits),
             Self::Interrupted => Error::new(ErrorKind::Timeout, "the run was interrupted"),
             Self::Io => Error::new(ErrorKind::Io, "input or output failed"),
         }
@@ -73,6 +73,7 @@ pub fn zeroed<T: Copy + Default>(length: usize) -> Result<Vec<T>, Stop> {
     Ok(vec![T::default(); length])
 }
 
+/// A number of bytes, in the largest unit that divides it.
 pub(super) fn size(bytes: u64) -> String {
     [(30, "GiB"), (20, "MiB"), (10, "KiB")]
         .into_iter()

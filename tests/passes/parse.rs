@@ -51,7 +51,28 @@ fn cmp(name: &str) -> Cmp {
 
 fn binary(name: &str) -> Binary {
     use Binary::*;
-    named(&[Add, Sub, Mul, Div, Rem, UDiv, URem, Min, Max, And, Shift, MulHigh], name).expect(name)
+    named(
+        &[
+            Add,
+            Sub,
+            Mul,
+            Div,
+            Rem,
+            UDiv,
+            URem,
+            Min,
+            Max,
+            And,
+            Or,
+            Xor,
+            Shift,
+            ShiftLeft,
+            ShiftSigned,
+            MulHigh,
+        ],
+        name,
+    )
+    .expect(name)
 }
 
 fn id<I: Id>(word: &str) -> I {

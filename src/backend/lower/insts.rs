@@ -182,7 +182,11 @@ impl<'a> Lowering<'a, '_> {
             Binary::Min => ins.smin(a, b),
             Binary::Max => ins.smax(a, b),
             Binary::And => ins.band(a, b),
+            Binary::Or => ins.bor(a, b),
+            Binary::Xor => ins.bxor(a, b),
             Binary::Shift => ins.ushr(a, b),
+            Binary::ShiftLeft => ins.ishl(a, b),
+            Binary::ShiftSigned => ins.sshr(a, b),
             Binary::MulHigh => ins.umulhi(a, b),
         }
     }

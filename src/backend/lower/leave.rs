@@ -15,7 +15,7 @@ use super::{Lowering, clif_type};
 use crate::backend::emit::WORD;
 use crate::backend::exits::Layout;
 use crate::backend::{Resume, Saved, Site};
-use crate::ir::{Exit, Field, Function, Inst, Link, Op, Table, Terminator, Type, Value, Var};
+use crate::ir::{Exit, Field, Function, Inst, Link, Op, Reason, Table, Terminator, Type, Value, Var};
 use crate::runtime::preempt::HAS_TAIL_CALLS;
 use crate::runtime::{Door, ExitSlot, Header};
 
@@ -31,6 +31,8 @@ struct Stub {
     types: SmallVec<[Type; MAX_PASSED]>,
     /// The values, unless they are passed.
     values: Option<Vec<Value>>,
+    /// Whether other native code may carry on after it.
+    goes_on: bool,
 }
 
 pub struct Stubs {
@@ -87,13 +89,18 @@ impl Lowering<'_, '_> {
             values.iter().filter_map(|value| value.var()).map(|var| self.function.types[var]).collect();
         let site = Site { reason: exit.reason, pc: pc as usize, resume: Resume::Log(layout) };
         let is_alone = exit.snapshot.is_some_and(|snapshot| self.stubs.uses[snapshot] == 1);
-        self.leave(site, Stub { fields: None, types, values: Some(values) }, is_alone);
+        self.leave(site, Stub { fields: None, types, values: Some(values), goes_on: false }, is_alone);
     }
 
     pub(super) fn link(&mut self, link: &Link, pc: u32) {
         let (fields, types) = link.fields.iter().map(|&(field, ty)| (field.offset, ty)).unzip();
         let site = Site { reason: link.reason, pc: pc as usize, resume: Resume::Link(link.target) };
-        self.leave(site, Stub { fields: Some(fields), types, values: Some(link.args.clone()) }, true);
+        let goes_on = link.reason != Reason::REFUSED;
+        self.leave(
+            site,
+            Stub { fields: Some(fields), types, values: Some(link.args.clone()), goes_on },
+            true,
+        );
     }
 
     /// Describes the record of a snapshot and its inlined callers.
@@ -156,18 +163,16 @@ impl Lowering<'_, '_> {
     }
 
     /// `record` has the exit's number, and the values that the stub lacks.
-    fn emit_stub(&mut self, Stub { fields, types, values }: Stub, mut record: Vec<clif::Value>) {
+    fn emit_stub(&mut self, Stub { fields, types, values, goes_on }: Stub, mut record: Vec<clif::Value>) {
         const LOG: i32 = offset_of!(Header, log) as i32;
         let context = self.context();
         record.extend(self.values(&values.unwrap_or_default(), types));
         if let Some(fields) = fields {
-            // Only a refusal has no state to hand on.
-            let is_refusal = fields.is_empty();
             record[1..]
                 .iter()
                 .zip(fields)
                 .for_each(|(&value, offset)| self.emit.store(value, context, offset));
-            if !is_refusal {
+            if goes_on {
                 let onward = *self.stubs.onward.get_or_insert_with(|| self.emit.cold_block());
                 return self.emit.jump(onward, &record[..1]);
             }

@@ -126,6 +126,9 @@ impl Aarch64 {
             Arithmetic::Divide => on_registers!(self.code, sdiv, ty, to, a, b),
             Arithmetic::And => on_registers!(self.code, and, ty, to, a, b),
             Arithmetic::Or => on_registers!(self.code, orr, ty, to, a, b),
+            Arithmetic::Xor => on_registers!(self.code, eor, ty, to, a, b),
+            Arithmetic::ShiftLeft => on_registers!(self.code, lsl, ty, to, a, b),
+            Arithmetic::ShiftRightSigned => on_registers!(self.code, asr, ty, to, a, b),
             Arithmetic::ShiftRight => on_registers!(self.code, lsr, ty, to, a, b),
             // The remainder is the dividend, less the quotient times the divisor.
             Arithmetic::Remainder => {
@@ -204,13 +207,21 @@ impl Instructions for Aarch64 {
         self.arithmetic(op, ty, number(to), number(a), b);
     }
 
-    fn compute_checked(&mut self, op: Arithmetic, to: Reg, a: Reg, b: Operand, overflow: Label) {
+    fn compute_checked(&mut self, op: Arithmetic, ty: Type, to: Reg, a: Reg, b: Operand, overflow: Label) {
         let (to, a) = (number(to), number(a));
-        let b = self.in_register(Type::I64, b);
-        match op {
-            Arithmetic::Add => a64!(self.code; adds X(to), X(a), X(b); b.vs 0),
-            Arithmetic::Subtract => a64!(self.code; subs X(to), X(a), X(b); b.vs 0),
+        let b = self.in_register(ty, b);
+        match (op, ty) {
+            (Arithmetic::Add, Type::I64) => a64!(self.code; adds X(to), X(a), X(b); b.vs 0),
+            (Arithmetic::Add, _) => a64!(self.code; adds W(to), W(a), W(b); b.vs 0),
+            (Arithmetic::Subtract, Type::I64) => a64!(self.code; subs X(to), X(a), X(b); b.vs 0),
+            (Arithmetic::Subtract, _) => a64!(self.code; subs W(to), W(a), W(b); b.vs 0),
             // A product fits if its upper half only repeats the sign of the lower.
+            (_, Type::I32) => a64!(self.code
+                ; smull X(SPARE), W(a), W(b)
+                ; mov W(to), W(SPARE)
+                ; cmp XSP(SPARE), W(SPARE), sxtw
+                ; b.ne 0
+            ),
             _ => a64!(self.code
                 ; smulh X(SPARE), X(a), X(b)
                 ; mul X(to), X(a), X(b)

@@ -101,8 +101,12 @@ pub enum Arithmetic {
     Remainder,
     And,
     Or,
+    Xor,
     /// By a constant, and with zeros.
     ShiftRight,
+    /// These two shift 32 bits, by the low five bits of any operand. The second fills with the sign.
+    ShiftLeft,
+    ShiftRightSigned,
 }
 
 /// The quickest way to divide a value that is not negative. By a power of two, that is a shift or a mask.
@@ -165,8 +169,8 @@ pub trait Instructions: Default {
 
     /// The result wraps, and may take the place of either operand.
     fn compute(&mut self, op: Arithmetic, ty: Type, to: Reg, a: Reg, b: Operand);
-    /// Adds, subtracts or multiplies 64 bits, and jumps if the result does not fit. That spoils `to`.
-    fn compute_checked(&mut self, op: Arithmetic, to: Reg, a: Reg, b: Operand, overflow: Label);
+    /// Adds, subtracts or multiplies, and jumps if the result does not fit. That spoils `to`.
+    fn compute_checked(&mut self, op: Arithmetic, ty: Type, to: Reg, a: Reg, b: Operand, overflow: Label);
     /// Adds to, subtracts from, or sets bits in a value in memory.
     fn update(&mut self, op: Arithmetic, ty: Type, value: Memory, by: Operand);
     /// Gives 1 if the condition holds, and else 0.

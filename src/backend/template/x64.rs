@@ -8,6 +8,7 @@ use super::{Arithmetic, Buffer, Condition, Instructions, Label, Memory, Operand,
 use crate::ir::Type;
 
 const RAX: u8 = 0;
+const RCX: u8 = 1;
 const RDX: u8 = 2;
 /// For each [`Reg`]: `rsi`, `rdi`, `r8` to `r11`, `r13` to `r15`, `rbp`, and then `rcx`, `rbx` and `r12`.
 const NUMBERS: [u8; Reg::COUNT] = [6, 7, 8, 9, 10, 11, 13, 14, 15, 5, 1, 3, 12];
@@ -123,6 +124,7 @@ impl X64 {
             (Arithmetic::Subtract, ..) => on_register!(self.code, sub, ty, result, b),
             (Arithmetic::And, ..) => on_register!(self.code, and, ty, result, b),
             (Arithmetic::Or, ..) => on_register!(self.code, or, ty, result, b),
+            (Arithmetic::Xor, ..) => on_register!(self.code, xor, ty, result, b),
             (Arithmetic::ShiftRight, Type::I64, Source::Immediate(by)) => {
                 x64!(self.code; shr Rq(result), by as i8)
             }
@@ -160,6 +162,22 @@ impl X64 {
             _ => x64!(self.code; cdq; idiv Rd(divisor)),
         }
         self.move_register(ty, to, if op == Arithmetic::Divide { RAX } else { RDX });
+    }
+
+    /// The processor takes the count in `cl`, so `rcx` is put aside meanwhile.
+    fn shift(&mut self, op: Arithmetic, to: u8, value: u8, count: Source) {
+        self.move_register(Type::I32, RAX, value);
+        self.move_register(Type::I64, RDX, RCX);
+        match count {
+            Source::Register(count) => self.move_register(Type::I32, RCX, count),
+            Source::Immediate(count) => self.set(Type::I32, RCX, count.into()),
+        }
+        match op {
+            Arithmetic::ShiftLeft => x64!(self.code; shl eax, cl),
+            _ => x64!(self.code; sar eax, cl),
+        }
+        self.move_register(Type::I64, RCX, RDX);
+        self.move_register(Type::I32, to, RAX);
     }
 
     fn set_flags(&mut self, ty: Type, a: Reg, b: Operand) {
@@ -230,6 +248,9 @@ impl Instructions for X64 {
             return self.divide(op, ty, number(to), number(a), b);
         }
         match (op, ty, self.source(ty, b)) {
+            (Arithmetic::ShiftLeft | Arithmetic::ShiftRightSigned, _, count) => {
+                self.shift(op, number(to), number(a), count)
+            }
             // The unit that works out addresses can add into a third register.
             (Arithmetic::Add, Type::I64, Source::Immediate(offset)) if to != a => {
                 with_address!(self.code, Memory::at(a, offset), 1, [lea Rq(number(to)),] [])
@@ -238,9 +259,9 @@ impl Instructions for X64 {
         }
     }
 
-    fn compute_checked(&mut self, op: Arithmetic, to: Reg, a: Reg, b: Operand, overflow: Label) {
-        let b = self.source(Type::I64, b);
-        self.in_two_operands(op, Type::I64, number(to), number(a), b);
+    fn compute_checked(&mut self, op: Arithmetic, ty: Type, to: Reg, a: Reg, b: Operand, overflow: Label) {
+        let b = self.source(ty, b);
+        self.in_two_operands(op, ty, number(to), number(a), b);
         x64!(self.code; jo DWORD 0);
         self.code.refer_to(overflow);
     }

@@ -29,9 +29,9 @@ pub trait Templated {
     /// Writes the code of the piece's chunk. With more than one mode, it writes only what `start` leads to.
     fn write_templates(&self, piece: &mut Piece<'_>, start: Spot);
     /// Moves the state from the context to its registers. It jumps to `refuse` if templates cannot run on that.
-    fn load_state(asm: &mut Assembler, refuse: Label);
+    fn load_state(&self, asm: &mut Assembler, refuse: Label);
     /// Moves it back. It must leave the temporary register alone.
-    fn store_state(asm: &mut Assembler);
+    fn store_state(&self, asm: &mut Assembler);
 }
 
 /// Why template code has returned to Rust.
@@ -223,7 +223,7 @@ impl Templates {
         let settings = piece::Settings { polls, locates: dumps.wants_any(), modes: self.modes };
         let mut piece = Piece::new(&mut self.assembler, ops, profile, &self.addresses, settings);
         machine.write_templates(&mut piece, spot);
-        let (entrance, labels) = piece.finish::<T>();
+        let (entrance, labels) = piece.finish(machine);
 
         let buffer = self.assembler.buffer();
         let code = buffer.finish::<Assembler>(title, dumps)?;

@@ -315,7 +315,7 @@ impl<'a> Piece<'a> {
     }
 
     /// Writes the shared code. Returns the label of the entrance, and those of the spots.
-    pub(super) fn finish<T: Templated>(mut self) -> (Label, Vec<(Spot, Label)>) {
+    pub(super) fn finish(mut self, machine: &impl Templated) -> (Label, Vec<(Spot, Label)>) {
         let mut labels = Vec::with_capacity(self.targets.len());
         for Target { spot, counted, uncounted } in std::mem::take(&mut self.targets) {
             if self.asm.buffer().is_bound(counted) {
@@ -329,19 +329,19 @@ impl<'a> Piece<'a> {
             }
         }
         let entrance = self.rarely(|piece| {
-            piece.write_entrance::<T>();
-            piece.write_exits::<T>();
+            piece.write_entrance(machine);
+            piece.write_exits(machine);
         });
         (entrance, labels)
     }
 
-    fn write_entrance<T: Templated>(&mut self) {
+    fn write_entrance(&mut self, machine: &impl Templated) {
         let asm = &mut *self.asm;
         let refuse = asm.new_label();
         let door = |offset: usize| Memory::at(Reg::TEMPORARY, offset as i32);
         asm.take_context();
         asm.load(Type::I64, Reg::COUNTERS, Memory::field(COUNTERS));
-        T::load_state(asm, refuse);
+        machine.load_state(asm, refuse);
         asm.load(Type::I64, Reg::TEMPORARY, Memory::field(Field::DOOR));
         asm.load(Type::I64, Reg::TEMPORARY, door(offset_of!(Door, entry)));
         asm.jump_to_address(Reg::TEMPORARY);
@@ -352,13 +352,13 @@ impl<'a> Piece<'a> {
         asm.jump(self.exits[Need::Attention as usize]);
     }
 
-    fn write_exits<T: Templated>(&mut self) {
+    fn write_exits(&mut self, machine: &impl Templated) {
         let asm = &mut *self.asm;
         let spot = Reg::TEMPORARY;
         let no_region = asm.new_label();
         for need in Need::ALL {
             asm.bind(self.exits[need as usize]);
-            T::store_state(asm);
+            machine.store_state(asm);
             if need == Need::Attention {
                 asm.bind(no_region);
             }
@@ -372,7 +372,7 @@ impl<'a> Piece<'a> {
         let element_of = |table| Memory { base: table, index: Some(pc), offset: 0 };
         let in_door = |offset: usize| Memory::at(door, offset as i32);
         asm.bind(self.report);
-        T::store_state(asm);
+        machine.store_state(asm);
         asm.compute(Arithmetic::ShiftRight, Type::I64, pc, spot, i64::from(Spot::MODE_BITS).into());
         asm.load(Type::I64, door, Memory::field(DOORS));
         asm.load(Type::I64, door, element_of(door));

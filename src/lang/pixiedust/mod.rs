@@ -1,64 +1,54 @@
-//! Pixiedust: text, then parsed code, then a [`machine::Machine`] for any engine to drive.
+//! Pixiedust: an assembly language written in `*`, `+` and `.`. It runs on the [register machine](crate::vm).
 
-mod baseline;
-mod code;
-mod frontend;
-mod helpers;
-mod machine;
-mod memory;
 mod parse;
-mod plan;
-mod switches;
-mod templates;
 pub mod tools;
-mod translate;
 
-use std::sync::Arc;
-
-pub use code::Code;
-
-use super::{Answer, Format};
+use super::{Format, lowered};
 use crate::Pass;
-use crate::engine::{self, Run};
-use crate::runtime::{Error, Finding, Io};
-use machine::Machine;
+use crate::runtime::text;
+use crate::vm::{Code, Dialect, View};
 
 pub const FORMAT: Format = Format {
     name: "Pixiedust",
     extensions: &[".dust", ".pixiedust"],
     yields_to_pxem: false,
-    parse: |text| {
-        let file = text.file();
-        Ok(Arc::new(Code::parse(text.bytes, file)?))
-    },
+    parse: |text| lowered::load(text, parse::parse),
     likeness: tools::likeness,
     flags: &[],
     passes: &[Pass::InlineMemory, Pass::Speculate],
     generate: tools::generate,
 };
 
-impl super::Code for Code {
-    fn run<'a>(&'a self, io: Io<'a>, run: Run<'a, '_>) -> Result<(), Error> {
-        engine::run(self, Machine::new(self, run.options, io), run)
+#[derive(Debug)]
+struct Pixiedust;
+
+impl Dialect for Pixiedust {
+    fn name(&self) -> &'static str {
+        FORMAT.name
     }
 
-    fn source(&self) -> &[u8] {
-        &self.text
+    fn post_mortem(&self, view: &View<'_>) -> String {
+        match self.show(view) {
+            registers if registers.is_empty() => "no register is in use".to_owned(),
+            registers => format!("the registers in use are {registers}"),
+        }
+    }
+
+    fn spell(&self, code: &Code, pc: usize) -> String {
+        code.assembly(pc)
     }
 
     fn is_cryptic(&self) -> bool {
         true
     }
 
-    fn check(&self, _: bool) -> Result<Vec<Finding>, Error> {
-        tools::check(self)
+    fn explain(&self, code: &Code) -> String {
+        tools::explain(code)
     }
 
-    fn explain(&self) -> String {
-        tools::explain(self)
-    }
-
-    fn golf_answer(&self) -> Answer {
-        tools::golf_answer(self)
+    fn golf_text(&self, code: &Code) -> String {
+        text::lines(code.source.text.trim_ascii_end())
+            .map(|line| String::from_utf8_lossy(line) + "\n")
+            .collect()
     }
 }

@@ -1,22 +1,39 @@
-//! The parser. It works on the text as typed, so that an error can point into it.
+//! The parser. Each line is one instruction of the register machine, so it lowers as it reads.
 
 use std::collections::HashMap;
 use std::ops::Range;
-use std::sync::OnceLock;
 
 use rustc_hash::FxSeededState;
 
-use super::code::{Code, Instruction, Operand, Operation, Register, Target, When};
-use crate::runtime::{Error, Place, fresh_seed, printable, text, try_push, zeroed};
+use super::Pixiedust;
+use crate::runtime::{Error, fresh_seed, printable, text};
+use crate::vm::{Builder, Code, Comparison, Label, Operand, Operation, Register, Source, Target, Word};
 
 /// What is wrong with a line, and at which of its symbols. An empty range stands for the end of the line.
 struct Problem(String, Range<usize>);
 
+/// Printing is a copy to the output, and a comparison is an operation into the test register.
 enum Line<'a> {
     Blank,
-    Instruction(Instruction),
+    Copy(Target, Operand),
+    Compute(Target, Operation, Operand, Operand),
     Label(&'a [u8]),
-    Jump(When, &'a [u8]),
+    /// It has a condition if it compares the test register with 0.
+    Jump(Option<Comparison>, &'a [u8]),
+}
+
+#[derive(Clone, Copy)]
+struct Registers {
+    general: [Register; 4],
+    test: Register,
+    pointer: Register,
+}
+
+/// A label, with the line that defines it and the first line that names it.
+struct Mention<'a> {
+    label: Label,
+    definition: Option<&'a [u8]>,
+    first: &'a [u8],
 }
 
 /// A label's name, as a key. Most are short enough to be a number, with two bits for each symbol.
@@ -40,97 +57,77 @@ fn is_symbol(byte: u8) -> bool {
     matches!(byte, b'*' | b'+' | b'.')
 }
 
-/// A text that is being parsed, for pointing into it.
-struct Source<'a> {
-    text: &'a [u8],
-    file: Option<&'a str>,
+/// Only an error needs to know where each symbol stands in its line, so that is found out here.
+fn error(source: &Source, line: &[u8], Problem(message, symbols): Problem) -> Error {
+    let offsets: Vec<usize> = source.span_of(line).filter(|&at| is_symbol(source.text[at])).collect();
+    let span = match offsets[symbols.start..symbols.end.min(offsets.len())] {
+        [first, .., last] => first..last + 1,
+        [only] => only..only + 1,
+        [] => offsets.last().map_or(0..0, |&last| last + 1..last + 1),
+    };
+    source.error(span, message)
 }
 
-impl Source<'_> {
-    fn line(&self, number: u32) -> &[u8] {
-        text::lines(self.text).nth(number as usize - 1).unwrap_or_default()
-    }
-
-    fn error_at(&self, number: u32, message: String, span: Range<usize>) -> Error {
-        Error::load(message).at(Place::in_line(self.file, number as usize, self.line(number), span))
-    }
-
-    /// Only an error needs to know where each symbol stands in its line, so that is found out here.
-    fn error(&self, number: u32, Problem(message, symbols): Problem) -> Error {
-        let line = self.line(number);
-        let offsets: Vec<usize> = (0..line.len()).filter(|&at| is_symbol(line[at])).collect();
-        let span = match offsets[symbols.start..symbols.end.min(offsets.len())] {
-            [first, .., last] => first..last + 1,
-            [only] => only..only + 1,
-            [] => offsets.last().map_or(0..0, |&last| last + 1..last + 1),
-        };
-        self.error_at(number, message, span)
-    }
-
-    fn unknown_label(&self, number: u32) -> Error {
-        // The name follows `+*` and the condition.
-        let name: Vec<u8> =
-            self.line(number).iter().copied().filter(|&byte| is_symbol(byte)).skip(3).collect();
-        self.error(number, Problem(format!("{} is not defined", label(&name)), WHOLE_LINE))
-    }
+fn unknown_label(source: &Source, jump: &[u8]) -> Error {
+    // The name follows `+*` and the condition.
+    let name: Vec<u8> = jump.iter().copied().filter(|&byte| is_symbol(byte)).skip(3).collect();
+    error(source, jump, Problem(format!("{} is not defined", label(&name)), WHOLE_LINE))
 }
 
 const WHOLE_LINE: Range<usize> = 0..usize::MAX;
 
-impl Code {
-    /// `file` is the printable name that errors give the program.
-    pub fn parse(bytes: Vec<u8>, file: Option<String>) -> Result<Self, Error> {
-        let text = text::decode(bytes)?;
-        let source = Source { text: &text, file: file.as_deref() };
-        let too_large = |_| Error::too_large_to_parse();
-        let (mut instructions, mut lines, mut jumps) = (Vec::new(), Vec::new(), Vec::new());
-        // Each label's instruction and line. The seed keeps a program from choosing names that collide.
-        let mut labels: HashMap<Name, (u32, u32), _> =
-            HashMap::with_hasher(FxSeededState::with_seed(fresh_seed() as usize));
-        let mut symbols = Symbols::default();
-        for (line, number) in text::lines(text::after_script_line(&text)).zip(1..) {
-            symbols.load(line).map_err(|(message, span)| source.error_at(number, message, span))?;
-            let instruction = match symbols.line().map_err(|problem| source.error(number, problem))? {
-                Line::Blank => continue,
-                Line::Instruction(instruction) => instruction,
-                Line::Label(name) => {
-                    labels.try_reserve(1).map_err(|_| Error::too_large_to_parse())?;
-                    if let Some((_, first)) =
-                        labels.insert(Name::new(name), (instructions.len() as u32, number))
-                    {
-                        let message = format!("{} is already defined on line {first}", label(name));
-                        return Err(source.error(number, Problem(message, WHOLE_LINE)));
-                    }
-                    continue;
-                }
-                Line::Jump(when, name) => {
-                    try_push(&mut jumps, (instructions.len() as u32, when, Name::new(name)))
-                        .map_err(too_large)?;
-                    Instruction::End
-                }
-            };
-            try_push(&mut instructions, instruction).and(try_push(&mut lines, number)).map_err(too_large)?;
-        }
-        try_push(&mut instructions, Instruction::End).map_err(too_large)?;
+/// From a line's first symbol to its last.
+#[inline]
+fn trimmed(line: &[u8]) -> &[u8] {
+    let start = line.iter().position(|&byte| is_symbol(byte)).unwrap_or(0);
+    let end = line.iter().rposition(|&byte| is_symbol(byte)).map_or(0, |last| last + 1);
+    &line[start..end]
+}
 
-        let mut jumps_to = zeroed(instructions.len()).map_err(too_large)?;
-        let mut nests = Vec::<Range<usize>>::new();
-        for (pc, when, name) in jumps {
-            let pc = pc as usize;
-            let &(target, _) = labels.get(&name).ok_or_else(|| source.unknown_label(lines[pc]))?;
-            instructions[pc] = Instruction::Jump(when, target);
-            jumps_to[target as usize] += 1;
-            if target as usize <= pc {
-                let mut start = target as usize;
-                while let Some(inner) = nests.pop_if(|last| last.end > start) {
-                    start = start.min(inner.start);
-                }
-                try_push(&mut nests, start..pc + 1).map_err(too_large)?;
+pub fn parse(source: Source) -> Result<Code, Error> {
+    let mut builder = Builder::new(Word::Int32);
+    let general = ["a", "b", "c", "d"].map(|name| builder.register(name));
+    let registers =
+        Registers { general, test: builder.register("test"), pointer: builder.register("pointer") };
+    let mut symbols = Symbols { symbols: Vec::new(), count: 0, next: 0, registers };
+    // The seed keeps a program from choosing names that collide.
+    let mut labels: HashMap<Name, Mention<'_>, _> =
+        HashMap::with_hasher(FxSeededState::with_seed(fresh_seed() as usize));
+
+    for line in text::lines(text::after_script_line(&source.text)) {
+        symbols.load(line).map_err(|(message, span)| source.error(source.span_of(&line[span]), message))?;
+        builder.command(source.span_of(trimmed(line)));
+        let parsed = symbols.line().map_err(|problem| error(&source, line, problem))?;
+        let name = match parsed {
+            Line::Blank => continue,
+            Line::Copy(target, x) => {
+                builder.copy(target, x);
+                continue;
             }
+            Line::Compute(target, operation, x, y) => {
+                builder.compute(target, operation, x, y);
+                continue;
+            }
+            Line::Label(name) | Line::Jump(_, name) => name,
+        };
+        labels.try_reserve(1).map_err(|_| Error::too_large_to_parse())?;
+        let new_mention = || Mention { label: builder.label(), definition: None, first: line };
+        let mention = labels.entry(Name::new(name)).or_insert_with(new_mention);
+        match parsed {
+            Line::Jump(None, _) => builder.jump(mention.label),
+            Line::Jump(Some(comparison), _) => builder.jump_if(registers.test, comparison, 0, mention.label),
+            _ if let Some(earlier) = mention.definition.replace(line) => {
+                let number = source.line_number(source.span_of(earlier).start);
+                let message = format!("{} is already defined on line {number}", label(name));
+                return Err(error(&source, line, Problem(message, WHOLE_LINE)));
+            }
+            _ => builder.bind(mention.label),
         }
-        let longest_nest = nests.iter().map(Range::len).max().unwrap_or(0);
-        let (index, switches) = (OnceLock::new(), OnceLock::new());
-        Ok(Self { instructions, jumps_to, nests, longest_nest, lines, text, file, index, switches })
+    }
+    let undefined = labels.into_values().filter(|mention| mention.definition.is_none());
+    match undefined.map(|mention| mention.first).min_by_key(|line| line.as_ptr()) {
+        Some(jump) => Err(unknown_label(&source, jump)),
+        None => builder.finish(source, Pixiedust),
     }
 }
 
@@ -144,12 +141,12 @@ fn label(name: &[u8]) -> String {
 }
 
 /// The symbols of one line.
-#[derive(Default)]
 struct Symbols {
     /// The first `count` are the line's.
     symbols: Vec<u8>,
     count: usize,
     next: usize,
+    registers: Registers,
 }
 
 /// The first character that is neither a symbol nor white space: a message, and its bytes in the line.
@@ -223,28 +220,28 @@ impl Symbols {
             None => return Ok(Line::Blank),
             Some(b'*') => self.assignment()?,
             Some(b'.') => {
-                let operation = match self.expect("a comparison: `*` equal, `+` less or `.` greater")? {
-                    b'*' => Operation::Equal,
-                    b'+' => Operation::Less,
-                    _ => Operation::Greater,
+                let comparison = match self.expect("a comparison: `*` equal, `+` less or `.` greater")? {
+                    b'*' => Comparison::Equal,
+                    b'+' => Comparison::Less,
+                    _ => Comparison::Greater,
                 };
-                Instruction::Compute(
-                    Target::Register(Register::Test),
-                    operation,
+                Line::Compute(
+                    self.registers.test.into(),
+                    Operation::Compare(comparison),
                     self.operand()?,
                     self.operand()?,
                 )
             }
             Some(_) => match self.expect("`+` to print, `.` for a label or `*` to jump")? {
-                b'+' => Instruction::Copy(Target::Output, self.operand()?),
+                b'+' => Line::Copy(Target::Character, self.operand()?),
                 b'.' => return Ok(Line::Label(self.rest())),
                 _ => {
-                    let when = match self.expect("a condition: `*` if not 0, `.` if 0 or `+` always")? {
-                        b'*' => When::Set,
-                        b'.' => When::Clear,
-                        _ => When::Always,
+                    let condition = match self.expect("a condition: `*` if not 0, `.` if 0 or `+` always")? {
+                        b'*' => Some(Comparison::NotEqual),
+                        b'.' => Some(Comparison::Equal),
+                        _ => None,
                     };
-                    return Ok(Line::Jump(when, self.rest()));
+                    return Ok(Line::Jump(condition, self.rest()));
                 }
             },
         };
@@ -252,14 +249,14 @@ impl Symbols {
             let message = "expected the end of the line, since the instruction is complete";
             return Err(Problem(message.to_owned(), self.next..self.count));
         }
-        Ok(Line::Instruction(instruction))
+        Ok(instruction)
     }
 
-    fn assignment(&mut self) -> Result<Instruction, Problem> {
+    fn assignment(&mut self) -> Result<Line<'static>, Problem> {
         const OPERATION: &str = "an operation: `.`, `++`, `+.`, `**`, `*.` or `*+`";
         let first = self.expect(OPERATION)?;
         if first == b'.' {
-            return Ok(Instruction::Copy(self.target()?, self.operand()?));
+            return Ok(Line::Copy(self.target()?, self.operand()?));
         }
         let operation = match &[first, self.expect(OPERATION)?] {
             b"++" => Operation::Add,
@@ -269,20 +266,20 @@ impl Symbols {
             b"*+" => Operation::Remainder,
             _ => return Err(self.problem(&format!("`+*` is reserved; expected {OPERATION}"), 2)),
         };
-        Ok(Instruction::Compute(self.target()?, operation, self.operand()?, self.operand()?))
+        Ok(Line::Compute(self.target()?, operation, self.operand()?, self.operand()?))
     }
 
     /// `None` for the start of a literal.
     #[inline(always)]
     fn register(&mut self, what: &str) -> Result<Option<Operand>, Problem> {
         Ok(Some(Operand::Register(match &[self.expect(what)?, self.expect(what)?] {
-            b"++" => Register::A,
-            b"+." => Register::B,
-            b"+*" => Register::C,
-            b".+" => Register::D,
-            b".." => Register::Test,
-            b"**" => Register::Pointer,
-            b"*." => return Ok(Some(Operand::Cell)),
+            b"++" => self.registers.general[0],
+            b"+." => self.registers.general[1],
+            b"+*" => self.registers.general[2],
+            b".+" => self.registers.general[3],
+            b".." => self.registers.test,
+            b"**" => self.registers.pointer,
+            b"*." => return Ok(Some(Operand::Cell(self.registers.pointer))),
             b"*+" => return Ok(Some(Operand::Input)),
             _ => return Ok(None),
         })))
@@ -292,8 +289,8 @@ impl Symbols {
     fn target(&mut self) -> Result<Target, Problem> {
         match self.register("a register to store to")? {
             Some(Operand::Register(register)) => Ok(Target::Register(register)),
-            Some(Operand::Cell) => Ok(Target::Cell),
-            Some(_) => Ok(Target::Errors),
+            Some(Operand::Cell(pointer)) => Ok(Target::Cell(pointer)),
+            Some(_) => Ok(Target::ErrorCharacter),
             None => Err(self.problem("expected a register to store to, but `.*` starts a literal", 2)),
         }
     }
@@ -303,7 +300,7 @@ impl Symbols {
         if let Some(operand) = self.register("a register or a literal")? {
             return Ok(operand);
         }
-        self.literal().map(Operand::Literal)
+        self.literal().map(Operand::Constant)
     }
 
     fn literal(&mut self) -> Result<i32, Problem> {

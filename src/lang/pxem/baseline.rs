@@ -124,13 +124,6 @@ extern "C" fn test<A: Arithmetic, const TEST: usize, const CLOSES: bool>(
 }
 
 impl<A: Arithmetic> CallThreaded for Machine<'_, A> {
-    fn post_mortem(&self) -> String {
-        match self.stack.depth() {
-            0 => "the stack is empty".to_owned(),
-            _ => format!("the stack, with its top last, is [{}]", self.show_stack()),
-        }
-    }
-
     fn pair(&self, pc: usize) -> Option<Step<Self>> {
         let &[literal, next, ..] = &self.code.ops[pc..] else { return None };
         let (Command::Literal, Command::Arith(arith)) = (literal.command, next.command) else { return None };

@@ -10,7 +10,9 @@ use super::stack::End;
 use super::state::{MIN_TAPE, Mode, NO_CALL_ROOM, NO_ROOM, ROOM, Shape, State, Storage, part_ends};
 use super::{Code, translate};
 use crate::engine::nest::{self, Nested};
-use crate::engine::{Flow, Frontend, Job, Observer, Planned, Profile, Translate, Translation, policy};
+use crate::engine::{
+    Flow, Frontend, Interpreter, Job, Observer, Planned, Profile, Translate, Translation, policy,
+};
 use crate::ir::print::SourceMap;
 use crate::ir::{Frame, Reason};
 use crate::runtime::{CALLS_PER_FRAME, Io, Place, Stop};
@@ -41,6 +43,10 @@ impl Translate for Code {
         format!("{name} ({entry})")
     }
 
+    fn jump_target(&self, pc: usize) -> Option<usize> {
+        self.ops[pc].target().filter(|_| self.ops[pc].command != Command::End)
+    }
+
     fn is_label(&self, pc: usize) -> bool {
         self.follows_bracket(pc)
     }
@@ -59,18 +65,11 @@ impl Translate for Code {
     }
 }
 
-impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
-    type Code = Code;
-    type State = State;
-    const REGION_LIMIT: usize = policy::PXEM_REGION;
+impl<'io, A: Arithmetic> Interpreter<'io> for Machine<'io, A> {
+    const CALLS_ARE: &'static str = "`.e` is";
 
     fn pc(&self) -> usize {
         self.pc
-    }
-
-    #[inline]
-    fn mode(&self) -> u8 {
-        Mode { top: self.stack.top, has_register: self.register.is_some(), is_tape: false }.pack()
     }
 
     fn jump(&mut self, pc: usize) {
@@ -97,6 +96,24 @@ impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
 
     fn trace(&mut self) -> Result<(), Stop> {
         self.run_with_trace()
+    }
+
+    fn post_mortem(&self) -> String {
+        match self.stack.depth() {
+            0 => "the stack is empty".to_owned(),
+            _ => format!("the stack, with its top last, is [{}]", self.show_stack()),
+        }
+    }
+}
+
+impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
+    type Code = Code;
+    type State = State;
+    const REGION_LIMIT: usize = policy::PXEM_REGION;
+
+    #[inline]
+    fn mode(&self) -> u8 {
+        Mode { top: self.stack.top, has_register: self.register.is_some(), is_tape: false }.pack()
     }
 
     fn plan(&self, profile: &Profile, existing: &[Entry]) -> Planned<Plan> {

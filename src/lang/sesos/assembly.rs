@@ -6,8 +6,8 @@ use dashu_int::IBig;
 
 use super::binary::join_digits;
 use super::code::{Code, Command, Directives, Form, Op, Source};
-use super::io::integer_digits;
 use crate::lang::Text;
+use crate::runtime::characters::integer_digits;
 use crate::runtime::{Error, printable, probe, text, try_push};
 
 pub fn parse(text: Text<'_>) -> Result<Code, Error> {

@@ -59,10 +59,6 @@ extern "C" fn test<T: Cell, const CLOSES: bool>(
 }
 
 impl<T: Cell> CallThreaded for Machine<'_, T> {
-    fn post_mortem(&self) -> String {
-        self.show_tape()
-    }
-
     fn step(&self, pc: usize) -> Step<Self> {
         let op = self.code.ops[pc];
         let (name, helper): (_, Helper<Self>) = match op.command {

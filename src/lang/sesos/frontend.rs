@@ -13,7 +13,8 @@ use super::translate;
 use crate::Eof;
 use crate::engine::nest::{self, Nested, Stretch};
 use crate::engine::{
-    Context, Excerpt, Flow, Frontend, Job, Observer, Planned, Profile, Translate, Translation, policy,
+    Context, Excerpt, Flow, Frontend, Interpreter, Job, Observer, Planned, Profile, Translate, Translation,
+    policy,
 };
 use crate::ir::print::SourceMap;
 use crate::ir::{Field, Frame, Helper, Reason, Type};
@@ -79,6 +80,11 @@ impl Translate for Code {
         }
     }
 
+    fn jump_target(&self, pc: usize) -> Option<usize> {
+        let op = self.ops[pc];
+        (op.command.opens() || op.command.closes()).then(|| op.target())
+    }
+
     fn is_label(&self, pc: usize) -> bool {
         self.follows_bracket(pc)
     }
@@ -111,11 +117,7 @@ impl<T: Cell> Machine<'_, T> {
     }
 }
 
-impl<'io, T: Cell> Frontend<'io> for Machine<'io, T> {
-    type Code = Code;
-    type State = State;
-    const REGION_LIMIT: usize = policy::SESOS_REGION;
-
+impl<'io, T: Cell> Interpreter<'io> for Machine<'io, T> {
     fn pc(&self) -> usize {
         self.pc
     }
@@ -145,6 +147,16 @@ impl<'io, T: Cell> Frontend<'io> for Machine<'io, T> {
     fn trace(&mut self) -> Result<(), Stop> {
         self.run_with_trace()
     }
+
+    fn post_mortem(&self) -> String {
+        self.show_tape()
+    }
+}
+
+impl<'io, T: Cell> Frontend<'io> for Machine<'io, T> {
+    type Code = Code;
+    type State = State;
+    const REGION_LIMIT: usize = policy::SESOS_REGION;
 
     fn plan(&self, profile: &Profile, _: &[()]) -> Planned<Plan> {
         nest::better_start(self.code, self.pc, profile)

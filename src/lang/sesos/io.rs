@@ -6,13 +6,12 @@ use super::machine::{Machine, seen};
 use super::tape::Cell;
 use crate::Eof;
 use crate::engine::Observer;
+use crate::runtime::characters::{self, STRAY, integer_in_line};
 use crate::runtime::integers::{MIN_SMALL, WORKSPACE};
 use crate::runtime::{Error, Stop, try_push};
 
 const NO_CHARACTER: Stop =
     Stop::Fault("the cell is no Unicode character; `set mask` writes bytes, and `set numout` numbers");
-/// A byte that is part of no character stands for this plus itself.
-const STRAY: i64 = 0xdc00;
 /// A line is checked against the memory limit each time that it has grown by this much.
 const LONG_LINE: usize = 4096;
 
@@ -35,14 +34,6 @@ impl Code {
     pub fn eof(&self, chosen: Eof) -> Eof {
         if self.directives.is_some() { Eof::Zero } else { chosen }
     }
-}
-
-/// Whether an integer is negative, and its digits. It may have a sign, and single underscores between digits.
-pub fn integer_digits(text: &[u8]) -> Option<(bool, Vec<u8>)> {
-    let unsigned = text.strip_prefix(b"+").or(text.strip_prefix(b"-")).unwrap_or(text);
-    let groups = || unsigned.split(|&byte| byte == b'_');
-    let is_valid = groups().all(|group| !group.is_empty() && group.iter().all(u8::is_ascii_digit));
-    is_valid.then(|| (text.starts_with(b"-"), groups().flatten().copied().collect()))
 }
 
 fn no_number(line: &[u8]) -> Error {
@@ -101,12 +92,12 @@ impl<T: Cell> Machine<'_, T> {
     fn read_number(&mut self) -> Result<Option<i64>, Stop> {
         let mut line = Vec::new();
         while let Some(byte) = u8::try_from(self.io.read()?).ok().filter(|&byte| byte != b'\n') {
-            try_push(&mut line, if byte == 0x0b { b' ' } else { byte })?;
+            try_push(&mut line, byte)?;
             if line.len() % LONG_LINE == 0 {
                 self.afford(2 * line.len())?;
             }
         }
-        let Some((is_negative, digits)) = integer_digits(line.trim_ascii()) else {
+        let Some((is_negative, digits)) = integer_in_line(&line) else {
             if String::from_utf8_lossy(&line).contains(char::is_numeric) {
                 self.io.warn_once(|| no_number(&line))?;
             }
@@ -128,10 +119,8 @@ impl<T: Cell> Machine<'_, T> {
         let word: i64 = (*self.cell()).into();
         match self.code.encodings()[1] {
             Encoding::Byte => self.io.write(self.heap.low_byte(word)),
-            Encoding::Character if (STRAY + 0x80..=STRAY + 0xff).contains(&word) => self.io.write(word as u8),
             Encoding::Character => {
-                let character = u32::try_from(word).ok().and_then(char::from_u32).ok_or(NO_CHARACTER)?;
-                self.io.write_all(character.encode_utf8(&mut [0; 4]).as_bytes())
+                self.io.write_all(characters::encode(word, &mut [0; 4]).ok_or(NO_CHARACTER)?)
             }
             Encoding::Number => {
                 if word >= MIN_SMALL {

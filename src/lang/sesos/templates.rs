@@ -51,14 +51,14 @@ impl<T: Cell> Templated for Machine<'_, T> {
         writer.write_chunk();
     }
 
-    fn load_state(asm: &mut Assembler, refuse: Label) {
+    fn load_state(&self, asm: &mut Assembler, refuse: Label) {
         for (register, field) in [(HEAD_REG, HEAD), (CELLS_REG, CELLS), (SPAN_REG, SPAN)] {
             asm.load(Type::I64, register, Memory::field(field));
         }
         asm.branch(Condition::AboveOrEqual, Type::I64, HEAD_REG, SPAN_REG.into(), refuse);
     }
 
-    fn store_state(asm: &mut Assembler) {
+    fn store_state(&self, asm: &mut Assembler) {
         asm.store(Type::I64, Memory::field(HEAD), HEAD_REG.into());
     }
 }

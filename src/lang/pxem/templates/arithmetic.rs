@@ -56,7 +56,7 @@ impl Writer<'_, '_> {
             self.piece.asm.compute(op, self.ty, result, a, b);
         } else {
             let overflow = self.rare_case();
-            self.piece.asm.compute_checked(op, result, a, b, overflow);
+            self.piece.asm.compute_checked(op, self.ty, result, a, b, overflow);
         }
         result
     }

@@ -36,12 +36,12 @@ impl<A: Arithmetic> Templated for Machine<'_, A> {
         }
     }
 
-    fn load_state(asm: &mut Assembler, _: Label) {
+    fn load_state(&self, asm: &mut Assembler, _: Label) {
         End::BOTH.into_iter().for_each(|end| asm.load(Type::I64, EDGE_REGS[end], Memory::field(EDGES[end])));
         asm.load(Type::I64, REGISTER_REG, Memory::field(REGISTER));
     }
 
-    fn store_state(asm: &mut Assembler) {
+    fn store_state(&self, asm: &mut Assembler) {
         for end in End::BOTH {
             asm.store(Type::I64, Memory::field(EDGES[end]), EDGE_REGS[end].into());
         }

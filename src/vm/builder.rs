@@ -1,0 +1,466 @@
+//! What a language writes its bytecode with.
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use super::bytecode::{Instruction, TableEntry};
+use super::code::{Origin, Parts, Remark, StackInfo};
+use super::{
+    Code, Comparison, Dialect, Function, FunctionId, Label, Operand, Operation, Register, Source, Stack,
+    Target, Word,
+};
+use crate::runtime::system::probe_if_capped;
+use crate::runtime::{Error, Finding, Severity, Stop, try_push, zeroed};
+
+/// These keep every index within its field. The first also bounds the memory that loading takes.
+const MAX_INSTRUCTIONS: usize = 1 << 25;
+const MAX_REGISTERS: usize = 65_000;
+/// A longer text is printed by one call, and not byte by byte.
+const SHORT_TEXT: usize = 8;
+/// A lowering makes small allocations that cannot fail politely. So after each so many instructions, and thus
+/// whenever their vector has doubled, the builder makes sure that so many bytes are left.
+const HEADROOM_INTERVAL: usize = 1024;
+const HEADROOM: usize = 1 << 20;
+const UNBOUND: u32 = u32::MAX;
+
+/// Why the program cannot be loaded after all.
+enum Failure {
+    /// It has outgrown a limit, at this command.
+    Limit(String, Range<usize>),
+    Allocation,
+}
+
+/// The code that all returns share. It jumps to the call whose number is in the register.
+struct Returns {
+    dispatch: Label,
+    register: Register,
+    sites: Vec<Label>,
+}
+
+/// No method can fail. If the program grows too large, the rest is dropped and [`Self::finish`] says so.
+pub struct Builder {
+    word: Word,
+    parts: Parts,
+    /// The `pc` of each label.
+    labels: Vec<u32>,
+    /// The `pc` of each switch, and its labels.
+    switches: Vec<(usize, Vec<Label>)>,
+    /// The command that is being lowered, and whether it has no instruction yet.
+    span: Range<usize>,
+    is_new_command: bool,
+    returns: Option<Returns>,
+    /// It takes the results that nobody wants.
+    sink: Option<Register>,
+    failure: Option<Failure>,
+}
+
+/// Declaring the state.
+impl Builder {
+    pub fn new(word: Word) -> Self {
+        Self {
+            word,
+            parts: Parts::default(),
+            labels: Vec::new(),
+            switches: Vec::new(),
+            span: 0..0,
+            is_new_command: false,
+            returns: None,
+            sink: None,
+            failure: None,
+        }
+    }
+
+    /// A register that traces and errors show. The first six of all registers are the quickest in template code.
+    pub fn register(&mut self, name: impl Into<String>) -> Register {
+        self.add_register(Some(name.into()))
+    }
+
+    /// A register that is no part of the language's state.
+    pub fn temporary(&mut self) -> Register {
+        self.add_register(None)
+    }
+
+    fn add_register(&mut self, name: Option<String>) -> Register {
+        if self.parts.registers.len() < MAX_REGISTERS {
+            self.parts.registers.push(name);
+        } else {
+            self.refuse(format!("the program has more than {MAX_REGISTERS} variables"));
+        }
+        Register(self.parts.registers.len() as u16 - 1)
+    }
+
+    /// Returns the number of a new, empty stack. Numbers are given out in order.
+    pub fn stack(&mut self, name: impl Into<String>, if_empty: &'static str) -> u8 {
+        self.add_stack_of_calls();
+        self.parts.stacks.push(StackInfo { name: name.into(), if_empty });
+        u8::try_from(self.parts.stacks.len() - 1).expect("a language has at most 255 stacks")
+    }
+
+    fn add_stack_of_calls(&mut self) {
+        if self.parts.stacks.is_empty() {
+            self.parts.stacks.push(StackInfo { name: "calls".to_owned(), if_empty: "no call is waiting" });
+        }
+    }
+
+    /// Gives the memory so many cells, as the text at `span` asks. An instruction that uses any other address
+    /// does nothing. Without this call, there are 2^31 cells and a negative address is an error.
+    pub fn fix_memory(&mut self, cells: usize, span: Range<usize>) {
+        self.parts.memory.size = Some(cells);
+        self.parts.memory.span = span;
+    }
+
+    /// Makes a register be the cell at a low address of fixed memory. Native code is slow on any address between
+    /// two such cells.
+    pub fn map(&mut self, address: u8, register: Register) {
+        self.parts.memory.map(address, register);
+    }
+
+    pub fn function(&mut self, function: Function) -> FunctionId {
+        let added = try_push(&mut self.parts.functions, function);
+        self.note_allocation(added);
+        FunctionId(self.parts.functions.len().saturating_sub(1) as u32)
+    }
+}
+
+/// Saying where the code comes from.
+impl Builder {
+    /// What follows is one command of the source, and so one step of a trace.
+    #[inline]
+    pub fn command(&mut self, span: Range<usize>) {
+        self.span = span;
+        self.is_new_command = true;
+    }
+
+    /// What follows is still the same step, but an error in it points at this text.
+    pub fn blame(&mut self, span: Range<usize>) {
+        self.span = span;
+    }
+
+    /// Has `pxem check` warn of the text at `span`.
+    pub fn warn(&mut self, span: Range<usize>, message: &str) {
+        self.remark(Severity::Warning, span, message);
+    }
+
+    fn remark(&mut self, severity: Severity, span: Range<usize>, message: &str) {
+        let remarks = &mut self.parts.remarks;
+        // Errors must not be crowded out by the warnings before them.
+        let most = if severity == Severity::Error { 2 * Finding::MOST } else { Finding::MOST };
+        if remarks.len() <= most && !remarks.iter().any(|remark| remark.span == span) {
+            remarks.push(Remark { severity, span, message: message.to_owned() });
+        }
+    }
+
+    /// Whether the rest will be dropped, so that a lowering may as well stop.
+    pub fn has_failed(&self) -> bool {
+        self.failure.is_some()
+    }
+
+    /// For a lowering whose own allocation has failed.
+    pub fn run_out_of_memory(&mut self) {
+        self.note_allocation(Err(Stop::Allocation));
+    }
+
+    fn refuse(&mut self, message: String) {
+        self.failure.get_or_insert(Failure::Limit(message, self.span.clone()));
+    }
+
+    #[inline]
+    fn note_allocation(&mut self, outcome: Result<(), Stop>) {
+        if outcome.is_err() {
+            self.failure.get_or_insert(Failure::Allocation);
+        }
+    }
+}
+
+/// The instructions. [`Instruction`] says what each does.
+impl Builder {
+    #[inline]
+    fn emit(&mut self, instruction: Instruction) {
+        debug_assert!(self.is_allowed(instruction), "{instruction:?} is no instruction of this machine");
+        if self.parts.instructions.len() == MAX_INSTRUCTIONS {
+            self.refuse(format!("the program needs more than {MAX_INSTRUCTIONS} instructions"));
+        }
+        if !self.has_failed() {
+            let origin = Origin::new(self.span.clone(), std::mem::take(&mut self.is_new_command));
+            let added = try_push(&mut self.parts.instructions, instruction)
+                .and(try_push(&mut self.parts.origins, origin));
+            self.note_allocation(added);
+            if self.parts.instructions.len() % HEADROOM_INTERVAL == 1 {
+                self.note_allocation(probe_if_capped(HEADROOM));
+            }
+        }
+    }
+
+    fn is_allowed(&self, instruction: Instruction) -> bool {
+        let uses_cell = instruction.pointers().next().is_some();
+        let is_assignment = matches!(instruction, Instruction::Copy(..) | Instruction::Compute(..));
+        let needs_32_bits = uses_cell
+            || matches!(instruction.target(), Some(Target::Character | Target::ErrorCharacter))
+            || matches!(instruction, Instruction::Attempt(..))
+            || matches!(instruction, Instruction::Compute(_, operation, ..) if operation.works_on_bits());
+        (is_assignment || !(uses_cell || instruction.reads_input()))
+            && (self.word == Word::Int32 || !needs_32_bits)
+    }
+
+    #[inline]
+    pub fn copy(&mut self, to: impl Into<Target>, from: impl Into<Operand>) {
+        self.emit(Instruction::Copy(to.into(), from.into()));
+    }
+
+    #[inline]
+    pub fn compute(
+        &mut self,
+        to: impl Into<Target>,
+        operation: Operation,
+        x: impl Into<Operand>,
+        y: impl Into<Operand>,
+    ) {
+        self.emit(Instruction::Compute(to.into(), operation, x.into(), y.into()));
+    }
+
+    pub fn attempt(&mut self, to: Register, operation: Operation, x: Operand, y: Operand, overflow: Label) {
+        assert!(matches!(operation, Operation::Add | Operation::Subtract | Operation::Multiply));
+        self.emit(Instruction::Attempt(to, operation, x, y, overflow));
+    }
+
+    /// A place to jump to. It must be [bound](Self::bind) once, before or after the jumps.
+    pub fn label(&mut self) -> Label {
+        let added = try_push(&mut self.labels, UNBOUND);
+        self.note_allocation(added);
+        Label(self.labels.len().saturating_sub(1) as u32)
+    }
+
+    pub fn labels<const N: usize>(&mut self) -> [Label; N] {
+        std::array::from_fn(|_| self.label())
+    }
+
+    /// Puts the label before the next instruction.
+    pub fn bind(&mut self, label: Label) {
+        if !self.has_failed() {
+            self.labels[label.0 as usize] = self.parts.instructions.len() as u32;
+        }
+    }
+
+    pub fn jump(&mut self, to: Label) {
+        self.emit(Instruction::Jump(to));
+    }
+
+    pub fn jump_if(&mut self, x: Register, comparison: Comparison, y: impl Into<Operand>, to: Label) {
+        self.emit(Instruction::Branch(comparison, x, y.into(), to));
+    }
+
+    /// The index must be within the table. Each switch has a table of its own, so code that needs one table in
+    /// many places should jump to one switch.
+    pub fn switch(&mut self, index: Register, table: Vec<Label>) {
+        self.switches.push((self.parts.instructions.len(), table));
+        self.emit(Instruction::Switch(index, self.switches.len() as u32 - 1));
+    }
+
+    pub fn push(&mut self, stack: Stack, value: impl Into<Operand>) {
+        self.emit(Instruction::Push(stack, value.into()));
+    }
+
+    pub fn pop(&mut self, to: Register, stack: Stack) {
+        self.emit(Instruction::Pop(to, stack));
+    }
+
+    pub fn dequeue(&mut self, to: Register, stack: Stack) {
+        self.emit(Instruction::Dequeue(to, stack));
+    }
+
+    pub fn jump_if_empty(&mut self, stack: Stack, to: Label) {
+        self.emit(Instruction::JumpIfEmpty(stack, to));
+    }
+
+    pub fn invoke(
+        &mut self,
+        to: Register,
+        function: FunctionId,
+        x: impl Into<Operand>,
+        y: impl Into<Operand>,
+    ) {
+        self.emit(Instruction::Invoke(to, function, x.into(), y.into()));
+    }
+
+    /// Invokes a function, and drops its result.
+    pub fn perform(&mut self, function: FunctionId, x: impl Into<Operand>, y: impl Into<Operand>) {
+        let sink = self.sink.unwrap_or_else(|| self.temporary());
+        self.sink = Some(sink);
+        self.invoke(sink, function, x, y);
+    }
+
+    pub fn fault(&mut self, message: &'static str) {
+        self.emit(Instruction::Fault(message));
+    }
+
+    /// A fault that is the text's own, whatever the state. `pxem check` reports it too.
+    pub fn mistake(&mut self, message: &'static str) {
+        self.remark(Severity::Error, self.span.clone(), message);
+        self.fault(message);
+    }
+
+    pub fn end(&mut self) {
+        self.emit(Instruction::End);
+    }
+}
+
+/// What takes several instructions.
+impl Builder {
+    pub fn print(&mut self, text: &[u8]) {
+        if text.len() <= SHORT_TEXT {
+            text.iter().for_each(|&byte| self.copy(Target::Byte, i32::from(byte)));
+            return;
+        }
+        let text = text.to_vec();
+        let print = Function::general("print_text", move |host, _, _| host.io.write_all(&text).map(|()| 0));
+        let print = self.function(print);
+        self.perform(print, 0, 0);
+    }
+
+    /// Prints the value as a byte if it is ASCII, and else leaves it to the function, as its first argument.
+    pub fn print_ascii_or(&mut self, value: Register, function: FunctionId) {
+        const LAST_ASCII: i32 = 0x7f;
+        let [other, done] = self.labels();
+        self.jump_if(value, Comparison::Less, 0, other);
+        self.jump_if(value, Comparison::Greater, LAST_ASCII, other);
+        self.copy(Target::Byte, value);
+        self.jump(done);
+        self.bind(other);
+        self.perform(function, value, 0);
+        self.bind(done);
+    }
+
+    /// Has the code that `write` adds run only if the register does not compare so with the operand.
+    pub fn unless(
+        &mut self,
+        x: Register,
+        comparison: Comparison,
+        y: impl Into<Operand>,
+        write: impl FnOnce(&mut Self),
+    ) {
+        let after = self.label();
+        self.jump_if(x, comparison, y, after);
+        write(self);
+        self.bind(after);
+    }
+
+    fn returns(&mut self) -> &mut Returns {
+        if self.returns.is_none() {
+            self.add_stack_of_calls();
+            self.returns =
+                Some(Returns { dispatch: self.label(), register: self.temporary(), sites: Vec::new() });
+        }
+        self.returns.as_mut().expect("it was just made")
+    }
+
+    /// Jumps to the label, and lets a return come back to here. `--max-depth` limits the calls that wait.
+    pub fn call(&mut self, callee: Label) {
+        let site = self.label();
+        let sites = &mut self.returns().sites;
+        let number = sites.len() as i32;
+        let added = try_push(sites, site);
+        self.note_allocation(added);
+        self.push(Stack::Fixed(Stack::CALLS), number);
+        self.jump(callee);
+        self.bind(site);
+    }
+
+    /// Goes back to after the last call. If none is waiting, it does nothing.
+    pub fn return_if_called(&mut self) {
+        let Returns { dispatch, register, .. } = *self.returns();
+        let no_caller = self.label();
+        self.jump_if_empty(Stack::Fixed(Stack::CALLS), no_caller);
+        self.pop(register, Stack::Fixed(Stack::CALLS));
+        self.jump(dispatch);
+        self.bind(no_caller);
+    }
+}
+
+/// From labels to a graph.
+impl Builder {
+    /// The program ends if it runs past the last instruction.
+    pub fn finish(mut self, source: Source, dialect: impl Dialect) -> Result<Code, Error> {
+        self.is_new_command = false;
+        let last_command = std::mem::replace(&mut self.span, source.text.len()..source.text.len());
+        if let Some(Returns { dispatch, register, sites }) = self.returns.take() {
+            self.end();
+            self.bind(dispatch);
+            self.switch(register, sites);
+        }
+        self.end();
+        match self.failure.take() {
+            Some(Failure::Allocation) => return Err(Error::too_large_to_parse()),
+            Some(Failure::Limit(message, span)) => {
+                let span = if span.is_empty() { last_command } else { span };
+                return Err(source.error(span, message));
+            }
+            None => {}
+        }
+        let graph = self.resolve_labels().map_err(|_| Error::too_large_to_parse())?;
+        let mut code = Code {
+            source,
+            dialect: Box::new(dialect),
+            word: self.word,
+            longest_nest: graph.nests.iter().map(Range::len).max().unwrap_or(0),
+            tables: graph.tables,
+            jumps_to: graph.jumps_to,
+            nests: graph.nests,
+            named: 0,
+            mapped: self.parts.memory.mapped_registers(),
+            parts: self.parts,
+            liveness: OnceLock::new(),
+            searches: OnceLock::new(),
+        };
+        let named = code.registers().filter(|register| code.parts.registers[register.index()].is_some());
+        code.named = named.fold(0, |set, register| set | register.bit());
+        Ok(code)
+    }
+
+    fn resolve_labels(&mut self) -> Result<Graph, Stop> {
+        let instructions = &mut self.parts.instructions;
+        let mut graph =
+            Graph { tables: Vec::new(), jumps_to: zeroed(instructions.len())?, nests: Vec::new() };
+        let resolve = |label: Label| {
+            let pc = self.labels[label.0 as usize];
+            assert!(pc != UNBOUND, "a lowering binds every label that it jumps to");
+            Label(pc)
+        };
+        let mut switches = std::mem::take(&mut self.switches).into_iter().peekable();
+        for (pc, instruction) in instructions.iter_mut().enumerate() {
+            if let Some(label) = instruction.label_mut() {
+                *label = resolve(*label);
+                graph.add_jump(pc, label.pc())?;
+            } else if let Some((_, labels)) = switches.next_if(|&(at, _)| at == pc) {
+                for alike in labels.chunk_by(|a, b| a == b) {
+                    graph.add_jump(pc, resolve(alike[0]).pc())?;
+                }
+                let entry = |label| TableEntry::new(resolve(label).pc(), resolve(label).pc() <= pc);
+                graph.tables.push(labels.into_iter().map(entry).collect());
+            }
+        }
+        Ok(graph)
+    }
+}
+
+/// The fields of [`Code`] that describe its jumps.
+struct Graph {
+    tables: Vec<Vec<TableEntry>>,
+    jumps_to: Vec<u32>,
+    nests: Vec<Range<usize>>,
+}
+
+impl Graph {
+    /// Jumps must be added in the order of their sources.
+    fn add_jump(&mut self, from: usize, to: usize) -> Result<(), Stop> {
+        self.jumps_to[to] += 1;
+        if to > from {
+            return Ok(());
+        }
+        // The new nest swallows those that it overlaps, which are all at the end of the list.
+        let mut start = to;
+        while let Some(inner) = self.nests.pop_if(|last| last.end > start) {
+            start = start.min(inner.start);
+        }
+        try_push(&mut self.nests, start..from + 1)
+    }
+}

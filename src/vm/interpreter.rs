@@ -1,0 +1,364 @@
+//! The interpreter, which defines what each instruction does.
+//!
+//! It is compiled twice, once for each kind of word. `EXACT` says which.
+
+use super::bytecode::Instruction;
+use super::machine::{Machine, seen};
+use super::memory::Side;
+use super::{Host, Operand, Operation, Register, Stack, Target, View, Word, arithmetic};
+use crate::engine::{Flow, Interpreter, Observer};
+use crate::ir::print::SourceMap;
+use crate::runtime::{Io, Stop};
+
+/// No error: it only cuts short an instruction that uses an address outside fixed memory.
+const OUTSIDE_MEMORY: Stop = Stop::Fault("the address is outside memory");
+/// These two are faults of a lowering.
+const OUTSIDE_TABLE: Stop = Stop::Fault("the jump has no target");
+const NO_SUCH_STACK: Stop = Stop::Fault("there is no such stack");
+
+pub fn character(value: i32) -> char {
+    char::from_u32(value as u32).unwrap_or(char::REPLACEMENT_CHARACTER)
+}
+
+impl<'io> Interpreter<'io> for Machine<'io> {
+    fn pc(&self) -> usize {
+        self.pc
+    }
+
+    fn jump(&mut self, pc: usize) {
+        self.pc = pc;
+    }
+
+    fn steps(&self) -> u64 {
+        self.steps
+    }
+
+    fn io(&mut self) -> &mut Io<'io> {
+        &mut self.host.io
+    }
+
+    fn interpret(&mut self, observer: &mut impl Observer) -> Result<bool, Stop> {
+        match self.code.word {
+            Word::Int32 => self.run::<false>(observer),
+            Word::Exact => self.run::<true>(observer),
+        }
+    }
+
+    #[inline]
+    fn interpret_one(&mut self, observer: &mut impl Observer) -> Result<Flow, Stop> {
+        self.steps += 1;
+        self.execute_one(observer)
+    }
+
+    /// A step is a command of the source. Its line shows the state that it leaves.
+    fn trace(&mut self) -> Result<(), Stop> {
+        self.is_watched = true;
+        let mut command = None;
+        loop {
+            if self.code.starts_command(self.pc) {
+                self.trace_command(command.replace(self.pc))?;
+            }
+            if self.interpret_one(&mut ())? == Flow::Finished {
+                return self.trace_command(command);
+            }
+        }
+    }
+
+    /// Native code does not keep a register whose value can no longer matter.
+    fn post_mortem(&self) -> String {
+        self.code.dialect.post_mortem(&View::new(self, self.code.live_registers(self.pc)))
+    }
+}
+
+impl Machine<'_> {
+    fn trace_command(&mut self, first_instruction: Option<usize>) -> Result<(), Stop> {
+        let Some(pc) = first_instruction else { return Ok(()) };
+        let state = self.code.dialect.show(&View::new(self, self.code.named));
+        self.host.io.trace(format!("{:48}  {state}", self.code.describe(pc)).trim_end())
+    }
+
+    #[inline(never)]
+    fn run<const EXACT: bool>(&mut self, observer: &mut impl Observer) -> Result<bool, Stop> {
+        let instructions = self.code.instructions();
+        loop {
+            self.steps += 1;
+            match self.execute::<EXACT>(&instructions[self.pc], observer) {
+                Ok(Flow::Next) => {}
+                Ok(Flow::Finished) => return Ok(true),
+                Ok(flow) if observer.arrive(self.pc, flow == Flow::Repeated, self.steps) => return Ok(false),
+                Ok(_) => {}
+                Err(stop) => _ = self.recover(stop)?,
+            }
+        }
+    }
+
+    pub fn execute_one(&mut self, observer: &mut impl Observer) -> Result<Flow, Stop> {
+        let instruction = &self.code.instructions()[self.pc];
+        let outcome = match self.code.word {
+            Word::Int32 => self.execute::<false>(instruction, observer),
+            Word::Exact => self.execute::<true>(instruction, observer),
+        };
+        outcome.or_else(|stop| self.recover(stop))
+    }
+
+    #[cold]
+    fn recover(&mut self, stop: Stop) -> Result<Flow, Stop> {
+        if stop != OUTSIDE_MEMORY {
+            return Err(stop);
+        }
+        self.pc += 1;
+        Ok(Flow::Next)
+    }
+
+    #[inline(always)]
+    fn execute<const EXACT: bool>(
+        &mut self,
+        instruction: &Instruction,
+        observer: &mut impl Observer,
+    ) -> Result<Flow, Stop> {
+        match *instruction {
+            Instruction::Copy(target, x) => {
+                let value = self.read::<EXACT>(x, observer)?;
+                self.write(target, value, observer)?;
+            }
+            Instruction::Compute(target, operation, x, y) => {
+                let x = self.read::<EXACT>(x, observer)?;
+                let y = self.read::<EXACT>(y, observer)?;
+                self.compute::<EXACT>(target, operation, x, y, observer)?;
+            }
+            Instruction::Attempt(target, operation, x, y, overflow) => {
+                let x = self.read::<EXACT>(x, observer)?;
+                let y = self.read::<EXACT>(y, observer)?;
+                let result =
+                    arithmetic::small(operation, x, y).filter(|&result| i32::try_from(result).is_ok());
+                match result {
+                    Some(result) => self.registers[target.index()] = result,
+                    None => observer.note(self.pc, seen::JUMPED),
+                }
+                return self.branch(result.is_none(), overflow.pc());
+            }
+            Instruction::Jump(label) => return self.branch(true, label.pc()),
+            Instruction::Branch(comparison, x, y, label) => {
+                let x = self.get::<EXACT>(x);
+                let y = self.read::<EXACT>(y, observer)?;
+                let order = if EXACT { self.host.compare(x, y) } else { x.cmp(&y) };
+                return self.branch(comparison.holds(order), label.pc());
+            }
+            Instruction::Switch(index, table) => {
+                let table = &self.code.tables[table as usize];
+                let entry = table.get(self.get::<EXACT>(index) as usize).ok_or(OUTSIDE_TABLE)?;
+                return self.branch(true, entry.pc());
+            }
+            Instruction::Push(stack, x) => {
+                let stack = self.stack_number::<EXACT>(stack)?;
+                let value = self.read::<EXACT>(x, observer)?;
+                if self.stacks.is_full(stack) {
+                    self.make_room(stack)?;
+                }
+                self.stacks.push(stack, value);
+            }
+            Instruction::Pop(target, stack) => {
+                let stack = self.stack_number::<EXACT>(stack)?;
+                self.registers[target.index()] = self.stacks.pop(stack).ok_or_else(|| self.empty(stack))?;
+            }
+            Instruction::Dequeue(target, stack) => {
+                let stack = self.stack_number::<EXACT>(stack)?;
+                self.registers[target.index()] =
+                    self.stacks.dequeue(stack).ok_or_else(|| self.empty(stack))?;
+            }
+            Instruction::JumpIfEmpty(stack, label) => {
+                let is_empty = self.stacks.values(self.stack_number::<EXACT>(stack)?).is_empty();
+                if is_empty {
+                    observer.note(self.pc, seen::JUMPED);
+                }
+                return self.branch(is_empty, label.pc());
+            }
+            Instruction::Invoke(target, function, x, y) => {
+                observer.note(self.pc, seen::INVOKED);
+                let result = if std::mem::take(&mut self.has_invoked) {
+                    self.last_outcome?
+                } else {
+                    let x = self.read::<EXACT>(x, observer)?;
+                    let y = self.read::<EXACT>(y, observer)?;
+                    self.code.parts.functions[function.0 as usize].call(&mut self.host, x, y)?
+                };
+                self.registers[target.index()] = result;
+                if EXACT && Host::small(result).is_none() {
+                    self.check_heap()?;
+                }
+            }
+            Instruction::Fault(message) => return Err(Stop::Fault(message)),
+            Instruction::End => return Ok(Flow::Finished),
+        }
+        self.pc += 1;
+        Ok(Flow::Next)
+    }
+
+    #[inline(always)]
+    fn branch(&mut self, is_taken: bool, target: usize) -> Result<Flow, Stop> {
+        if !is_taken {
+            self.pc += 1;
+            return Ok(Flow::Forward);
+        }
+        self.host.io.poll(self.steps, self.pc)?;
+        let from = std::mem::replace(&mut self.pc, target);
+        Ok(if target <= from { Flow::Repeated } else { Flow::Forward })
+    }
+
+    #[inline(always)]
+    fn compute<const EXACT: bool>(
+        &mut self,
+        target: Target,
+        operation: Operation,
+        x: i64,
+        y: i64,
+        observer: &mut impl Observer,
+    ) -> Result<(), Stop> {
+        if x | y < 0 && operation.divides() {
+            observer.note(self.pc, seen::NEGATIVE);
+        }
+        if !EXACT {
+            return self.write(target, arithmetic::wrapping(operation, x as i32, y as i32)?.into(), observer);
+        }
+        if x | y > i32::MAX.into() && operation.divides() {
+            observer.note(self.pc, seen::LONG);
+        }
+        if let Some(result) = arithmetic::small(operation, x, y) {
+            return self.write(target, result, observer);
+        }
+        let result = self.host.compute_big(operation, x, y)?;
+        self.write(target, result, observer)?;
+        self.check_heap()
+    }
+
+    #[inline(always)]
+    fn get<const EXACT: bool>(&self, register: Register) -> i64 {
+        let word = self.registers[register.index()];
+        if EXACT { word } else { (word as i32).into() }
+    }
+
+    #[inline(always)]
+    fn stack_number<const EXACT: bool>(&self, stack: Stack) -> Result<usize, Stop> {
+        match stack {
+            Stack::Fixed(number) => Ok(number.into()),
+            Stack::Numbered(register) => {
+                let number = self.get::<EXACT>(register) as usize;
+                let numbered = usize::from(Stack::CALLS) + 1..self.stacks.count();
+                if numbered.contains(&number) { Ok(number) } else { Err(NO_SUCH_STACK) }
+            }
+        }
+    }
+
+    #[cold]
+    fn empty(&self, stack: usize) -> Stop {
+        Stop::Fault(self.code.parts.stacks[stack].if_empty)
+    }
+
+    #[inline(always)]
+    fn read<const EXACT: bool>(
+        &mut self,
+        operand: Operand,
+        observer: &mut impl Observer,
+    ) -> Result<i64, Stop> {
+        match operand {
+            Operand::Register(register) => Ok(self.get::<EXACT>(register)),
+            Operand::Constant(value) => Ok(value.into()),
+            Operand::Cell(pointer) => {
+                let address = self.registers[pointer.index()] as i32;
+                match self.host.memory.plain_cell(address) {
+                    Some(cell) => Ok((*cell).into()),
+                    None => self.load_elsewhere(address, observer).map(i64::from),
+                }
+            }
+            Operand::Input => {
+                let byte = self.host.io.read()?;
+                if byte < 0 {
+                    observer.note(self.pc, seen::END_OF_INPUT);
+                }
+                Ok(byte.into())
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn write(&mut self, target: Target, value: i64, observer: &mut impl Observer) -> Result<(), Stop> {
+        match target {
+            Target::Register(register) => self.registers[register.index()] = value,
+            Target::Cell(pointer) => {
+                let address = self.registers[pointer.index()] as i32;
+                self.stored_bits |= value as i32;
+                match self.host.memory.plain_cell(address) {
+                    Some(cell) => *cell = value as i32,
+                    None => self.store_elsewhere(address, value as i32, observer)?,
+                }
+            }
+            _ => self.print(target, value)?,
+        }
+        Ok(())
+    }
+
+    fn print(&mut self, target: Target, value: i64) -> Result<(), Stop> {
+        let host = &mut self.host;
+        match target {
+            Target::Decimal if Host::small(value).is_some() => {
+                host.io.write_all(itoa::Buffer::new().format(value).as_bytes())
+            }
+            Target::Decimal => {
+                let digits = host.decimal(value)?;
+                host.io.write_all(digits.as_bytes())
+            }
+            Target::Character => {
+                host.io.write_all(character(value as i32).encode_utf8(&mut [0; 4]).as_bytes())
+            }
+            Target::ErrorCharacter => {
+                host.io.write_error(character(value as i32).encode_utf8(&mut [0; 4]).as_bytes())
+            }
+            _ => host.io.write(host.heap.low_byte(value)),
+        }
+    }
+
+    fn load_elsewhere(&mut self, address: i32, observer: &mut impl Observer) -> Result<i32, Stop> {
+        if let Some(register) = self.code.parts.memory.register_at(address) {
+            return Ok(self.registers[register.index()] as i32);
+        }
+        self.check_fixed_address(address, observer)?;
+        let value = self.host.memory.load(address)?;
+        self.note_address(address, observer);
+        Ok(value)
+    }
+
+    fn store_elsewhere(
+        &mut self,
+        address: i32,
+        value: i32,
+        observer: &mut impl Observer,
+    ) -> Result<(), Stop> {
+        if let Some(register) = self.code.parts.memory.register_at(address) {
+            self.registers[register.index()] = value.into();
+            return Ok(());
+        }
+        self.check_fixed_address(address, observer)?;
+        self.host.memory.store(address, value)?;
+        self.note_address(address, observer);
+        Ok(())
+    }
+
+    fn check_fixed_address(&self, address: i32, observer: &mut impl Observer) -> Result<(), Stop> {
+        let Some(size) = self.code.parts.memory.size else { return Ok(()) };
+        if address as u32 as usize >= size {
+            return Err(OUTSIDE_MEMORY);
+        }
+        observer.note(self.pc, seen::LOW);
+        Ok(())
+    }
+
+    fn note_address(&self, address: i32, observer: &mut impl Observer) {
+        let memory = &self.host.memory;
+        match memory.side_of(address as usize) {
+            Some(Side::Low) => {}
+            Some(Side::High) => observer.note(self.pc, seen::HIGH),
+            None if memory.is_in_tree(address as usize) => observer.note(self.pc, seen::TREE),
+            None => observer.note(self.pc, seen::ABSENT),
+        }
+    }
+}

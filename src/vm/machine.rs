@@ -1,0 +1,146 @@
+//! The state of a running program, and keeping it within the memory limit.
+
+use super::bytecode::{Register, Stack};
+use super::stacks::{SLOT, Stacks};
+use super::{Code, Host};
+use crate::runtime::{Io, Stop};
+use crate::{Options, Pass};
+
+/// Compilers for Pixiedust keep their words well below 32 bits, and reduce each sum with `%`. While no
+/// cell has held a value outside `0..NARROW`, the code of a large program assumes that of every cell, and of
+/// the registers at each label. Such a `%` is then a mask that needs no guard.
+pub const NARROW: i32 = 1 << 28;
+/// Template code keeps so many registers in the processor's own.
+pub const QUICK_REGISTERS: usize = 6;
+/// The bytes of exact integers that may pile up before any is freed.
+const MIN_GARBAGE: usize = 256 << 10;
+
+/// What an instruction has been seen to do, as bits of the profile. Optimised code assumes that the rest
+/// will not happen.
+pub mod seen {
+    /// It used a cell of the array at the top of sparse memory, or one in the tree.
+    pub const HIGH: u8 = 1;
+    pub const TREE: u8 = 2;
+    /// It divided with a negative operand.
+    pub const NEGATIVE: u8 = 4;
+    pub const END_OF_INPUT: u8 = 8;
+    /// It read a cell that did not exist yet. A table's first rounds do that, and then never again.
+    pub const ABSENT: u8 = 16;
+
+    // The rest share a bit with one of those, since no instruction can do both.
+
+    /// It used a cell of fixed memory that lies below the mapped registers.
+    pub const LOW: u8 = HIGH;
+    /// It divided exact integers, of which one did not fit 32 bits.
+    pub const LONG: u8 = HIGH;
+    /// It is an `Attempt` or a `JumpIfEmpty`, and it jumped.
+    pub const JUMPED: u8 = HIGH;
+    /// It is an `Invoke`, and it ran.
+    pub const INVOKED: u8 = HIGH;
+}
+
+pub struct Machine<'a> {
+    pub code: &'a Code,
+    pub pc: usize,
+    /// There are at least [`Register::NEAR`]. In a program of 32-bit words, only the low half of each counts.
+    pub registers: Vec<i64>,
+    pub stacks: Stacks,
+    pub host: Host<'a>,
+    pub steps: u64,
+    /// The bits that have been set in any cell, or all if native code may have made a wide value.
+    pub stored_bits: i32,
+    /// What the last function that optimised code called has given.
+    pub last_outcome: Result<i64, Stop>,
+    /// Whether the current instruction is that call, and has only its result left to deal with.
+    pub has_invoked: bool,
+    /// Whether someone looks at every register, even one that the program has no more use for.
+    pub is_watched: bool,
+    pub speculates: bool,
+    max_depth: usize,
+    /// The size of the heap at which to look for garbage.
+    collect_at: usize,
+}
+
+impl Code {
+    /// Whether it is so plain a program that template code can tell if all its values are [narrow](NARROW).
+    pub(super) fn may_be_narrow(&self) -> bool {
+        let parts = &self.parts;
+        self.word == super::Word::Int32
+            && parts.registers.len() <= QUICK_REGISTERS
+            && parts.functions.is_empty()
+            && parts.memory.size.is_none()
+    }
+}
+
+impl<'a> Machine<'a> {
+    /// A program with fixed memory must be [given it](super::memory::Memory::fix) before it runs.
+    pub fn new(code: &'a Code, options: &Options, io: Io<'a>) -> Self {
+        Self {
+            code,
+            pc: 0,
+            registers: vec![0; code.parts.registers.len().max(Register::NEAR)],
+            stacks: Stacks::new(code.parts.stacks.len()),
+            host: Host::new(io, options),
+            steps: 0,
+            stored_bits: 0,
+            last_outcome: Ok(0),
+            has_invoked: false,
+            is_watched: false,
+            speculates: options.runs(Pass::Speculate),
+            max_depth: usize::try_from(options.max_depth).unwrap_or(usize::MAX),
+            collect_at: MIN_GARBAGE,
+        }
+    }
+
+    #[inline]
+    pub fn register_bits(&self) -> i32 {
+        self.registers[..QUICK_REGISTERS].iter().fold(0, |bits, &value| bits | value as i32)
+    }
+
+    #[inline]
+    pub fn is_narrow(&self) -> bool {
+        (0..NARROW).contains(&(self.stored_bits | self.register_bits()))
+    }
+
+    /// The bytes that count against the memory limit. Garbage is among them.
+    fn size(&self) -> usize {
+        self.host.memory.size() + self.stacks.size() + self.host.heap.size() + self.host.io.held.len()
+    }
+
+    /// For a stack that is full.
+    #[cold]
+    pub fn make_room(&mut self, stack: usize) -> Result<(), Stop> {
+        let mut most_added = self.host.memory_limit.saturating_sub(self.size()) / SLOT;
+        if stack == usize::from(Stack::CALLS) {
+            // With no more slots than calls may wait, native code has only one limit to check.
+            let calls_left = self.max_depth - self.stacks.values(stack).len();
+            if calls_left == 0 {
+                return Err(Stop::Depth);
+            }
+            most_added = most_added.min(calls_left);
+        }
+        self.stacks.make_room(stack, most_added)
+    }
+
+    /// Must follow each instruction that may have made a big integer, before `pc` moves on.
+    ///
+    /// Only the interpreter gets here, so every engine frees garbage at the same moments.
+    pub fn check_heap(&mut self) -> Result<(), Stop> {
+        let limit = self.host.memory_limit;
+        if self.host.heap.size() <= self.collect_at && self.size() <= limit {
+            return Ok(());
+        }
+        // Native code does not keep a dead register up to date, so that must keep nothing alive.
+        if !self.is_watched {
+            let near = (1 << Register::NEAR) - 1;
+            for register in Register::among(near & !self.code.live_registers(self.pc + 1)) {
+                self.registers[register.index()] = 0;
+            }
+        }
+        let on_stacks = (0..self.stacks.count()).flat_map(|stack| self.stacks.values(stack));
+        self.host.heap.collect(self.registers.iter().chain(on_stacks).copied());
+        // Garbage in proportion to the roots and the survivors pays for the next collection.
+        self.collect_at = 2 * self.host.heap.size() + self.stacks.size() + MIN_GARBAGE;
+        if self.size() > limit { Err(Stop::Memory) } else { Ok(()) }
+    }
+}
