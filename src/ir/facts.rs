@@ -14,6 +14,8 @@ struct Fact {
     sum: Option<(Var, i64)>,
     /// Two other variables, if this is their sum or their difference.
     terms: Option<(Binary, Var, Var)>,
+    /// Another variable, if this is its negative.
+    negates: Option<Var>,
 }
 
 pub struct Facts {
@@ -42,7 +44,7 @@ impl Facts {
 
     /// Must follow each variable that is added to the function.
     pub fn declare(&mut self, ty: Type) {
-        self.known.add(Fact { ty, range: Range::of(ty), sum: None, terms: None });
+        self.known.add(Fact { ty, range: Range::of(ty), sum: None, terms: None, negates: None });
     }
 
     pub fn range(&self, value: Value) -> Range {
@@ -143,6 +145,10 @@ impl Facts {
             }
             _ => None,
         };
+        self.known[result].negates = match (inst.op, args) {
+            (Op::Binary(Binary::Sub), &[Value::Const(0), Value::Var(negated)]) => Some(negated),
+            _ => None,
+        };
     }
 
     /// Improves an instruction, and learns from it.
@@ -200,6 +206,12 @@ impl Facts {
                 return Simplified::Replaced(a);
             }
             (Sub, _) if a == b => return Simplified::Replaced(0.into()),
+            // That is how a machine with no addition adds.
+            (Sub, Value::Var(taken)) if let (Some(added), true) = (self.known[taken].negates, self.constants) => {
+                inst.op = Op::Binary(Add);
+                inst.args[1] = added.into();
+                return self.rewrite_binary(Add, inst);
+            }
             (Rem | URem, _) if x.min >= 0 && x.max < y.min => return Simplified::Replaced(a),
             (Min | Max, _) if x.max <= y.min || y.max <= x.min => {
                 return Simplified::Replaced(if (binary == Min) == (x.max <= y.min) { a } else { b });

@@ -1,4 +1,4 @@
-//! The cube. Its stickers are the first cells of memory: face by face, and row by row within each.
+//! The cube. Its stickers are the first cells of memory.
 //!
 //! Turns are worked out from geometry. Each sticker is a point in space, and a turn rotates some of the points.
 
@@ -31,14 +31,24 @@ const AXES: [[Vector; 3]; FACES] = [
 /// Neighbouring stickers are 2 apart, so a face is this far from the centre.
 const RADIUS: i32 = 3;
 
+/// The faces are interleaved. Side by side, a face's stickers would be summed with one wide load, which has to
+/// wait for the narrow stores of the last turn.
+fn sticker(face: usize, row: usize, column: usize) -> usize {
+    (3 * row + column) * FACES + face
+}
+
+fn colours(cells: &[i32], face: usize) -> impl Iterator<Item = i32> {
+    cells[..STICKERS].as_chunks::<FACES>().0.iter().map(move |place| place[face])
+}
+
 fn dot(a: Vector, b: Vector) -> i32 {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
 
 fn point_of(sticker: usize) -> Vector {
-    let [outwards, along, down] = AXES[sticker / PER_FACE];
-    let column = (sticker % 3) as i32 - 1;
-    let row = (sticker % PER_FACE / 3) as i32 - 1;
+    let [outwards, along, down] = AXES[sticker % FACES];
+    let column = (sticker / FACES % 3) as i32 - 1;
+    let row = (sticker / FACES / 3) as i32 - 1;
     [0, 1, 2].map(|axis| RADIUS * outwards[axis] + 2 * column * along[axis] + 2 * row * down[axis])
 }
 
@@ -46,7 +56,7 @@ fn sticker_at(point: Vector) -> usize {
     let face =
         AXES.iter().position(|axes| dot(axes[0], point) == RADIUS).expect("a turn keeps to the surface");
     let [_, column, row] = AXES[face].map(|axis| (dot(axis, point) / 2 + 1) as usize);
-    PER_FACE * face + 3 * row + column
+    sticker(face, row, column)
 }
 
 /// A quarter turn about a face's axis, clockwise as seen from outside: along becomes down, and down becomes back.
@@ -89,7 +99,7 @@ static TURNS: LazyLock<[[[Turn; QUARTERS]; LAYERS]; FACES]> = LazyLock::new(|| {
 
 pub fn solve(cells: &mut [i32], _: i32, _: i32) -> i32 {
     for (sticker, cell) in cells[..STICKERS].iter_mut().enumerate() {
-        *cell = (sticker / PER_FACE) as i32;
+        *cell = (sticker % FACES) as i32;
     }
     0
 }
@@ -110,11 +120,11 @@ pub fn turn<const FACE: usize>(cells: &mut [i32], layer: i32, count: i32) -> i32
 
 /// The value of a location that is a face or is [`UNSOLVED`]. Any other gives 0.
 pub fn value(cells: &[i32], location: i32, _: i32) -> i32 {
-    let (faces, _) = cells[..STICKERS].as_chunks::<PER_FACE>();
-    if location == UNSOLVED {
-        return faces.iter().zip(0..).any(|(stickers, face)| *stickers != [face; PER_FACE]).into();
+    let is_unsolved = |face: usize| colours(cells, face).any(|colour| colour != face as i32);
+    match location as usize {
+        face @ 0..FACES => colours(cells, face).sum(),
+        _ => (location == UNSOLVED && (0..FACES).any(is_unsolved)).into(),
     }
-    faces.get(location as usize).map_or(0, |stickers| stickers.iter().sum())
 }
 
 /// The net's nine lines. Each has its margin, and the stickers that follow that.
@@ -122,7 +132,7 @@ pub fn net() -> impl Iterator<Item = (&'static str, impl Iterator<Item = usize>)
     let bands = [("   ", 0..1), ("", 1..5), ("   ", 5..6)];
     bands.into_iter().flat_map(|(margin, faces)| {
         (0..3).map(move |row| {
-            let row_of = move |face: usize| (0..3).map(move |column| PER_FACE * face + 3 * row + column);
+            let row_of = move |face: usize| (0..3).map(move |column| sticker(face, row, column));
             (margin, faces.clone().flat_map(row_of))
         })
     })
@@ -130,6 +140,6 @@ pub fn net() -> impl Iterator<Item = (&'static str, impl Iterator<Item = usize>)
 
 /// The faces, with a stroke between each two.
 pub fn on_one_line(cells: &[i32]) -> String {
-    let face = |stickers: &[i32]| stickers.iter().map(i32::to_string).collect::<String>();
-    cells[..STICKERS].chunks(PER_FACE).map(face).collect::<Vec<_>>().join("/")
+    let show = |face| colours(cells, face).map(|colour| colour.to_string()).collect::<String>();
+    (0..FACES).map(show).collect::<Vec<_>>().join("/")
 }

@@ -45,6 +45,10 @@ impl Translator<'_> {
         self.guard_small(x);
         self.guard_small(y);
         let result = match operation {
+            // The passes look for a constant on the right.
+            Operation::Compare(comparison) if x.constant().is_some() => {
+                self.ir.compare(cmp_of(comparison).mirrored(), self.ty, y, x)
+            }
             Operation::Compare(comparison) => self.ir.compare(cmp_of(comparison), self.ty, x, y),
             _ if operation.divides() => self.divide(operation, x, y),
             Operation::ShiftLeft | Operation::ShiftRight => {

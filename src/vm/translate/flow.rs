@@ -20,6 +20,10 @@ use crate::vm::bytecode::RegisterSet;
 use crate::vm::code::Case;
 use crate::vm::{Comparison, Operand, Register, Word};
 
+/// A side of a branch is cold if the other has been taken so many times as often. The processor predicts such a
+/// branch, so it is quicker than the conditional move that `select` would make of it.
+const COLD_RATIO: u64 = 32;
+
 /// How a block is reached.
 pub enum Arrival {
     /// Only from earlier blocks. These are the paths so far, which wait until the block's turn comes.
@@ -130,7 +134,7 @@ impl Translator<'_> {
         Join { label, live, cached }
     }
 
-    /// The code at a join takes it that its words are narrow or small, so each way there must make sure.
+    /// The code at a join takes it that its words are narrow or modest, so each way there must make sure.
     fn jump(&mut self, join: &Join, target: usize) {
         let from = self.ir.pc;
         self.start_instruction(target);
@@ -142,7 +146,7 @@ impl Translator<'_> {
             let value = self.values.registers[register.index()];
             self.guard_narrow(value);
             if self.plan.big & register.bit() == 0 {
-                self.guard_small(value);
+                self.guard_usual(value);
             }
             slots.push(value.into());
         }
@@ -150,7 +154,7 @@ impl Translator<'_> {
             let top = self.values.stacks[stack].clone();
             slots.push(top.back);
             for &value in &top.cached[top.cached.len() - count..] {
-                self.guard_small(value);
+                self.guard_usual(value);
                 slots.push(value.into());
             }
         }
@@ -169,13 +173,13 @@ impl Translator<'_> {
             self.values.registers[register.index()] = value;
             self.assume_narrow(value);
             if self.plan.big & register.bit() == 0 {
-                self.assume_small(value);
+                self.assume_usual(value);
             }
         }
         for (stack, &count) in join.cached.iter().enumerate() {
             let back = params.next().expect("each stack has its back").into();
             let cached: SmallVec<_> = params.by_ref().take(count).collect();
-            cached.iter().for_each(|&value| self.assume_small(value));
+            cached.iter().for_each(|&value| self.assume_usual(value));
             self.values.stacks[stack] = super::stacks::Top { back, cached, least_depth: 0 };
         }
     }
@@ -224,11 +228,16 @@ impl Translator<'_> {
         let pc = self.ir.pc;
         let values = self.values.clone();
         let otherwise = self.ir.branch(cmp, ty, a, b);
-        if let Some(counts) = counts {
-            self.ir.weigh(&otherwise, counts);
+        let [taken, not_taken] = counts.unwrap_or_default();
+        self.ir.weigh(&otherwise, [taken, not_taken]);
+        if taken < not_taken / COLD_RATIO {
+            self.ir.mark_cold();
         }
         if_true(self);
         self.resume(otherwise, values);
+        if not_taken < taken / COLD_RATIO {
+            self.ir.mark_cold();
+        }
         self.start_instruction(pc);
         if_false(self)
     }

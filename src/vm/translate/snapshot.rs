@@ -5,11 +5,17 @@
 
 use super::stacks::HOLDABLE;
 use super::{Then, Translator, WIDE};
-use crate::ir::{Cmp, Pointer, Range, Reason, Value};
+use crate::Pass;
+use crate::ir::{Binary, Cause, Cmp, Pointer, Range, Reason, Value};
 use crate::runtime::integers::MIN_SMALL;
 use crate::vm::bytecode::RegisterSet;
 use crate::vm::machine::NARROW;
 use crate::vm::{Register, Word};
+
+/// An exact integer is *modest* if it is no further from 0 than this. Several of those can be added with no
+/// check for overflow, so one guard at a label stands for many.
+const MODEST: i64 = 1 << 60;
+const IMMODEST: &Reason = &Reason::new("large-value", Cause::Assumption);
 
 const BITS_PER_STACK: usize = 4;
 const HAS_INVOKED: u64 = 1 << 63;
@@ -121,14 +127,38 @@ impl Translator<'_> {
 
     /// Exits if a word is a handle, or is a number that would be mistaken for one.
     pub(super) fn guard_small(&mut self, value: Value) {
-        if self.code.word == Word::Exact {
-            self.guard(Cmp::Ge, value, MIN_SMALL.into(), Reason::BIG);
+        if self.ir.range(value).min < MIN_SMALL {
+            self.guard_usual(value);
         }
     }
 
-    pub(super) fn assume_small(&mut self, value: Value) {
+    /// What an exact integer is taken to be where nothing is known of it: modest, or failing that small.
+    fn usual_range(&self) -> Range {
+        let is_modest = self.job.runs(Pass::Speculate) && !self.job.policy.failures.anywhere(IMMODEST);
+        if is_modest { Range::new(-MODEST, MODEST - 1) } else { Range::new(MIN_SMALL, i64::MAX) }
+    }
+
+    pub(super) fn guard_usual(&mut self, value: Value) {
+        let usual = self.usual_range();
+        let known = self.ir.range(value);
+        if self.code.word == Word::Int32 || usual.contains(known) {
+            return;
+        }
+        if usual.min == MIN_SMALL {
+            self.guard(Cmp::Ge, value, MIN_SMALL.into(), Reason::BIG);
+        } else if known.min < usual.min && known.max > usual.max {
+            let shifted = self.ir.binary(Binary::Add, self.ty, value, MODEST.into());
+            self.guard_below(shifted, 2 * MODEST, IMMODEST);
+            self.ir.narrow(value, usual);
+        } else {
+            self.guard(Cmp::Ge, value, usual.min.into(), IMMODEST);
+            self.guard(Cmp::Le, value, usual.max.into(), IMMODEST);
+        }
+    }
+
+    pub(super) fn assume_usual(&mut self, value: Value) {
         if self.code.word == Word::Exact {
-            self.ir.define(value, Range::new(MIN_SMALL, i64::MAX));
+            self.ir.define(value, self.usual_range());
         }
     }
 
