@@ -1,4 +1,4 @@
-//! An optimising JIT, built on Cranelift, for the esoteric languages Pxem, Pixiedust, Sesos and brainfuck.
+//! An optimising JIT, built on Cranelift, for the esoteric language Pxem and [its neighbours](Language).
 //!
 //! Load a [`Program`], [prepare](Program::prepare) it with some [`Options`], and run it as often as
 //! you like:

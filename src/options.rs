@@ -110,7 +110,7 @@ pub struct Options {
     pub cells: Cells,
     /// Pxem: what `._` does when it finds no number.
     pub bad_number: BadNumber,
-    /// Pxem: the seed of `.r`. `None` draws a new one for each run.
+    /// The seed of random numbers. `None` draws a new one for each run.
     pub seed: Option<u64>,
     /// Brainfuck: the kind of cell.
     pub brainfuck_cells: BrainfuckCells,
@@ -121,7 +121,7 @@ pub struct Options {
     pub timeout: Option<Duration>,
     /// The bytes that the program's data may take. The default is 1 GiB.
     pub max_memory: u64,
-    /// Pxem: how deep `.e` may nest. The default is 1,000,000.
+    /// How deep Pxem's `.e` and other calls may nest. The default is 1,000,000.
     pub max_depth: u64,
     /// The bytes that the program may write, on both streams together. Exactly that many are delivered.
     /// Output is then flushed promptly, since that is when the limit is checked.

@@ -84,6 +84,28 @@ fn on_sesos_and_brainfuck() {
     );
 }
 
+#[test]
+fn on_silos() {
+    let exits = ["beyond-array", "overflow", "stack-empty", "stack-full", "cold-code", "negative-value"];
+    compare(differential::silos::case, &exits, &[]);
+}
+
+#[test]
+fn on_fourier() {
+    let exits = ["big-value", "large-value", "long-division", "function-outcome", "negative-value"];
+    compare(differential::fourier::case, &exits, &[]);
+}
+
+#[test]
+fn on_cubically() {
+    compare(differential::cubically::case, &["input-empty", "cold-code", "stack-full"], &[]);
+}
+
+#[test]
+fn on_woefully() {
+    compare(differential::woefully::case, &["big-value", "large-value", "stack-full", "cold-code"], &[]);
+}
+
 /// Without a threshold, code arrives from the compiler's thread at any moment. A runner keeps its heat
 /// from run to run, so each of these programs gets there in the end.
 #[test]

@@ -21,9 +21,10 @@ use workloads::{Input, WORKLOADS, Workload};
 
 type Section = fn(&Lab) -> String;
 
-const SECTIONS: [(&str, Section); 8] = [
+const SECTIONS: [(&str, Section); 9] = [
     ("speed", speed),
     ("short", short),
+    ("catalogue", |lab| compare(lab, workloads::CATALOGUE, |workload| &workload.input, 5)),
     ("large", large::against_c),
     ("engines", engines),
     ("passes", passes),
@@ -87,9 +88,9 @@ fn against_c(name: &str, c: Time, jit: Time) -> Vec<String> {
 const LEAST_RATIO: f64 = 0.25;
 
 /// Every workload against its twin.
-fn compare(lab: &Lab, input: fn(&Workload) -> &Input, runs: usize) -> String {
+fn compare(lab: &Lab, workloads: &[Workload], input: fn(&Workload) -> &Input, runs: usize) -> String {
     let (mut rows, mut times, mut big) = (Vec::new(), Vec::new(), Vec::new());
-    for workload in WORKLOADS {
+    for workload in workloads {
         let program = workload.program(lab);
         let mut commands = vec![lab.twin(workload.stem()), lab.pxem(&program, &[])];
         commands.extend(workload.is_pxem().then(|| lab.pxem(&program, &["--cells", "big"])));
@@ -105,6 +106,9 @@ fn compare(lab: &Lab, input: fn(&Workload) -> &Input, runs: usize) -> String {
             .map(str::to_owned)
             .to_vec(),
     );
+    if big.is_empty() {
+        return table(&AGAINST_C, &rows);
+    }
     table(&AGAINST_C, &rows)
         + &format!(
             "\nWith `--cells big`, the Pxem workloads take {:.2} times as long.\n",
@@ -116,11 +120,11 @@ fn speed(lab: &Lab) -> String {
     if lab.writes_docs {
         fs::write(docs().join("speed.svg"), chart(lab)).unwrap();
     }
-    compare(lab, |workload| &workload.input, 9)
+    compare(lab, WORKLOADS, |workload| &workload.input, 9)
 }
 
 fn short(lab: &Lab) -> String {
-    compare(lab, |workload| &workload.small_input, 15)
+    compare(lab, WORKLOADS, |workload| &workload.small_input, 15)
 }
 
 /// `pxem bench` draws it. Each program gets its input and its twin beside it, and one peer runs whichever

@@ -61,6 +61,18 @@ pub const WORKLOADS: &[Workload] = &[
     once("sesos-weeks.sasm", "200000000\n", "2000000\n"),
 ];
 
+/// Those of S.I.L.O.S, Fourier, Cubically and Woefully.
+pub const CATALOGUE: &[Workload] = &[
+    once("silos-sieve.silos", "30000000\n", "50000\n"),
+    once("silos-calls.silos", "5000000\n", "20000\n"),
+    once("silos-grid.silos", "10000\n", "10\n"),
+    once("fourier-primes.fourier", "4000000\n", "5000\n"),
+    once("fourier-digits.fourier", "10000000\n", "5000\n"),
+    Workload { input: Input("", "100000\n", 15, "0\n"), ..once("cubically-collatz.cb", "", "5000\n0\n") },
+    once("cubically-walk.cb", "5000000\n", "50000\n"),
+    once("woefully-sum.woe", "200000000\n", "2000\n"),
+];
+
 pub fn folder() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("benches/workloads")
 }

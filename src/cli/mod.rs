@@ -69,7 +69,7 @@ const EXAMPLES: &str = r"Examples:
 
 Exit status: 0 the program ended; 1 it failed, or its input or output did; 2 it could not start; 3 it reached a limit.";
 
-/// An optimising JIT for the esoteric languages Pxem, Pixiedust, Sesos and brainfuck
+/// An optimising JIT for Pxem and seven other esoteric languages
 #[derive(Parser)]
 #[command(name = "pxem", bin_name = "pxem", version, after_help = EXAMPLES, max_term_width = 80)]
 #[command(override_usage = "pxem FILE [OPTIONS]\n       pxem <COMMAND>")]

@@ -12,7 +12,7 @@ use crate::{BadNumber, BrainfuckCells, Cells, Compile, Eof, Error, Language, Opt
 #[derive(clap::Args, Default)]
 #[command(next_help_heading = "Dialect and limits")]
 pub struct BehaviourArgs {
-    /// The seed of `.r`. One seed gives one output on every engine
+    /// The seed of random numbers. One seed gives one output on every engine
     #[arg(long, value_name = "N")]
     pub seed: Option<u64>,
     /// What a cell holds. Pxem takes 32 or big [default: 32, or 8 for brainfuck]
@@ -27,7 +27,7 @@ pub struct BehaviourArgs {
     /// The most memory for the program's data, such as 512K, 64M or 2G [default: 1G]
     #[arg(long, value_name = "SIZE", value_parser = size)]
     max_memory: Option<u64>,
-    /// How deep `.e` may nest [default: 1000000]
+    /// How deep `.e` and other calls may nest [default: 1000000]
     #[arg(long, value_name = "N")]
     max_depth: Option<u64>,
     /// The most that the program may write, such as 64K

@@ -16,7 +16,7 @@ pub const STANDARD_INPUT: &str = "-";
 #[derive(clap::Args, Clone, Default)]
 #[command(next_help_heading = "Program")]
 pub struct ProgramArgs {
-    /// A Pxem file, a listing (.txt), Pixiedust (.dust, .pixiedust), Sesos (.sasm, .sbin), brainfuck (.b, .bf, .bfk, .brainfuck), or - for standard input
+    /// A Pxem file, a listing (.txt), Pixiedust (.dust, .pixiedust), Sesos (.sasm, .sbin), brainfuck (.b, .bf, .bfk, .brainfuck), S.I.L.O.S (.silos), Fourier (.fourier), Cubically (.cb), Woefully (.woe), or - for standard input
     #[arg(required_unless_present = "code", help_heading = None)]
     pub file: Option<PathBuf>,
     /// The code itself, in place of a file

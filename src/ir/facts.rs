@@ -207,7 +207,9 @@ impl Facts {
             }
             (Sub, _) if a == b => return Simplified::Replaced(0.into()),
             // That is how a machine with no addition adds.
-            (Sub, Value::Var(taken)) if let (Some(added), true) = (self.known[taken].negates, self.constants) => {
+            (Sub, Value::Var(taken))
+                if let (Some(added), true) = (self.known[taken].negates, self.constants) =>
+            {
                 inst.op = Op::Binary(Add);
                 inst.args[1] = added.into();
                 return self.rewrite_binary(Add, inst);

@@ -9,6 +9,9 @@ pub mod pixiedust;
 pub mod pxem;
 pub mod sesos;
 mod silos;
+#[cfg(test)]
+#[path = "../../tests/tutorial/mod.rs"]
+mod tutorial;
 mod woefully;
 
 use std::any::Any;

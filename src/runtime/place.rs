@@ -20,7 +20,7 @@ pub struct Place {
 }
 
 impl Place {
-    /// The line, from 1, in a listing or a Pixiedust program. Raw Pxem has no lines.
+    /// The line, from 1, in a program that is text. Raw Pxem has no lines.
     pub fn line(&self) -> Option<usize> {
         self.line
     }

@@ -36,13 +36,13 @@ extern "C" fn interpret(context: &mut Context<Machine<'_>>, pc: usize, _: i64) -
 impl Machine<'_> {
     #[inline(always)]
     fn get_location(&mut self, location: u8) -> Option<i32> {
-        let word = *self.registers.get(usize::from(location & !CELL))? as i32;
+        let word = *self.registers.near.get(usize::from(location & !CELL))? as i32;
         if location < CELL { Some(word) } else { self.host.memory.plain_cell(word).copied() }
     }
 
     #[inline(always)]
     fn set_location(&mut self, location: u8, value: i32) -> Option<()> {
-        let word = self.registers.get_mut(usize::from(location & !CELL))?;
+        let word = self.registers.near.get_mut(usize::from(location & !CELL))?;
         if location < CELL {
             *word = value.into();
         } else {

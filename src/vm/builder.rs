@@ -7,7 +7,7 @@ use super::bytecode::{Instruction, TableEntry};
 use super::code::{Origin, Parts, Remark, StackInfo};
 use super::{
     Code, Comparison, Dialect, Function, FunctionId, Label, Operand, Operation, Register, Source, Stack,
-    Target, Word,
+    Target, Word, liveness,
 };
 use crate::runtime::system::probe_if_capped;
 use crate::runtime::{Error, Finding, Severity, Stop, try_push, zeroed};
@@ -17,9 +17,9 @@ const MAX_INSTRUCTIONS: usize = 1 << 25;
 const MAX_REGISTERS: usize = 65_000;
 /// A longer text is printed by one call, and not byte by byte.
 const SHORT_TEXT: usize = 8;
-/// A lowering makes small allocations that cannot fail politely. So after each so many instructions, and thus
-/// whenever their vector has doubled, the builder makes sure that so many bytes are left.
-const HEADROOM_INTERVAL: usize = 1024;
+/// Room is made for so many instructions at a time. A lowering also makes small allocations that cannot fail
+/// politely, so each time the builder makes sure that so many bytes are left for those.
+const BATCH: usize = 512;
 const HEADROOM: usize = 1 << 20;
 const UNBOUND: u32 = u32::MAX;
 
@@ -174,21 +174,28 @@ impl Builder {
 
 /// The instructions. [`Instruction`] says what each does.
 impl Builder {
-    #[inline]
+    #[inline(always)]
     fn emit(&mut self, instruction: Instruction) {
         debug_assert!(self.is_allowed(instruction), "{instruction:?} is no instruction of this machine");
+        if self.parts.instructions.len().is_multiple_of(BATCH) && !self.make_room() {
+            return;
+        }
+        self.parts.instructions.push(instruction);
+        self.parts.origins.push(Origin::new(self.span.clone(), std::mem::take(&mut self.is_new_command)));
+    }
+
+    /// For the next batch of instructions. Returns whether it could.
+    #[cold]
+    fn make_room(&mut self) -> bool {
         if self.parts.instructions.len() == MAX_INSTRUCTIONS {
             self.refuse(format!("the program needs more than {MAX_INSTRUCTIONS} instructions"));
         }
-        if !self.has_failed() {
-            let origin = Origin::new(self.span.clone(), std::mem::take(&mut self.is_new_command));
-            let added = try_push(&mut self.parts.instructions, instruction)
-                .and(try_push(&mut self.parts.origins, origin));
-            self.note_allocation(added);
-            if self.parts.instructions.len() % HEADROOM_INTERVAL == 1 {
-                self.note_allocation(probe_if_capped(HEADROOM));
-            }
+        let Parts { instructions, origins, .. } = &mut self.parts;
+        if self.failure.is_none() {
+            let reserved = instructions.try_reserve(BATCH).and(origins.try_reserve(BATCH));
+            self.note_allocation(reserved.map_err(|_| Stop::Allocation).and(probe_if_capped(HEADROOM)));
         }
+        !self.has_failed()
     }
 
     fn is_allowed(&self, instruction: Instruction) -> bool {
@@ -407,8 +414,8 @@ impl Builder {
             nests: graph.nests,
             named: 0,
             mapped: self.parts.memory.mapped_registers(),
+            liveness: vec![OnceLock::new(); self.parts.instructions.len().div_ceil(liveness::WINDOW)],
             parts: self.parts,
-            liveness: OnceLock::new(),
             searches: OnceLock::new(),
         };
         let named = code.registers().filter(|register| code.parts.registers[register.index()].is_some());

@@ -189,6 +189,7 @@ pub enum Instruction {
 
 impl Instruction {
     /// The label that it may jump to. A switch has its own in a table.
+    #[inline(always)]
     pub fn label_mut(&mut self) -> Option<&mut Label> {
         match self {
             Self::Attempt(.., label)
@@ -199,20 +200,24 @@ impl Instruction {
         }
     }
 
+    #[inline(always)]
     pub fn jump_target(mut self) -> Option<usize> {
         self.label_mut().map(|label| label.pc())
     }
 
     /// Whether the instruction after it may run next.
+    #[inline(always)]
     pub fn falls_through(self) -> bool {
         !matches!(self, Self::Jump(_) | Self::Switch(..) | Self::Fault(_) | Self::End)
     }
 
     /// Whether anything but the instruction after it may run next.
+    #[inline(always)]
     pub fn ends_block(self) -> bool {
         !self.falls_through() || self.jump_target().is_some()
     }
 
+    #[inline(always)]
     pub fn target(self) -> Option<Target> {
         match self {
             Self::Copy(target, _) | Self::Compute(target, ..) => Some(target),
@@ -224,7 +229,7 @@ impl Instruction {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn operands(self) -> impl Iterator<Item = Operand> {
         let (first, second) = match self {
             Self::Copy(_, x) | Self::Push(_, x) => (Some(x), None),
@@ -238,6 +243,7 @@ impl Instruction {
         first.into_iter().chain(second)
     }
 
+    #[inline(always)]
     pub fn stack(self) -> Option<Stack> {
         match self {
             Self::Push(stack, _)
@@ -248,15 +254,18 @@ impl Instruction {
         }
     }
 
+    #[inline(always)]
     pub fn reads_input(self) -> bool {
         self.operands().any(|operand| operand == Operand::Input)
     }
 
+    #[inline(always)]
     pub fn writes_output(self) -> bool {
         matches!(self.target(), Some(Target::Byte | Target::Decimal | Target::Character))
     }
 
     /// The registers that hold the addresses of the cells that it uses.
+    #[inline(always)]
     pub fn pointers(self) -> impl Iterator<Item = Register> {
         let read = self.operands().filter_map(|operand| match operand {
             Operand::Cell(pointer) => Some(pointer),
@@ -270,14 +279,13 @@ impl Instruction {
     }
 
     /// The near registers that it names and reads.
-    #[inline]
+    #[inline(always)]
     pub fn reads(self) -> RegisterSet {
-        let mut set = 0;
-        for operand in self.operands() {
-            if let Operand::Register(register) | Operand::Cell(register) = operand {
-                set |= register.bit();
-            }
-        }
+        let named_by = |operand| match operand {
+            Operand::Register(register) | Operand::Cell(register) => Register::bit(register),
+            Operand::Constant(_) | Operand::Input => 0,
+        };
+        let mut set = self.operands().fold(0, |set, operand| set | named_by(operand));
         if let Some(Target::Cell(pointer)) = self.target() {
             set |= pointer.bit();
         }
@@ -288,7 +296,7 @@ impl Instruction {
     }
 
     /// The near register that it names and may write.
-    #[inline]
+    #[inline(always)]
     pub fn writes(self) -> RegisterSet {
         match self.target() {
             Some(Target::Register(register)) => register.bit(),

@@ -77,7 +77,7 @@ pub struct Code {
     pub(super) named: RegisterSet,
     pub(super) mapped: RegisterSet,
     /// These two are worked out when first asked for, which a short run never does.
-    pub(super) liveness: OnceLock<Vec<RegisterSet>>,
+    pub(super) liveness: Vec<OnceLock<Vec<RegisterSet>>>,
     pub(super) searches: OnceLock<Searches>,
 }
 

@@ -4,7 +4,7 @@ use std::fmt::Debug;
 use std::panic::RefUnwindSafe;
 
 use super::bytecode::RegisterSet;
-use super::machine::Machine;
+use super::machine::{Machine, Registers};
 use super::stacks::Stacks;
 use super::{Code, Register, Stack, Word};
 use crate::runtime::integers::{Heap, with_character};
@@ -58,7 +58,7 @@ pub trait Dialect: Debug + Send + Sync + RefUnwindSafe + 'static {
 /// The state of a machine, as far as it is known.
 pub struct View<'a> {
     code: &'a Code,
-    registers: &'a [i64],
+    registers: &'a Registers,
     stacks: &'a Stacks,
     heap: &'a Heap,
     cells: &'a [i32],
@@ -81,7 +81,7 @@ impl<'a> View<'a> {
 
     /// A register's word, unless the program has no more use for it.
     pub fn word(&self, register: Register) -> Option<i64> {
-        let word = self.registers[register.index()];
+        let word = self.registers[register];
         let is_known = !register.is_near() || self.known & register.bit() != 0;
         is_known.then_some(if self.code.word == Word::Int32 { (word as i32).into() } else { word })
     }

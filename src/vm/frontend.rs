@@ -29,8 +29,7 @@ pub fn run<'a>(code: &'a Code, io: Io<'a>, run: Run<'a, '_>) -> Result<(), Error
 #[repr(C)]
 pub struct State {
     pub near_registers: [i64; Register::NEAR],
-    /// The address of the machine's own, of which native code uses those that are not near.
-    all_registers: *mut i64,
+    far_registers: *mut i64,
     stacks: *mut Ends,
     pub memory: memory::View,
     /// The bits that may be set in any cell, and in any register. They show whether all values are narrow.
@@ -38,7 +37,7 @@ pub struct State {
     register_bits: i32,
 }
 
-pub const ALL_REGISTERS: &Field = &Field::of_state("registers", offset_of!(State, all_registers));
+pub const FAR_REGISTERS: &Field = &Field::of_state("far-registers", offset_of!(State, far_registers));
 pub const STACKS: &Field = &Field::of_state("stacks", offset_of!(State, stacks));
 pub const LOW_ARRAY: &Field = &Field::of_state("low-array", offset_of!(State, memory.arrays));
 pub const LOW_LENGTH: &Field = &Field::of_state("low-length", offset_of!(State, memory.lengths));
@@ -149,11 +148,11 @@ impl<'io> Frontend<'io> for Machine<'io> {
     #[inline]
     fn lend(&mut self, entry: Option<&Entry>, _: &mut usize) -> Option<State> {
         Some(State {
-            near_registers: *self.registers.first_chunk()?,
+            near_registers: self.registers.near,
             memory: self.host.memory.view(entry.is_some_and(|entry| entry.needs_tree)).ok()?,
             stored_bits: self.stored_bits,
             register_bits: self.register_bits(),
-            all_registers: self.registers.as_mut_ptr(),
+            far_registers: self.registers.far.as_mut_ptr(),
             stacks: self.stacks.table(),
         })
     }
@@ -161,7 +160,7 @@ impl<'io> Frontend<'io> for Machine<'io> {
     /// A snapshot has only the registers that its region writes. The context has the rest.
     #[inline]
     fn end_loan(&mut self, state: &State) {
-        self.registers[..Register::NEAR].copy_from_slice(&state.near_registers);
+        self.registers.near = state.near_registers;
         self.stored_bits = state.stored_bits;
     }
 
@@ -174,7 +173,7 @@ impl<'io> Frontend<'io> for Machine<'io> {
         let layout = Layout::unpack(frame.layout);
         let (registers, stacks) = layout.split(values);
         for (register, &value) in registers {
-            self.registers[register.index()] = value;
+            self.registers[register] = value;
         }
         for (stack, &back, top) in stacks {
             self.stacks.restore(stack, back as usize, top);

@@ -66,7 +66,7 @@ impl<'io> Interpreter<'io> for Machine<'io> {
 
     /// Native code does not keep a register whose value can no longer matter.
     fn post_mortem(&self) -> String {
-        self.code.dialect.post_mortem(&View::new(self, self.code.live_registers(self.pc)))
+        self.code.dialect.post_mortem(&View::new(self, self.code.exactly_live_registers(self.pc)))
     }
 }
 
@@ -132,7 +132,7 @@ impl Machine<'_> {
                 let result =
                     arithmetic::small(operation, x, y).filter(|&result| i32::try_from(result).is_ok());
                 match result {
-                    Some(result) => self.registers[target.index()] = result,
+                    Some(result) => self.registers[target] = result,
                     None => observer.note(self.pc, seen::JUMPED),
                 }
                 return self.branch(result.is_none(), overflow.pc());
@@ -159,12 +159,11 @@ impl Machine<'_> {
             }
             Instruction::Pop(target, stack) => {
                 let stack = self.stack_number::<EXACT>(stack)?;
-                self.registers[target.index()] = self.stacks.pop(stack).ok_or_else(|| self.empty(stack))?;
+                self.registers[target] = self.stacks.pop(stack).ok_or_else(|| self.empty(stack))?;
             }
             Instruction::Dequeue(target, stack) => {
                 let stack = self.stack_number::<EXACT>(stack)?;
-                self.registers[target.index()] =
-                    self.stacks.dequeue(stack).ok_or_else(|| self.empty(stack))?;
+                self.registers[target] = self.stacks.dequeue(stack).ok_or_else(|| self.empty(stack))?;
             }
             Instruction::JumpIfEmpty(stack, label) => {
                 let is_empty = self.stacks.values(self.stack_number::<EXACT>(stack)?).is_empty();
@@ -182,7 +181,7 @@ impl Machine<'_> {
                     let y = self.read::<EXACT>(y, observer)?;
                     self.code.parts.functions[function.0 as usize].call(&mut self.host, x, y)?
                 };
-                self.registers[target.index()] = result;
+                self.registers[target] = result;
                 if EXACT && Host::small(result).is_none() {
                     self.check_heap()?;
                 }
@@ -233,7 +232,7 @@ impl Machine<'_> {
 
     #[inline(always)]
     fn get<const EXACT: bool>(&self, register: Register) -> i64 {
-        let word = self.registers[register.index()];
+        let word = self.registers[register];
         if EXACT { word } else { (word as i32).into() }
     }
 
@@ -264,7 +263,7 @@ impl Machine<'_> {
             Operand::Register(register) => Ok(self.get::<EXACT>(register)),
             Operand::Constant(value) => Ok(value.into()),
             Operand::Cell(pointer) => {
-                let address = self.registers[pointer.index()] as i32;
+                let address = self.registers[pointer] as i32;
                 match self.host.memory.plain_cell(address) {
                     Some(cell) => Ok((*cell).into()),
                     None => self.load_elsewhere(address, observer).map(i64::from),
@@ -283,9 +282,9 @@ impl Machine<'_> {
     #[inline(always)]
     fn write(&mut self, target: Target, value: i64, observer: &mut impl Observer) -> Result<(), Stop> {
         match target {
-            Target::Register(register) => self.registers[register.index()] = value,
+            Target::Register(register) => self.registers[register] = value,
             Target::Cell(pointer) => {
-                let address = self.registers[pointer.index()] as i32;
+                let address = self.registers[pointer] as i32;
                 self.stored_bits |= value as i32;
                 match self.host.memory.plain_cell(address) {
                     Some(cell) => *cell = value as i32,
@@ -297,6 +296,7 @@ impl Machine<'_> {
         Ok(())
     }
 
+    #[inline(never)]
     fn print(&mut self, target: Target, value: i64) -> Result<(), Stop> {
         let host = &mut self.host;
         match target {
@@ -317,9 +317,10 @@ impl Machine<'_> {
         }
     }
 
+    #[inline(never)]
     fn load_elsewhere(&mut self, address: i32, observer: &mut impl Observer) -> Result<i32, Stop> {
         if let Some(register) = self.code.parts.memory.register_at(address) {
-            return Ok(self.registers[register.index()] as i32);
+            return Ok(self.registers[register] as i32);
         }
         self.check_fixed_address(address, observer)?;
         let value = self.host.memory.load(address)?;
@@ -327,6 +328,7 @@ impl Machine<'_> {
         Ok(value)
     }
 
+    #[inline(never)]
     fn store_elsewhere(
         &mut self,
         address: i32,
@@ -334,7 +336,7 @@ impl Machine<'_> {
         observer: &mut impl Observer,
     ) -> Result<(), Stop> {
         if let Some(register) = self.code.parts.memory.register_at(address) {
-            self.registers[register.index()] = value.into();
+            self.registers[register] = value.into();
             return Ok(());
         }
         self.check_fixed_address(address, observer)?;

@@ -1,5 +1,8 @@
 //! The state of a running program, and keeping it within the memory limit.
 
+use std::hint::cold_path;
+use std::ops::{Index, IndexMut};
+
 use super::bytecode::{Register, Stack};
 use super::stacks::{SLOT, Stacks};
 use super::{Code, Host};
@@ -39,11 +42,38 @@ pub mod seen {
     pub const INVOKED: u8 = HIGH;
 }
 
+/// In a program of 32-bit words, only the low half of each counts.
+pub struct Registers {
+    pub near: [i64; Register::NEAR],
+    pub far: Vec<i64>,
+}
+
+impl Index<Register> for Registers {
+    type Output = i64;
+
+    #[inline(always)]
+    fn index(&self, register: Register) -> &i64 {
+        self.near.get(register.index()).unwrap_or_else(|| {
+            cold_path();
+            &self.far[register.index() - Register::NEAR]
+        })
+    }
+}
+
+impl IndexMut<Register> for Registers {
+    #[inline(always)]
+    fn index_mut(&mut self, register: Register) -> &mut i64 {
+        self.near.get_mut(register.index()).unwrap_or_else(|| {
+            cold_path();
+            &mut self.far[register.index() - Register::NEAR]
+        })
+    }
+}
+
 pub struct Machine<'a> {
     pub code: &'a Code,
     pub pc: usize,
-    /// There are at least [`Register::NEAR`]. In a program of 32-bit words, only the low half of each counts.
-    pub registers: Vec<i64>,
+    pub registers: Registers,
     pub stacks: Stacks,
     pub host: Host<'a>,
     pub steps: u64,
@@ -78,7 +108,10 @@ impl<'a> Machine<'a> {
         Self {
             code,
             pc: 0,
-            registers: vec![0; code.parts.registers.len().max(Register::NEAR)],
+            registers: Registers {
+                near: [0; Register::NEAR],
+                far: vec![0; code.parts.registers.len().saturating_sub(Register::NEAR)],
+            },
             stacks: Stacks::new(code.parts.stacks.len()),
             host: Host::new(io, options),
             steps: 0,
@@ -94,7 +127,7 @@ impl<'a> Machine<'a> {
 
     #[inline]
     pub fn register_bits(&self) -> i32 {
-        self.registers[..QUICK_REGISTERS].iter().fold(0, |bits, &value| bits | value as i32)
+        self.registers.near[..QUICK_REGISTERS].iter().fold(0, |bits, &value| bits | value as i32)
     }
 
     #[inline]
@@ -132,13 +165,14 @@ impl<'a> Machine<'a> {
         }
         // Native code does not keep a dead register up to date, so that must keep nothing alive.
         if !self.is_watched {
-            let near = (1 << Register::NEAR) - 1;
-            for register in Register::among(near & !self.code.live_registers(self.pc + 1)) {
-                self.registers[register.index()] = 0;
+            for register in Register::among(self.code.dead_registers(self.pc + 1)) {
+                self.registers[register] = 0;
             }
         }
         let on_stacks = (0..self.stacks.count()).flat_map(|stack| self.stacks.values(stack));
-        self.host.heap.collect(self.registers.iter().chain(on_stacks).copied());
+        self.host
+            .heap
+            .collect(self.registers.near.iter().chain(&self.registers.far).chain(on_stacks).copied());
         // Garbage in proportion to the roots and the survivors pays for the next collection.
         self.collect_at = 2 * self.host.heap.size() + self.stacks.size() + MIN_GARBAGE;
         if self.size() > limit { Err(Stop::Memory) } else { Ok(()) }

@@ -315,7 +315,7 @@ pub struct Approach {
 impl Machine<'_> {
     fn big_registers(&self) -> RegisterSet {
         let is_big = |register: &Register| {
-            self.code.word == Word::Exact && Host::small(self.registers[register.index()]).is_none()
+            self.code.word == Word::Exact && Host::small(self.registers[*register]).is_none()
         };
         self.code
             .registers()

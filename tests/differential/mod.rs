@@ -2,11 +2,15 @@
 //!
 //! The property tests feed this from a seeded generator, and the fuzz targets from libFuzzer.
 
+pub mod cubically;
 mod division;
+pub mod fourier;
 pub mod pixiedust;
 mod preemption;
 pub mod pxem;
 pub mod sesos;
+pub mod silos;
+pub mod woefully;
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -48,6 +52,7 @@ impl Case {
         // Without a threshold, code arrives from the compiler's thread at any moment.
         options.hot_threshold =
             *choices.choose(&[Some(3), Some(0), Some(1), Some(2), Some(8), Some(20), Some(3), None])?;
+        options.seed = Some(1);
         let runs = if options.hot_threshold.is_some() { 2 } else { 40 };
         options.max_memory = *choices.choose(&[256 << 10, 256 << 10, 32 << 10, 9 << 10])?;
         // It is not meant to be reached. It puts the polls into the code, unless that is preempted.
@@ -63,6 +68,23 @@ impl Case {
         // These signals raise no flag, so an interpreter that spins would never notice the output limit.
         let is_preempted = choices.ratio(1, 2)? && options.max_output.is_none();
         Ok(Self { text, program, options, input, read_size, runs, is_preempted })
+    }
+
+    /// Puts each number of the input on a line of its own.
+    fn read_lines(&mut self) {
+        self.input.iter_mut().filter(|byte| **byte == b' ').for_each(|byte| *byte = b'\n');
+    }
+
+    /// For a language to which a stray byte is an error. Some inputs keep their numbers, and the others have small ones.
+    fn read_numbers(&mut self, choices: &mut Unstructured<'_>) -> Result<()> {
+        let is_small = choices.ratio(1, 2)?;
+        let number = |(index, byte): (usize, &u8)| match byte % 64 {
+            0 if !is_small => format!("{}\n", (1_i128 << (58 + index % 8)) - 1),
+            1 if !is_small => format!("-{}\n", 1_i128 << (58 + index % 8)),
+            small => format!("{}\n", small + 1),
+        };
+        self.input = self.input.iter().enumerate().map(number).collect::<String>().into_bytes();
+        Ok(())
     }
 
     fn run(&self, runner: &Runner) -> (Outcome, Option<Stats>) {

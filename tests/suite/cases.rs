@@ -78,3 +78,23 @@ fn sesos() {
 fn brainfuck() {
     check(include_str!("../cases/brainfuck.jsonl"));
 }
+
+#[test]
+fn silos() {
+    check(include_str!("../cases/silos.jsonl"));
+}
+
+#[test]
+fn fourier() {
+    check(include_str!("../cases/fourier.jsonl"));
+}
+
+#[test]
+fn cubically() {
+    check(include_str!("../cases/cubically.jsonl"));
+}
+
+#[test]
+fn woefully() {
+    check(include_str!("../cases/woefully.jsonl"));
+}

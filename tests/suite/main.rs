@@ -2,12 +2,14 @@
 
 mod bench;
 mod cases;
+mod catalogue;
 mod command;
 #[path = "../differential/mod.rs"]
 #[allow(dead_code, reason = "only its generators are used here")]
 mod differential;
 mod errors;
 mod explore;
+mod imports;
 mod library;
 mod limits;
 #[cfg(unix)]

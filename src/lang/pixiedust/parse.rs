@@ -140,6 +140,18 @@ fn label(name: &[u8]) -> String {
     }
 }
 
+/// What each byte is: a symbol, a space, which is 0, or anything else.
+const SYMBOL: u8 = 1;
+const OTHER: u8 = 2;
+static KINDS: [u8; 256] = {
+    let mut kinds = [OTHER; 256];
+    kinds[b'*' as usize] = SYMBOL;
+    kinds[b'+' as usize] = SYMBOL;
+    kinds[b'.' as usize] = SYMBOL;
+    kinds[b' ' as usize] = 0;
+    kinds
+};
+
 /// The symbols of one line.
 struct Symbols {
     /// The first `count` are the line's.
@@ -173,17 +185,18 @@ impl Symbols {
         }
         // Symbols and spaces alternate unpredictably, so this has no branch on which is which. Each byte
         // is written, and the next overwrites it unless it was a symbol.
-        let (mut count, mut spaces) = (0, 0);
+        let mut count = 0;
+        let mut kinds_seen = 0;
         let symbols = &mut self.symbols[..];
         for &byte in line {
+            let kind = KINDS[usize::from(byte)];
             symbols[count] = byte;
-            count += usize::from(is_symbol(byte));
-            spaces += usize::from(byte == b' ');
+            count += usize::from(kind & SYMBOL);
+            kinds_seen |= kind;
         }
         self.count = count;
         self.next = 0;
-        let is_plain = count + spaces == line.len();
-        if is_plain { Ok(()) } else { find_stray_character(line).map_or(Ok(()), Err) }
+        if kinds_seen & OTHER == 0 { Ok(()) } else { find_stray_character(line).map_or(Ok(()), Err) }
     }
 
     #[inline]
@@ -214,7 +227,7 @@ impl Symbols {
         Problem(format!("expected {what}, but the line ends"), self.count..self.count)
     }
 
-    #[inline]
+    #[inline(always)]
     fn line(&mut self) -> Result<Line<'_>, Problem> {
         let instruction = match self.take() {
             None => return Ok(Line::Blank),
@@ -252,6 +265,7 @@ impl Symbols {
         Ok(instruction)
     }
 
+    #[inline(always)]
     fn assignment(&mut self) -> Result<Line<'static>, Problem> {
         const OPERATION: &str = "an operation: `.`, `++`, `+.`, `**`, `*.` or `*+`";
         let first = self.expect(OPERATION)?;

@@ -151,8 +151,9 @@ impl Writer<'_, '_> {
         instruction.ends_block()
     }
 
-    #[inline]
+    #[inline(always)]
     fn has_template(&self, instruction: Instruction) -> bool {
+        let has_far_registers = self.code.parts.registers.len() > Register::NEAR;
         let is_near = |operand| match operand {
             Operand::Register(register) | Operand::Cell(register) => Register::is_near(register),
             Operand::Constant(_) | Operand::Input => true,
@@ -168,7 +169,7 @@ impl Writer<'_, '_> {
             Instruction::Invoke(..) | Instruction::Fault(_) | Instruction::End => false,
             _ => !matches!(instruction.stack(), Some(Stack::Numbered(_))),
         };
-        is_easy && has_easy_target && instruction.operands().all(is_near)
+        is_easy && has_easy_target && (!has_far_registers || instruction.operands().all(is_near))
     }
 
     fn rare_case(&mut self) -> Label {

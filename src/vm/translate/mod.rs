@@ -20,7 +20,7 @@ use smallvec::SmallVec;
 pub use snapshot::Layout;
 
 use super::bytecode::{Instruction, RegisterSet};
-use super::frontend::{ALL_REGISTERS, Entry, REGISTER_BITS, STORED_BITS};
+use super::frontend::{Entry, FAR_REGISTERS, REGISTER_BITS, STORED_BITS};
 use super::function::Body;
 use super::machine::{NARROW, seen};
 use super::plan::Plan;
@@ -174,8 +174,8 @@ impl Translator<'_> {
     }
 
     fn far_address(&mut self, register: Register) -> Pointer {
-        let registers = self.ir.get(ALL_REGISTERS, Type::I64);
-        Pointer { base: registers, offset: register.index() as i32 * Type::I64.bytes() }
+        let registers = self.ir.get(FAR_REGISTERS, Type::I64);
+        Pointer { base: registers, offset: (register.index() - Register::NEAR) as i32 * Type::I64.bytes() }
     }
 
     /// Registers that are not near, and stacks, take a whole word for each value.
