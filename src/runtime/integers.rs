@@ -21,6 +21,9 @@ pub const WORKSPACE: usize = 8;
 /// From this many bytes of workspace, one operation may take long enough to overshoot a timeout.
 pub const SLOW: usize = 256 << 10;
 
+/// The register machine refuses a product, a quotient or a power of more bytes, which would take many seconds.
+pub const MAX_OPERATION: usize = 16 << 20;
+
 #[derive(Default)]
 pub struct Heap {
     /// Free slots hold zero.

@@ -1,5 +1,6 @@
 //! Why a run ends early.
 
+use super::integers::MAX_OPERATION;
 use super::{Error, ErrorKind, Limits, Place};
 
 /// The cheap form of an [`Error`], which the engines pass around while they run.
@@ -9,6 +10,8 @@ pub enum Stop {
     Fault(&'static str),
     Memory,
     Allocation,
+    /// See [`MAX_OPERATION`](super::integers::MAX_OPERATION).
+    HugeInteger,
     Depth,
     Timeout,
     /// The command has caught a signal.
@@ -32,6 +35,10 @@ impl Stop {
             }
             Self::Allocation => Error::new(ErrorKind::Memory, "the system refused more memory")
                 .with_help("--max-memory was not reached; raise the system's limit, such as `ulimit -v`"),
+            Self::HugeInteger => {
+                let message = format!("this would take more than {} of integers", size(MAX_OPERATION as u64));
+                Error::new(ErrorKind::Memory, message).at(place())
+            }
             Self::Depth => {
                 let message = format!("{calls_are} nested more than {} deep", limits.max_depth);
                 Error::new(ErrorKind::Depth, message)

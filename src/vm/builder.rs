@@ -21,6 +21,7 @@ const SHORT_TEXT: usize = 8;
 /// politely, so each time the builder makes sure that so many bytes are left for those.
 const BATCH: usize = 512;
 const HEADROOM: usize = 1 << 20;
+const HEADROOM_PER_INSTRUCTION: usize = 8;
 const UNBOUND: u32 = u32::MAX;
 
 /// Why the program cannot be loaded after all.
@@ -193,7 +194,8 @@ impl Builder {
         let Parts { instructions, origins, .. } = &mut self.parts;
         if self.failure.is_none() {
             let reserved = instructions.try_reserve(BATCH).and(origins.try_reserve(BATCH));
-            self.note_allocation(reserved.map_err(|_| Stop::Allocation).and(probe_if_capped(HEADROOM)));
+            let headroom = HEADROOM + HEADROOM_PER_INSTRUCTION * instructions.len();
+            self.note_allocation(reserved.map_err(|_| Stop::Allocation).and(probe_if_capped(headroom)));
         }
         !self.has_failed()
     }

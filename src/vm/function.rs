@@ -10,7 +10,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 
 use super::memory::Memory;
 use crate::Options;
-use crate::runtime::integers::{self, Heap, MIN_SMALL, WORKSPACE};
+use crate::runtime::integers::{self, Heap, MAX_OPERATION, MIN_SMALL, WORKSPACE};
 use crate::runtime::{Io, Stop, fresh_seed, try_push};
 
 /// A line of input is checked against the memory limit each time that it has grown by this much.
@@ -160,7 +160,10 @@ impl Host<'_> {
         bytes: usize,
         work: impl FnOnce() -> IBig + Send + 'static,
     ) -> Result<i64, Stop> {
-        let cost = bytes.saturating_mul(WORKSPACE);
+        if bytes > MAX_OPERATION {
+            return Err(Stop::HugeInteger);
+        }
+        let cost = bytes * WORKSPACE;
         self.afford(cost)?;
         let result = integers::guarded(cost, self.io.deadline(), work)?;
         self.heap.put(result)

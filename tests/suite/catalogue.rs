@@ -30,7 +30,7 @@ fn the_workloads_stay_native() {
 
 #[test]
 fn a_run_time_error_has_its_place_and_the_state() {
-    let ran = run("fourier", "7~X`hi`X/Y", &[], "").ends(1, "division by zero\n --> line 1, column 8");
+    let ran = run("fourier", "7~X`hi`X/Y", &[], "").ends(1, "division by zero\n --> line 1, column 9");
     assert_eq!(ran.stdout, b"hi");
     assert!(ran.stderr.contains("accumulator=7 X=7 Y=0"), "{}", ran.stderr);
     run("silos", "a = 3\nif a nowhere", &[], "")
@@ -59,7 +59,7 @@ fn what_would_grow_for_ever_reaches_a_limit() {
     run("cubically", "[R]99999999999999999999999", &[], "").ends(2, "repetition adds more than");
     run("cubically", "⇒f1\nf1", &["--max-depth=9"], "").ends(3, "nested more than 9 deep");
     run("cubically", "⇒(((f1\nf1", &small, "").ends(3, "memory limit");
-    run("fourier", "9P999999999999", &[], "").ends(3, "memory limit");
+    run("fourier", "9P999999999999", &[], "").ends(3, "more than 16 MiB of integers\n --> line 1, column 2");
     run("fourier", "0(2~X0(X*X~X))", &small, "").ends(3, "memory limit");
     assert_eq!(run("fourier", "@1(`ab`)", &small, "").ends(3, "memory limit").stdout.len(), 1 << 20);
     run("woefully", "|||| |\n||| |\n|| |\n", &small, "").ends(3, "memory limit");

@@ -2,6 +2,7 @@
 
 use pxem::{Cells, Engine, Language, Options, Pass, Program, Stats};
 
+use crate::command::{Folder, pxem};
 use crate::differential::pixiedust::literal;
 
 pub fn run(program: &Program, input: &str, adjust: impl Fn(&mut Options)) -> (Vec<u8>, Stats) {
@@ -34,7 +35,8 @@ pub fn stays_native(program: &Program, input: &str, cells: Cells) -> Stats {
     stats
 }
 
-pub fn workloads() -> Vec<(Program, String)> {
+/// Each path with its input.
+fn workload_files() -> Vec<(String, String)> {
     let text = "The quick brown fox.\n".repeat(1000);
     let inputs = [
         ("lcg.txt", "20000"),
@@ -60,61 +62,101 @@ pub fn workloads() -> Vec<(Program, String)> {
         ("bf-divide.b", &text[..3000]),
         ("sesos-weeks.sasm", "50000"),
     ];
-    let load = |(file, input): (&str, &str)| {
-        let path = format!("{}/benches/workloads/{file}", env!("CARGO_MANIFEST_DIR"));
-        (Program::open(&path, Language::of(&path)).unwrap(), input.to_owned())
-    };
-    inputs.map(load).into()
+    let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/workloads");
+    inputs.map(|(file, input)| (format!("{folder}/{file}"), input.to_owned())).into()
+}
+
+pub fn workloads() -> Vec<(Program, String)> {
+    let load = |(path, input): (String, String)| (Program::open(&path, Language::of(&path)).unwrap(), input);
+    workload_files().into_iter().map(load).collect()
 }
 
 #[test]
 fn the_workloads_stay_native() {
-    for (program, input) in workloads() {
+    for ((program, input), (path, _)) in workloads().into_iter().zip(workload_files()) {
         stays_native(&program, &input, Cells::Int32);
-        stays_native(&program, &input, Cells::Big);
+        // Only Pxem has this choice.
+        if path.ends_with(".txt") {
+            stays_native(&program, &input, Cells::Big);
+        }
     }
+}
+
+/// The output, and the instructions of all regions without their addresses. `None` if the pass is another language's.
+fn optimised_code(path: &str, input: &str, disabled: Option<Pass>) -> Option<(Vec<u8>, Vec<String>)> {
+    let passes = ["template"].into_iter().chain(disabled.map(Pass::name)).collect::<Vec<_>>().join(",");
+    // A loop must have gone round many times in a row to be searched widely.
+    let ran = pxem(&[path, "--hot-threshold=25", "--seed=1", "--dump=asm", "--disable", &passes], input);
+    if ran.stderr.contains("has no meaning for") {
+        return None;
+    }
+    assert!(
+        ran.status == Some(0) && ran.stderr.contains("; asm of"),
+        "{path} without {disabled:?}: {}",
+        ran.stderr
+    );
+    // After the offset and the bytes comes the instruction. The address of a helper differs from run to run.
+    let instruction = |line: &str| {
+        let is_address = |word: &str| word.starts_with("0x") && word.len() > "0xffffffff".len();
+        line.split_whitespace().skip(2).filter(|word| !is_address(word)).collect::<Vec<_>>().join(" ")
+    };
+    let lines = ran.stderr.lines().filter(|line| !line.trim_start().starts_with(';'));
+    Some((ran.stdout, lines.map(instruction).collect()))
 }
 
 #[test]
 fn each_pass_changes_the_code_and_not_the_result() {
-    let mut idle = Pass::ALL.to_vec();
-    // In this loop the divisor never changes, so its check can be hoisted.
-    let digits = (Program::pxem("._.t._.c.m.x.m.$.c.o.c.m.a", "").unwrap(), "2 2147483647".to_owned());
-    // In this one the test register is read after its jump, so the comparison has to give a flag.
-    let flag =
-        (Program::pixiedust("+.\n*. ++ *+\n.. ++ .*\n*++ +. +. ..\n+**\n++ +.").unwrap(), "text".repeat(99));
-    // And in this one a pointer wraps three times in each round.
     let [up, down] =
         [1, 15].map(|by| format!("*++ ** ** {}\n**+ ** ** {}\n*++ *. *. *+\n", literal(by), literal(16)));
-    let ring =
-        (Program::pixiedust(format!("+.\n{up}{down}{up}.. *+ .*\n+**\n++ *.")).unwrap(), "text".repeat(99));
-    // Only Cranelift's optimiser improves a division of a negative value.
-    let signed = format!("+.\n*+. ++ ++ *+\n**. +. ++ {}\n*++ +* +* +.\n.. *+ .*\n+**\n++ +*", literal(7));
-    let signed = (Program::pixiedust(signed).unwrap(), "text".repeat(99));
-    // This one asks whether each byte is more than 2.
-    let ladder = (Program::brainfuck(",[[->+<[->+<[[-]>.<]]],]").unwrap(), "text".repeat(99));
-    // And this one carries two cells from round to round.
-    let carried = (Program::brainfuck(",[[->+++.<],]").unwrap(), "text".repeat(9));
-    for (program, input) in workloads().into_iter().chain([digits, flag, ring, signed, ladder, carried]) {
-        // A loop must have gone round many times in a row to be searched widely.
-        let run = |program, input, change: &dyn Fn(&mut Options)| {
-            run(program, input, |options| {
-                options.hot_threshold = Some(25);
-                change(options);
-            })
-        };
-        let (expected, usual) = run(&program, &input, &|_| {});
+    let text = "text".repeat(99);
+    let folder = Folder::new();
+    let shapes = [
+        // The divisor never changes, so its check can be hoisted.
+        ("digits.txt", "._.t._.c.m.x.m.$.c.o.c.m.a".to_owned(), "2 2147483647"),
+        // The test register is read after its jump, so the comparison has to give a flag.
+        ("flag.dust", "+.\n*. ++ *+\n.. ++ .*\n*++ +. +. ..\n+**\n++ +.".to_owned(), &text),
+        // A pointer wraps three times in each round.
+        ("ring.dust", format!("+.\n{up}{down}{up}.. *+ .*\n+**\n++ *."), &text),
+        // Only Cranelift's optimiser improves a division of a negative value.
+        (
+            "signed.dust",
+            format!("+.\n*+. ++ ++ *+\n**. +. ++ {}\n*++ +* +* +.\n.. *+ .*\n+**\n++ +*", literal(7)),
+            &text,
+        ),
+        // It asks whether each byte is more than 2.
+        ("ladder.b", ",[[->+<[->+<[[-]>.<]]],]".to_owned(), &text),
+        // It carries two cells from round to round.
+        ("carried.b", ",[[->+++.<],]".to_owned(), &text[..36]),
+    ];
+    let shapes =
+        shapes.map(|(name, code, input)| (folder.write(name, code).display().to_string(), input.to_owned()));
+    // The first needs a longer profile, so it has a test of its own. The second is no part of a region.
+    let mut idle = Pass::ALL.to_vec();
+    idle.retain(|pass| ![Pass::Layout, Pass::Template].contains(pass));
+    for (path, input) in shapes.into_iter().chain(workload_files()) {
+        let (expected, usual) = optimised_code(&path, &input, None).unwrap();
+        assert!(
+            optimised_code(&path, &input, None).unwrap().1 == usual,
+            "the code of {path} varies by itself"
+        );
+        idle.retain(|&pass| {
+            let Some((output, code)) = optimised_code(&path, &input, Some(pass)) else { return true };
+            assert!(output == expected, "{path} differs without {pass:?}");
+            code == usual
+        });
+    }
+    assert_eq!(idle, []);
+}
+
+#[test]
+fn the_workloads_give_the_same_without_any_one_pass() {
+    for (program, input) in workloads() {
+        let (expected, _) = run(&program, &input, |_| {});
         for &pass in Pass::ALL {
-            let (output, stats) = run(&program, &input, &|options| options.disabled = vec![pass]);
+            let (output, stats) = run(&program, &input, |options| options.disabled = vec![pass]);
             assert!(output == expected && stats.regions > 0, "without {pass:?}");
-            idle.retain(|&other| other != pass || stats.code_size == usual.code_size);
         }
     }
-    // That one needs a longer profile, so it has a test of its own.
-    idle.retain(|&pass| pass != Pass::Layout);
-    // And that one is no part of a region.
-    idle.retain(|&pass| pass != Pass::Template);
-    assert_eq!(idle, []);
 }
 
 #[test]

@@ -48,6 +48,20 @@ fn capped(args: &[&str], bytes: u64) -> Command {
 }
 
 #[test]
+fn a_lowering_that_outgrows_the_address_space_is_refused() {
+    let folder = Folder::new();
+    for (name, piece) in
+        [("a.silos", "a=b+c*2\n"), ("a.fourier", "1{1}{2}"), ("a.cb", "R+1?0"), ("a.woe", "| |\n")]
+    {
+        let path = folder.write(name, piece.repeat(400_000));
+        for megabytes in [40, 80] {
+            let ran = finish(&mut capped(&[path.to_str().unwrap()], megabytes << 20), "");
+            ran.ends(3, "the system refused the memory to load the program");
+        }
+    }
+}
+
+#[test]
 fn a_name_may_start_with_a_dash() {
     let folder = Folder::new();
     folder.write("-x.p", "");

@@ -24,7 +24,7 @@ pub fn power(host: &mut Host<'_>, base: i64, exponent: i64) -> Result<i64, Stop>
         -1 => Ok(if host.integer(exponent).bit(0) { -1 } else { 1 }),
         _ if is_negative(host, exponent) => Ok(0),
         _ => {
-            let exponent = usize::try_from(exponent).map_err(|_| Stop::Memory)?;
+            let exponent = usize::try_from(exponent).map_err(|_| Stop::HugeInteger)?;
             let base = host.integer(base).into_owned();
             let bits = (&base).unsigned_abs().bit_len().saturating_mul(exponent);
             host.calculate(bits / u8::BITS as usize, move || base.pow(exponent))

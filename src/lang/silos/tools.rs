@@ -6,7 +6,6 @@ use crate::lang::{Likeness, lowered};
 use crate::runtime::{Error, printable};
 use crate::vm::Source;
 
-/// A line that starts with one of these could hardly be anything else.
 const KEYWORDS: [&str; 11] = [
     "print ",
     "printLine",
@@ -33,8 +32,8 @@ pub fn likeness(text: &[u8]) -> Likeness {
             && visible.next().is_some_and(|second| b"=+-*/%".contains(&second))
     };
     let statements = code().filter(|line| has_keyword(line) || is_arithmetic(line)).count();
-    let prints = code().any(|line| line.starts_with("print") && has_keyword(line));
-    if prints && 3 * statements >= code().count() { Likeness::Strong } else { Likeness::None }
+    let is_telling = |line: &str| has_keyword(line) && (line.starts_with("print") || line.starts_with("GO"));
+    if code().any(is_telling) && 3 * statements >= code().count() { Likeness::Strong } else { Likeness::None }
 }
 
 fn text(units: &[u16]) -> String {

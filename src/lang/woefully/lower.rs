@@ -102,6 +102,11 @@ impl Lowering<'_> {
         if first_row.positions.is_empty() {
             return self.code.mistake(NO_SPACE);
         }
+        // The wall has made sure of the memory for these, so they come before the code takes that.
+        let mut starts = vec![None; self.wall.spaces.len()];
+        let mut from_others = starts.clone();
+        let mut table = Vec::with_capacity(self.wall.next_space.len());
+
         for stack in self.state.stacks {
             self.code.push(Stack::Fixed(stack), 0);
         }
@@ -110,19 +115,22 @@ impl Lowering<'_> {
 
         // Most paths start at the top of a run of spaces. Those get a copy of their own, which no other path
         // jumps into, so that they are straight code for the optimiser.
-        let [from_tops, from_others] = [false, true].map(|is_below_another| self.paths(is_below_another));
-        let starts = from_tops.iter().zip(from_others).zip(&self.wall.spaces);
-        let starts = starts.map(|((&top, other), space)| if space.is_below_another { other } else { top });
-        let table = self.table(&starts.flatten().collect::<Vec<_>>());
+        self.paths(false, &mut starts);
+        self.paths(true, &mut from_others);
+        for ((start, other), space) in starts.iter_mut().zip(from_others).zip(&self.wall.spaces) {
+            if space.is_below_another {
+                *start = other;
+            }
+        }
+        self.fill_table(&starts, &mut table);
         self.code.blame(0..0);
         self.code.bind(self.restart);
         self.code.switch(self.state.position, table);
     }
 
-    /// Writes the paths from all spaces of one kind. Returns the label of each space that those reach.
-    fn paths(&mut self, is_below_another: bool) -> Vec<Option<Label>> {
+    /// Writes the paths from all spaces of one kind. It gives a label to each space that those reach.
+    fn paths(&mut self, is_below_another: bool, labels: &mut [Option<Label>]) {
         let wall = self.wall;
-        let mut labels = vec![None; wall.spaces.len()];
         for start in
             (0..wall.spaces.len()).filter(|&start| wall.spaces[start].is_below_another == is_below_another)
         {
@@ -137,13 +145,11 @@ impl Lowering<'_> {
                 next = self.stroke(space);
             }
         }
-        labels
     }
 
     /// For each position, the path from the first space at or after it.
-    fn table(&mut self, starts: &[Label]) -> Vec<Label> {
+    fn fill_table(&mut self, starts: &[Option<Label>], table: &mut Vec<Label>) {
         let wall = self.wall;
-        let mut table = Vec::with_capacity(wall.next_space.len());
         for paragraph in wall.rows.split(|row| row.positions.is_empty()) {
             let (Some(first), Some(last)) = (paragraph.first(), paragraph.last()) else { continue };
             let fault = self.code.label();
@@ -151,13 +157,14 @@ impl Lowering<'_> {
             self.code.bind(fault);
             self.code.blame(end_offset - 1..end_offset);
             self.code.fault(NO_SPACE);
-            let is_in_paragraph = |space: usize| space < starts.len() && wall.span(space).start < end_offset;
             let spaces = &wall.next_space[first.positions.start as usize..last.positions.end as usize];
-            let entry =
-                |&space: &u32| if is_in_paragraph(space as usize) { starts[space as usize] } else { fault };
+            let entry = |&space: &u32| {
+                let start =
+                    starts.get(space as usize).filter(|_| wall.span(space as usize).start < end_offset);
+                start.copied().flatten().unwrap_or(fault)
+            };
             table.extend(spaces.iter().map(entry));
         }
-        table
     }
 
     /// Returns the space at which the path goes on, if it does.
