@@ -25,6 +25,7 @@
 mod backend;
 #[cfg(feature = "cli")]
 mod cli;
+mod debugger;
 mod engine;
 mod ir;
 mod lang;

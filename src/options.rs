@@ -149,6 +149,8 @@ pub struct Options {
     pub(crate) takes_samples: bool,
     /// Whether to warn of input that seems to have been misread.
     pub(crate) warns: bool,
+    /// Whether the run is to pause when the alarm rings, for the debugger.
+    pub(crate) pauses: bool,
 }
 
 impl Default for Options {
@@ -173,6 +175,7 @@ impl Default for Options {
             alarm_flags: None,
             takes_samples: false,
             warns: false,
+            pauses: false,
         }
     }
 }
@@ -200,6 +203,7 @@ impl Options {
             flushes_by_timer: self.flushes_by_timer(),
             takes_samples: self.takes_samples,
             warns: self.warns,
+            pauses: self.pauses,
         }
     }
 
@@ -217,7 +221,14 @@ impl Options {
 
     /// Whether native loops must look out for the alarm. A signal can do without that.
     pub(crate) fn needs_polls(&self) -> bool {
-        self.needs_timer_thread() || (self.alarm_flags.is_some() && !preempt::IS_SUPPORTED)
+        self.polls_exit()
+            || self.needs_timer_thread()
+            || (self.alarm_flags.is_some() && !preempt::IS_SUPPORTED)
+    }
+
+    /// Whether a poll leaves native code. A browser optimises a function only for the next time that it is called.
+    pub(crate) fn polls_exit(&self) -> bool {
+        self.pauses || cfg!(target_arch = "wasm32")
     }
 
     /// Whether a run that is preempted must be able to say which op it was at.

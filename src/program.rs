@@ -2,10 +2,10 @@
 
 use std::path::Path;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use crate::lang::{Code, Escapes, Text, pxem};
-use crate::runtime::{Error, text};
+use crate::runtime::{Error, Instant, text};
 use crate::{Language, Options, Runner};
 
 /// A parsed program. Clones share it.
@@ -21,7 +21,8 @@ pub struct Program {
 impl Program {
     /// Loads a file. [`Language::of`] picks the language as the `pxem` command does.
     pub fn open(path: impl AsRef<Path>, language: Language) -> Result<Self, Error> {
-        Self::open_with(path.as_ref(), language, None)
+        let path = path.as_ref();
+        Self::timed(|| language.parse(Text { path: Some(path), ..Text::new(text::read(path)?) }))
     }
 
     /// A Pxem program, from a file's name and contents.
@@ -92,23 +93,15 @@ impl Program {
         Runner::new(self.clone(), options.clone())
     }
 
-    pub(crate) fn open_with(
-        path: &Path,
-        language: Language,
-        escapes: Option<Escapes>,
-    ) -> Result<Self, Error> {
-        Self::timed(|| language.parse(Text { bytes: text::read(path)?, path: Some(path), escapes }))
-    }
-
     pub(crate) fn from_text(
         bytes: Vec<u8>,
         language: Language,
         escapes: Option<Escapes>,
     ) -> Result<Self, Error> {
-        Self::timed(|| language.parse(Text { bytes, path: None, escapes }))
+        Self::timed(|| language.parse(Text { escapes, ..Text::new(bytes) }))
     }
 
-    fn timed(parse: impl FnOnce() -> Result<Arc<dyn Code>, Error>) -> Result<Self, Error> {
+    pub(crate) fn timed(parse: impl FnOnce() -> Result<Arc<dyn Code>, Error>) -> Result<Self, Error> {
         let started = Instant::now();
         Ok(Self { code: parse()?, parse_time: started.elapsed() })
     }

@@ -6,6 +6,7 @@
 #![cfg(target_os = "linux")]
 #![allow(unsafe_code)]
 
+#[allow(dead_code, reason = "it needs only some of the generators")]
 mod differential;
 
 use std::alloc::{GlobalAlloc, Layout, System};

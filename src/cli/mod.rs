@@ -3,6 +3,7 @@
 mod arguments;
 mod bench;
 mod check;
+mod debug;
 mod dump_dir;
 mod execute;
 mod explain;
@@ -44,6 +45,10 @@ mod signals {
         false
     }
     pub fn die_if_caught() {}
+    pub fn catch_ctrl_c() {}
+    pub fn take_ctrl_c() -> bool {
+        false
+    }
 }
 
 use std::process::ExitCode;
@@ -61,6 +66,7 @@ const EXAMPLES: &str = r"Examples:
   pxem primes.txt --profile         run a listing, and see where the time went
   pxem stars.dust                   run Pixiedust
   pxem primes.b --cells 16          run brainfuck; Sesos is .sasm or .sbin
+  pxem debug primes.txt             step through it, forwards and back
   pxem explain -c 'ak.-.n'          say what each step does
   pxem pack primes.txt --out dist   write a listing as a real Pxem file
   pxem bench primes.txt --ablate    time each engine, and each optimisation
@@ -82,6 +88,8 @@ struct Cli {
 enum Command {
     /// Run a program
     Run(run::Args),
+    /// Step through a program, forwards and back
+    Debug(debug::Args),
     /// Report a program's faults without running it
     Check(check::Args),
     /// Print a program with what each step does
@@ -106,6 +114,7 @@ pub fn main() -> ExitCode {
     system::share_one_heap_if_capped();
     let outcome = match arguments::parse(std::env::args_os().skip(1).collect()) {
         Ok(Command::Run(args)) => run::run(&args),
+        Ok(Command::Debug(args)) => debug::run(&args),
         Ok(Command::Check(args)) => check::run(&args),
         Ok(Command::Explain(args)) => explain::run(&args),
         Ok(Command::Pack(args)) => pack::run(&args),

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use super::options::flag;
 use super::{misread, streams, terminal};
-use crate::lang::Escapes;
 use crate::lang::escapes::{echo_octal, unescape};
+use crate::lang::{Escapes, Text};
 use crate::runtime::{Place, Severity, text};
 use crate::{Error, Language, Program};
 
@@ -34,6 +34,9 @@ pub struct ProgramArgs {
     /// Read escapes in a listing, a Sesos binary, --code and --contents [default: printf]
     #[arg(long, value_name = "KIND", num_args = 0..=1, require_equals = true, default_missing_value = "printf")]
     escapes: Option<Escapes>,
+    /// Make brainfuck's `#` show the tape on standard error, or stop the debugger
+    #[arg(long)]
+    hash: bool,
     /// Print no warnings
     #[arg(long)]
     pub no_warnings: bool,
@@ -98,13 +101,18 @@ impl ProgramArgs {
             ("--contents", self.contents.is_some()),
             ("--contents-file", self.contents_file.is_some()),
             ("--escapes", self.escapes.is_some()),
+            ("--hash", self.hash),
         ];
         refuse(language, given).map_err(|error| match language {
             Language::Listing => error.with_help("a listing holds its own contents, after a line `__EOF__`"),
             _ => error,
         })?;
+        let parse =
+            |bytes, path| language.parse(Text { bytes, path, escapes: self.escapes, hash: self.hash });
         match &self.file {
-            Some(file) if file != STANDARD_INPUT => return Program::open_with(file, language, self.escapes),
+            Some(file) if file != STANDARD_INPUT => {
+                return Program::timed(|| parse(text::read(file)?, Some(file)));
+            }
             Some(_) if language == Language::Pxem => {
                 let error =
                     Error::load("standard input has no name, which is where a Pxem file keeps its code");
@@ -112,12 +120,12 @@ impl ProgramArgs {
                     "leave out --lang to read a listing, or use --code with `--contents-file -`",
                 ));
             }
-            Some(file) => return Program::from_text(read(file)?, language, self.escapes),
+            Some(file) => return Program::timed(|| parse(read(file)?, None)),
             None => {}
         }
         let bytes = |text: &Option<OsString>| text.clone().unwrap_or_default().into_encoded_bytes();
         if language != Language::Pxem {
-            return Program::from_text(bytes(&self.code), language, self.escapes);
+            return Program::timed(|| parse(bytes(&self.code), None));
         }
         let decode = |text, part| {
             self.escapes.map_or_else(|| Ok(bytes(text)), |kind| unescape(&bytes(text), part, kind))
@@ -148,6 +156,7 @@ impl ProgramArgs {
         let mut arguments = vec!["--no-warnings".into()];
         arguments.extend(self.lang.map(|language| flag("--lang", language)));
         arguments.extend(self.escapes.map(|kind| flag("--escapes", kind)));
+        arguments.extend(self.hash.then(|| "--hash".into()));
         let values = [
             ("--code", self.code.clone()),
             ("--contents", self.contents.clone()),

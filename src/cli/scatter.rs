@@ -10,7 +10,7 @@ use crate::{Error, vm};
 
 #[derive(clap::Args)]
 #[command(mut_arg("file", |file| file.help("A Pixiedust program")))]
-#[command(mut_args(|arg| { let is_for_pxem = ["contents", "contents_file", "escapes", "lang"].contains(&arg.get_id().as_str()); arg.hide(is_for_pxem) }))]
+#[command(mut_args(|arg| { let is_for_pxem = ["contents", "contents_file", "escapes", "hash", "lang"].contains(&arg.get_id().as_str()); arg.hide(is_for_pxem) }))]
 pub struct Args {
     /// One seed gives one pattern
     #[arg(long, value_name = "N")]

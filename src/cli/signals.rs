@@ -4,7 +4,7 @@
 
 #![allow(unsafe_code)]
 
-use std::sync::atomic::{AtomicI32, AtomicU32, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU32, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
@@ -29,6 +29,7 @@ const KILLED: c_int = 128;
 static TICKER: OnceLock<Timer> = OnceLock::new();
 static FLAGS: OnceLock<Arc<AlarmFlags>> = OnceLock::new();
 static CAUGHT: AtomicI32 = AtomicI32::new(0);
+static CTRL_C: AtomicBool = AtomicBool::new(false);
 static RESUMPTIONS: AtomicU32 = AtomicU32::new(0);
 
 pub fn alarm_flags() -> Option<Arc<AlarmFlags>> {
@@ -119,6 +120,20 @@ pub fn stay_mortal() {
 /// From now on, SIGINT, SIGTERM and SIGHUP only ask the command to end.
 pub fn catch_termination() {
     handle_unless_ignored(&TERMINATION, address(interrupt));
+}
+
+/// From now on, SIGINT is only noted, for [`take_ctrl_c`].
+pub fn catch_ctrl_c() {
+    extern "C" fn note(_: c_int, _: *mut siginfo_t, _: *mut c_void) {
+        CTRL_C.store(true, Ordering::SeqCst);
+    }
+    set_action(libc::SIGINT, address(note), libc::SA_RESTART);
+    unblock(&[libc::SIGINT]);
+}
+
+/// Whether SIGINT has come since the last call.
+pub fn take_ctrl_c() -> bool {
+    CTRL_C.swap(false, Ordering::SeqCst)
 }
 
 /// For a command that starts other processes and times them.

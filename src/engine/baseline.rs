@@ -3,8 +3,6 @@
 //! The first chunk is compiled at once. Each other is interpreted until that has taken about as long
 //! as compiling it will, so that a huge program that runs once is not compiled at all.
 
-use std::time::Instant;
-
 use super::compiler::{Refusal, check_room, with_compiler_stack};
 use super::recording::Compilation;
 use super::{Frontend, Interpreter, Observer, Run};
@@ -12,7 +10,7 @@ use crate::backend::Host;
 use crate::backend::baseline::{CallThreaded, Chunk, Context, Next, Target};
 use crate::ir::dump::Dumps;
 use crate::ir::print::SourceMap;
-use crate::runtime::{Stop, Tier, zeroed};
+use crate::runtime::{Instant, Stop, Tier, zeroed};
 
 const CHUNK: usize = 512;
 /// The steps that a chunk is interpreted for.

@@ -1,6 +1,6 @@
 //! One compilation, from a plan to machine code.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::{Job, Translate};
 use crate::Options;
@@ -8,6 +8,7 @@ use crate::backend::{self, Effort, Exits, Host, NativeCode, Unavailable};
 use crate::ir::dump::{Dump, Dumps, Page};
 use crate::ir::{Binary, Function, Inst, Op, Unit, Value, print};
 use crate::passes::{self, Failures, Pass, Policy};
+use crate::runtime::Instant;
 use crate::runtime::system::probe_if_capped;
 
 /// Cranelift recurses, and its frames are huge in a debug build.
@@ -79,7 +80,11 @@ pub fn compile<C: Translate>(
     host: &mut Host,
 ) -> Response<C> {
     let (started, Request { plan, failures, dumps, is_watched, .. }) = (Instant::now(), &mut request);
-    let job = Job { policy: Policy { disabled: &options.disabled, failures }, polls: options.needs_polls() };
+    let job = Job {
+        policy: Policy { disabled: &options.disabled, failures },
+        polls: options.needs_polls(),
+        pauses: options.polls_exit(),
+    };
     let outcome = check_room(0).and_then(|()| {
         let mut translation = code.translate(plan, &job).ok_or(Refusal::Untranslatable)?;
         let region = if *is_watched { code.title(plan, &translation.entries[0].1) } else { String::new() };

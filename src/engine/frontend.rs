@@ -1,5 +1,7 @@
 //! What a language supplies: its code's translation to IR, and its machine.
 
+#![allow(unsafe_code)]
+
 use std::fmt::Debug;
 use std::ops::Range;
 
@@ -8,10 +10,15 @@ use super::{Interpreter, Profile, policy};
 use crate::ir::print::SourceMap;
 use crate::ir::{Builder, Frame, Reason, Settings, Unit};
 use crate::passes::{Pass, Policy};
-use crate::runtime::{Place, Stop};
+use crate::runtime::Stop;
 
 /// A parsed program. This is all that the compiler's thread sees of a language.
-pub trait Translate: SourceMap + Send + Sync + 'static {
+///
+/// # Safety
+///
+/// The IR from [`Self::translate`] is run unchecked. It must guard each access to memory, so that it stays
+/// within what [`Frontend::export_state`] describes, from any state that its entries admit.
+pub unsafe trait Translate: SourceMap + Send + Sync + 'static {
     /// What to compile, with a copy of all that may be assumed. Equal plans give code that exits alike.
     type Plan: Clone + PartialEq + Send + 'static;
     /// The states in which one way into a region may be taken.
@@ -20,7 +27,6 @@ pub trait Translate: SourceMap + Send + Sync + 'static {
     /// Which to take, where two entries at one op admit the same state.
     const PREFERS_LATEST: bool = true;
 
-    fn place(&self, pc: usize) -> Place;
     /// The op that this one may jump to, if that is fixed.
     fn jump_target(&self, pc: usize) -> Option<usize>;
     /// Whether a test or a jump can lead to the op.
@@ -45,6 +51,7 @@ pub trait Translate: SourceMap + Send + Sync + 'static {
 pub struct Job<'a> {
     pub policy: Policy<'a>,
     pub(super) polls: bool,
+    pub(super) pauses: bool,
 }
 
 impl Job<'_> {
@@ -55,7 +62,7 @@ impl Job<'_> {
     pub fn builder(&self, pc: usize) -> Builder {
         let [fold, ranges, inline_io] =
             [Pass::Fold, Pass::Ranges, Pass::InlineIo].map(|pass| self.runs(pass));
-        Builder::new(Settings { fold, ranges, inline_io, polls: self.polls }, pc)
+        Builder::new(Settings { fold, ranges, inline_io, polls: self.polls, pauses: self.pauses }, pc)
     }
 }
 
@@ -81,9 +88,12 @@ pub type Entry<Code> = <Code as Translate>::Entry;
 
 /// A running program that the `jit` engine can compile.
 ///
-/// Native code trusts what it is lent. It must touch no memory but what [`Self::lend`] describes, and
-/// its entry must hold all else that it takes for granted.
-pub trait Frontend<'io>: Interpreter<'io> + Templated {
+/// # Safety
+///
+/// Native code follows the pointers in [`Self::State`] unchecked. So [`Self::export_state`] must describe memory
+/// that the machine owns, and that stays in place until the state is imported again. [`Self::admits`] must
+/// refuse any state that breaks what an entry takes for granted.
+pub unsafe trait Frontend<'io>: Interpreter<'io> + Templated {
     type Code: Translate;
     /// The language's part of the context. It is `repr(C)`, and aligned to no more than a word.
     type State;
@@ -111,11 +121,15 @@ pub trait Frontend<'io>: Interpreter<'io> + Templated {
     fn admits(&self, entry: &Entry<Self::Code>) -> bool;
     /// Describes the machine to a region with this entry, or else to template code, and lowers `calls_left`
     /// to what its limits allow. `None` if it is too near one of them.
-    fn lend(&mut self, entry: Option<&Entry<Self::Code>>, calls_left: &mut usize) -> Option<Self::State>;
+    fn export_state(
+        &mut self,
+        entry: Option<&Entry<Self::Code>>,
+        calls_left: &mut usize,
+    ) -> Option<Self::State>;
     /// Takes over the part of the state that is in no snapshot. It comes before either of the next two.
-    fn end_loan(&mut self, _state: &Self::State) {}
+    fn import_shared_state(&mut self, _state: &Self::State) {}
     /// Takes over the state that a link or template code has left in this mode.
-    fn reclaim(&mut self, state: &Self::State, mode: u8) -> Result<(), Stop>;
+    fn import_state(&mut self, state: &Self::State, mode: u8) -> Result<(), Stop>;
     /// Takes over the values of a snapshot. Any callers that wait come first.
     fn restore(&mut self, frame: &Frame, values: &[i64]) -> Result<(), Stop>;
     /// What the last return from native code has cost, with the entry before it.

@@ -16,12 +16,12 @@ mod queue;
 pub mod recording;
 mod regions;
 mod stats;
+pub mod stepping;
 pub mod template;
 mod tiering;
 
 use std::any::Any;
 use std::sync::Arc;
-use std::time::Instant;
 
 pub use excerpt::Excerpt;
 pub use frontend::{Frontend, Job, Planned, Translate, Translation};
@@ -35,7 +35,7 @@ pub use stats::Stats;
 
 use crate::backend::baseline::CallThreaded;
 use crate::ir::print::SourceMap;
-use crate::runtime::{Error, Sample, Stop, Tier};
+use crate::runtime::{Error, Instant, Sample, Stop, Tier};
 use crate::{Engine, Options};
 
 /// What an engine keeps of one program from run to run: its native code, and what it has learnt.
@@ -52,12 +52,17 @@ pub struct Run<'a, 'b> {
 }
 
 /// Runs a fresh machine to its end.
-pub fn run<'io, F: Frontend<'io> + CallThreaded>(
+pub fn run<'io, F: Frontend<'io> + CallThreaded + stepping::Inspect<'io>>(
     code: &F::Code,
     mut machine: F,
     mut run: Run<'_, '_>,
 ) -> Result<(), Error> {
-    let (started, mut post_mortem) = (Instant::now(), None);
+    if let Some(control) = run.monitor.control.take() {
+        let outcome = stepping::run(code, &mut machine, &mut run, control);
+        return machine.io().finish(outcome);
+    }
+    let started = Instant::now();
+    let mut post_mortem = None;
     let outcome = match run.options.engine {
         _ if run.monitor.trace => machine.trace(),
         Engine::Interp => machine.interpret_to_end(),
@@ -66,7 +71,7 @@ pub fn run<'io, F: Frontend<'io> + CallThreaded>(
             (machine, outcome, post_mortem) = baseline::run(code, machine, &mut run);
             outcome
         }
-        Engine::Jit | Engine::Template => tiering::run(code, &mut machine, &mut run),
+        Engine::Jit | Engine::Template => tiering::run(code, &mut machine, &mut run).map(drop),
     };
     run.stats.interpreted_steps = machine.steps();
     run.stats.run_time = started.elapsed().saturating_sub(run.stats.pause_time + run.stats.template_time);

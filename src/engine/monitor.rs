@@ -3,14 +3,16 @@
 use std::collections::BTreeSet;
 use std::fmt;
 use std::io::Write;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::compiler::Refusal;
 use super::recording::{Compilation, Deoptimisation, ExitRecord};
+use super::stepping::Control;
 use super::{Recording, Run};
 use crate::backend::{NativeCode, Symbol};
 use crate::ir::dump::{Dump, Dumps};
 use crate::ir::print::SourceMap;
+use crate::runtime::Instant;
 
 /// Takes the views of one compilation, with a name for it such as `region-001`.
 pub type DumpHandler<'a> = &'a mut dyn FnMut(&str, &Dumps, &dyn SourceMap);
@@ -27,6 +29,8 @@ pub struct Monitor<'a> {
     /// Receives symbols in the format of `perf`'s map files.
     pub perf_map: Option<&'a mut dyn Write>,
     pub recording: Option<Recording>,
+    /// Has the run go on from a saved state, and do only what the debugger asks.
+    pub control: Option<Control<'a>>,
     /// The reasons for waiting that the log has given, each with its op.
     pub explained: BTreeSet<(usize, &'static str)>,
 }

@@ -1,6 +1,6 @@
 //! The border between Rust and the `jit` engine's native code: entering it, and deoptimising.
 //!
-//! Native code touches only what the [`Context`] lends it:
+//! Native code touches only what the [`Context`] describes:
 //!
 //! - the I/O buffers, within their limits;
 //! - one record of the log for each native frame, of which `calls_left` bounds the number;
@@ -46,9 +46,9 @@ impl<'io, F: Frontend<'io>> Context<'_, 'io, F> {
     /// Gives the I/O buffers back to the machine for the length of `work`, whose failure ends the run.
     #[inline(always)]
     pub fn with_io(&mut self, work: impl FnOnce(&mut F, &mut F::State) -> Result<i64, Stop>) -> i64 {
-        self.machine.io().reclaim(&self.header.ports);
+        self.machine.io().import(&self.header.ports);
         let result = work(self.machine, &mut self.state);
-        (self.header.ports, self.stop) = (self.machine.io().lend(), result.err());
+        (self.header.ports, self.stop) = (self.machine.io().export(), result.err());
         result.unwrap_or(FAILED)
     }
 
@@ -66,7 +66,7 @@ impl<'io, F: Frontend<'io>> Context<'_, 'io, F> {
             region => Tier::Region(region as usize),
         };
         let io = self.machine.io();
-        io.reclaim(&self.header.ports);
+        io.import(&self.header.ports);
         self.stop = io.answer_alarm(pc, tier).err();
         self.header.poll = self.stop.is_some().into();
         self.machine.jump(pc);
@@ -75,9 +75,9 @@ impl<'io, F: Frontend<'io>> Context<'_, 'io, F> {
     /// Brings the machine up to date from the state in the context.
     #[inline(always)]
     fn take_over(&mut self, spot: Spot) -> Result<(), Stop> {
-        self.machine.io().reclaim(&self.header.ports);
+        self.machine.io().import(&self.header.ports);
         self.machine.jump(spot.pc());
-        self.machine.reclaim(&self.state, spot.mode())
+        self.machine.import_state(&self.state, spot.mode())
     }
 
     /// # Safety
@@ -108,8 +108,8 @@ pub struct TakenExit {
     pub entered_at: usize,
 }
 
-/// A machine's state, as native code is lent it. The machine must stay as it is until that has run.
-pub struct Loan<State> {
+/// A machine's state, as native code is given it. The machine must stay as it is until that has run.
+pub struct Exported<State> {
     state: State,
     /// The native calls that its limits allow.
     most_calls: usize,
@@ -158,14 +158,14 @@ impl Dispatcher {
 
     /// For a region with this entry, or else for templates. `None` if the machine is too near a limit.
     #[inline]
-    pub fn borrow<'io, F: Frontend<'io>>(
+    pub fn export<'io, F: Frontend<'io>>(
         machine: &mut F,
         entry: Option<&Entry<F::Code>>,
-    ) -> Option<Loan<F::State>> {
+    ) -> Option<Exported<F::State>> {
         assert!(entry.is_none_or(|entry| machine.admits(entry)));
         let mut most_calls = MAX_CALLS;
-        let state = machine.lend(entry, &mut most_calls)?;
-        Some(Loan { state, most_calls })
+        let state = machine.export_state(entry, &mut most_calls)?;
+        Some(Exported { state, most_calls })
     }
 
     /// Runs native code for as long as it goes on, and brings the machine up to date. This is on-stack
@@ -174,7 +174,7 @@ impl Dispatcher {
     pub fn run<'io, F: Frontend<'io>>(
         &mut self,
         machine: &mut F,
-        Loan { state, most_calls }: Loan<F::State>,
+        Exported { state, most_calls }: Exported<F::State>,
         door: &Door,
         tables: Tables,
         regions: &mut Regions<F::Code>,
@@ -186,7 +186,7 @@ impl Dispatcher {
             self.prepare_for(sizes);
         }
         let header = Header {
-            ports: machine.io().lend(),
+            ports: machine.io().export(),
             log: self.log.as_mut_ptr(),
             calls_left: self.stack_calls.min(most_calls),
             door,
@@ -198,7 +198,7 @@ impl Dispatcher {
         let mut context = Context { header, state, machine, stop: None, stopped_at: None };
         let preemption = self.is_preemptible.then_some(Preemption { code, answer: Context::<F>::preempt });
         // SAFETY: no door leads to code that has gone. The code was made for this kind of machine, each
-        // entry checks or was checked for the state that it gets, and the context lends what the module's
+        // entry checks or was checked for the state that it gets, and the context describes what the module's
         // comment promises. Only helpers use the machine meanwhile.
         let result = unsafe { preempt::call(door.code, (&raw mut context).cast(), preemption) };
         self.region_entries += context.header.region_entries;
@@ -206,7 +206,7 @@ impl Dispatcher {
             self.stopped_at = context.stopped_at;
             return Err(stop);
         }
-        context.machine.end_loan(&context.state);
+        context.machine.import_shared_state(&context.state);
         if let Some((need, spot)) = Need::from_result(result) {
             context.take_over(spot)?;
             return Ok(Left::Template(need));
@@ -268,7 +268,7 @@ fn deoptimise<'io, F: Frontend<'io>>(
     let [input, output] = innermost.cursors.map(|is_held| is_held.then(|| cursors.next()).flatten());
     ports.input = input.map_or(ports.input, |address| ports.input.with_addr(address));
     ports.output = output.map_or(ports.output, |address| ports.output.with_addr(address));
-    context.machine.io().reclaim(ports);
+    context.machine.io().import(ports);
     let mut restore = |frame: &Frame, values: &[i64]| {
         context.machine.jump(frame.pc);
         context.machine.restore(frame, &values[..frame.values()])

@@ -5,11 +5,12 @@
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, Sender, TryRecvError};
 use std::thread::{self, JoinHandle};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::Translate;
 use super::compiler::{COMPILER_STACK, Request, Response, compile, with_compiler_stack};
 use crate::backend::Host;
+use crate::runtime::Instant;
 use crate::runtime::system::{is_pinned, keep_apart, probe_if_capped};
 use crate::{Compile, Options};
 

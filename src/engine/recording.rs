@@ -4,13 +4,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::loops;
 use crate::backend::Site;
 use crate::ir::Reason;
 use crate::ir::dump::Dumps;
-use crate::runtime::{Sample, Tier};
+use crate::runtime::{Instant, Sample, Tier};
 
 pub struct Recording {
     pub started: Instant,

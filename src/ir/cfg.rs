@@ -1,6 +1,6 @@
 //! The control-flow graph: its canonical form, and its loops.
 //!
-//! Passes are given a *tidy* function. All its blocks are reachable, no jump is the only way into
+//! Passes are given a *canonical* function. All its blocks are reachable, no jump is the only way into
 //! its target, and no parameter always gets the same value. Its blocks are in preorder of the
 //! dominator tree, so each is followed by all that it dominates, and an edge to an earlier block
 //! is always part of a cycle.
@@ -20,7 +20,7 @@ pub fn predecessors(function: &Function) -> Predecessors {
     predecessors
 }
 
-pub fn tidy(function: &mut Function) {
+pub fn canonicalise(function: &mut Function) {
     let order = reverse_postorder(function);
     let mut aliases = function.types.parallel(None);
     let order = merge_blocks(function, order, &mut aliases);

@@ -49,6 +49,8 @@ impl Reason {
     pub const BIG: &Self = &Self::new("big-value", Cause::Profile);
     /// A poll has ended the run.
     pub const ALARM: &Self = &Self::new("alarm", Cause::Unsupported);
+    /// A poll has handed over, for the debugger or the browser to have a turn.
+    pub const PAUSE: &Self = &Self::new("pause", Cause::Service);
     /// A helper failed, which ends the run.
     pub const HELPER: &Self = &Self::new("helper", Cause::Unsupported);
     pub const CALL_DEPTH: &Self = &Self::new("call-depth", Cause::Unsupported);

@@ -100,7 +100,7 @@ pub struct Block {
     pub runs_long: bool,
     /// It heads a loop that has been seen to end soon each time, and so is worth no extra code.
     pub is_brief: bool,
-    /// It dominates the blocks from itself to this one. [`tidy`](super::cfg::tidy) sets that.
+    /// It dominates the blocks from itself to this one. [`canonicalise`](super::cfg::canonicalise) sets that.
     pub last_dominated: BlockId,
 }
 
@@ -166,7 +166,7 @@ impl Function {
         matches!(inst.op, Op::Snapshot(frame) if !self.frames[frame].is_waiting)
     }
 
-    /// Whether every path to `block` passes `dominator`. The function must be tidy.
+    /// Whether every path to `block` passes `dominator`. The function must be canonical.
     pub fn dominates(&self, dominator: BlockId, block: BlockId) -> bool {
         (dominator..=self.blocks[dominator].last_dominated).contains(&block)
     }

@@ -151,6 +151,8 @@ impl Binary {
 pub struct Field {
     pub name: &'static str,
     pub offset: i32,
+    /// Its size. An address is an `I64` in the IR, even in WebAssembly, whose pointers have only 32 bits.
+    pub bytes: i32,
 }
 
 impl Field {
@@ -164,8 +166,14 @@ impl Field {
     /// Which of the region's entries to start at. It is read from the door.
     pub const ENTRY: &Self = &Self::new("entry", offset_of!(Header, door));
 
+    /// A field that is no wider than a pointer.
     pub const fn new(name: &'static str, offset: usize) -> Self {
-        Self { name, offset: offset as i32 }
+        Self { name, offset: offset as i32, bytes: size_of::<usize>() as i32 }
+    }
+
+    /// The same field, with 64 bits on every target.
+    pub const fn wide(self) -> Self {
+        Self { bytes: size_of::<i64>() as i32, ..self }
     }
 
     /// A field of the language's own state, which follows the header.
@@ -175,6 +183,7 @@ impl Field {
 }
 
 /// An `extern "C"` Rust function. It takes the context and then words, returns a word, and never unwinds.
+/// A word is an `i64` or an [`Address`](crate::runtime::Address), since WebAssembly checks the signature.
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub struct Helper {
     pub name: &'static str,
@@ -245,7 +254,7 @@ pub enum Op {
     /// Exits unless a word fits in 32 bits. It marks arithmetic on that word as exact, so a pass
     /// may drop it if it gets the exact result in another way.
     Fits,
-    /// Lets Rust answer the alarm, and exits if that ends the run.
+    /// Lets Rust answer the alarm, and exits if that ends the run. With a snapshot, it exits for Rust to do so.
     Poll,
     /// Takes a base and perhaps an index. An index narrower than the base is extended with zeros.
     Load(Access),

@@ -4,6 +4,7 @@ use std::fmt::{self, Display, Write};
 use std::ops::Range;
 
 use super::{BlockId, Exit, Function, Inst, Op, Pointer, Terminator, Type, Value, Var};
+use crate::runtime::Place;
 
 /// What a dump needs to know of the source.
 pub trait SourceMap {
@@ -13,6 +14,9 @@ pub trait SourceMap {
     fn spelling(&self, pc: usize) -> String;
     /// An op and its place.
     fn describe(&self, pc: usize) -> String;
+    fn place(&self, pc: usize) -> Place;
+    /// Whether the op is the first of a command of the source. The debugger stops only before those.
+    fn starts_command(&self, pc: usize) -> bool;
     /// The text that the user wrote, unless the program is a binary.
     fn document(&self) -> Option<&[u8]>;
     /// An op's bytes in that text. Those of later ops come later.

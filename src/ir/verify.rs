@@ -19,7 +19,7 @@ macro_rules! require {
     };
 }
 
-/// The function must be tidy.
+/// The function must be canonical.
 pub fn verify(unit: &Unit, function: &Function) -> Verdict {
     let predecessors = cfg::predecessors(function);
     check_order(function, &predecessors)?;

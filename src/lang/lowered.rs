@@ -10,6 +10,7 @@ use unicode_width::UnicodeWidthStr;
 use super::{Answer, Code, Text};
 use crate::Pass;
 use crate::engine::Run;
+use crate::engine::stepping::Traps;
 use crate::runtime::{Error, Finding, Io, text};
 use crate::vm;
 
@@ -28,6 +29,11 @@ pub fn load(
 impl Code for vm::Code {
     fn run<'a>(&'a self, io: Io<'a>, run: Run<'a, '_>) -> Result<(), Error> {
         vm::run(self, io, run)
+    }
+
+    fn with_traps(&self, before: Vec<usize>) -> (Arc<dyn Code>, Traps) {
+        let (copy, traps) = self.with_traps(before);
+        (Arc::new(copy), traps)
     }
 
     fn source(&self) -> &[u8] {

@@ -25,6 +25,7 @@ use likeness::Likeness;
 
 use crate::Pass;
 use crate::engine::Run;
+use crate::engine::stepping::Traps;
 use crate::ir::print::SourceMap;
 use crate::runtime::{Error, Finding, Io, text};
 
@@ -94,11 +95,13 @@ pub struct Text<'a> {
     pub bytes: Vec<u8>,
     pub path: Option<&'a Path>,
     pub escapes: Option<Escapes>,
+    /// Whether brainfuck's `#` is a command.
+    pub hash: bool,
 }
 
 impl Text<'_> {
     pub fn new(bytes: Vec<u8>) -> Self {
-        Self { bytes, path: None, escapes: None }
+        Self { bytes, path: None, escapes: None, hash: false }
     }
 
     /// The printable name that errors give it.
@@ -114,7 +117,17 @@ pub type Answer = (String, Vec<(&'static str, String)>);
 pub trait Code: Any + SourceMap + Debug + Send + Sync + RefUnwindSafe {
     /// Makes a machine, and hands it to [`engine::run`](crate::engine::run).
     fn run<'a>(&'a self, io: Io<'a>, run: Run<'a, '_>) -> Result<(), Error>;
+    /// A copy with a trap for each of these ops, which are in order.
+    fn with_traps(&self, before: Vec<usize>) -> (Arc<dyn Code>, Traps);
+    /// The ops at which the text itself asks the debugger to stop.
+    fn written_breakpoints(&self) -> Vec<usize> {
+        Vec::new()
+    }
     fn source(&self) -> &[u8];
+    /// Whether its columns are bytes, and not characters.
+    fn place_counts_bytes(&self) -> bool {
+        false
+    }
     /// Whether its symbols say so little that a page should spell each op beside them.
     fn is_cryptic(&self) -> bool {
         false

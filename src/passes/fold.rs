@@ -33,7 +33,7 @@ pub fn run(function: &mut Function, policy: &Policy<'_>) -> bool {
 /// Simplifies everything by what the walk knows.
 pub(super) fn rewrite(function: &mut Function, mut walk: Walk) -> bool {
     let (mut aliases, mut computed) = (function.types.parallel(None), FxHashMap::default());
-    let (mut changed, mut needs_tidying) = (remove_unused(function), false);
+    let (mut changed, mut has_changed_graph) = (remove_unused(function), false);
     for id in function.blocks.ids() {
         if !walk.enter(function, id) {
             continue;
@@ -67,25 +67,25 @@ pub(super) fn rewrite(function: &mut Function, mut walk: Walk) -> bool {
         block.end.map_uses(&mut |var| {
             let value = resolve(&aliases, var.into());
             let value = if is_back_edge { value } else { facts.operand(value) };
-            needs_tidying |= value != Value::Var(var);
+            has_changed_graph |= value != Value::Var(var);
             value
         });
         if let Terminator::Branch(branch) = block.end
             && let Some(holds) = facts.decide(branch.cmp, branch.args[0], branch.args[1])
         {
-            (block.end, needs_tidying) =
+            (block.end, has_changed_graph) =
                 (Terminator::Jump(branch.targets[usize::from(!holds)], Vec::new()), true);
         }
         walk.leave(function, id);
     }
-    if needs_tidying {
+    if has_changed_graph {
         function.replace(&aliases);
-        cfg::tidy(function);
+        cfg::canonicalise(function);
     }
-    if changed || needs_tidying {
+    if changed || has_changed_graph {
         remove_unused(function);
     }
-    changed || needs_tidying
+    changed || has_changed_graph
 }
 
 /// Folding leaves operands behind. Snapshots stay, for later passes to exit to.

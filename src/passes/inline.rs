@@ -61,7 +61,7 @@ pub fn run(unit: &mut Unit) -> bool {
                 }
             }
         }
-        cfg::tidy(function);
+        cfg::canonicalise(function);
         changed |= growth > 0;
     }
     changed

@@ -1,7 +1,7 @@
 //! The optimisations: one table, and a file for each that needs only IR.
 //!
 //! Each file opens with a small function before and after its pass, which the tests run. A pass is
-//! given a [tidy](crate::ir::cfg) function, and says whether it changed it.
+//! given a [canonical](crate::ir::cfg) function, and says whether it changed it.
 
 mod accelerate;
 mod algebra;

@@ -48,7 +48,7 @@ impl Policy<'_> {
 
 /// `observe` sees the unit as translated, and then after each pass that changed it.
 pub fn optimise(unit: &mut Unit, policy: &Policy<'_>, observe: &mut dyn FnMut(Option<Pass>, &Unit)) {
-    unit.functions.iter_mut().for_each(cfg::tidy);
+    unit.functions.iter_mut().for_each(cfg::canonicalise);
     let mut pipeline = Pipeline { unit, policy, observe };
     pipeline.check(None);
     for &pass in Pass::ALL {
@@ -96,7 +96,7 @@ impl Pipeline<'_> {
     }
 }
 
-/// Runs one pass once. A pass that changes the graph tidies it itself.
+/// Runs one pass once. A pass that changes the graph canonicalises it itself.
 pub(super) fn apply(pass: Pass, unit: &mut Unit, policy: &Policy<'_>) -> bool {
     match pass.stage() {
         Stage::Once(run) | Stage::Rounds(run, _) => unit

@@ -46,7 +46,7 @@ pub fn run(function: &mut Function, _: &Policy<'_>) -> bool {
     let changed = !aliases.is_empty();
     if changed {
         function.replace(&aliases);
-        cfg::tidy(function);
+        cfg::canonicalise(function);
     }
     changed
 }
@@ -93,7 +93,7 @@ fn offset_of(inst: &Inst) -> Option<i32> {
     inst.cell_access().map(|access| access.offset)
 }
 
-/// Gives every join in the loop a parameter for each cell. Tidying drops those that are not needed.
+/// Gives every join in the loop a parameter for each cell. Canonicalising drops those that are not needed.
 fn promote(
     function: &mut Function,
     predecessors: &Predecessors,

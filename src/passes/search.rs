@@ -82,7 +82,7 @@ pub fn run(function: &mut Function, _: &Policy<'_>) -> bool {
         }
     }
     duplicator.finish();
-    cfg::tidy(function);
+    cfg::canonicalise(function);
     let mut aliases = function.types.parallel(None);
     for header in function.blocks.ids() {
         if let Some(search) = Search::at(function, header) {

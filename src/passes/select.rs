@@ -43,7 +43,7 @@ pub fn run(function: &mut Function, policy: &Policy<'_>) -> bool {
         }
     }
     if changed {
-        cfg::tidy(function);
+        cfg::canonicalise(function);
     }
     changed
 }

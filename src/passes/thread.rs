@@ -71,7 +71,7 @@ pub fn run(function: &mut Function, policy: &Policy<'_>) -> bool {
         duplicator.function.blocks[from].end.targets_mut()[0] = copy;
     }
     duplicator.finish();
-    cfg::tidy(function);
+    cfg::canonicalise(function);
     true
 }
 

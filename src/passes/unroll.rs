@@ -85,6 +85,6 @@ pub fn run(function: &mut Function, _: &Policy<'_>) -> bool {
         }
     }
     duplicator.finish();
-    cfg::tidy(function);
+    cfg::canonicalise(function);
     true
 }

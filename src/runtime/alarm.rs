@@ -3,9 +3,10 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, mpsc};
 use std::thread::{self, JoinHandle};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use super::{AlarmFlags, Limits, Stop, Supervision};
+use super::system::HAS_THREADS;
+use super::{AlarmFlags, Instant, Limits, Stop, Supervision};
 
 pub const FLUSH_INTERVAL: Duration = Duration::from_millis(50);
 /// Samples start this close together, and thin out so that a long run takes no more than thousands.
@@ -15,6 +16,8 @@ const SAMPLE_THINNING: u32 = 1000;
 pub struct Alarm {
     flags: Arc<AlarmFlags>,
     deadline: Option<Instant>,
+    /// When to ring next, if the run has to watch the clock itself.
+    due: Option<Instant>,
     /// Dropping the sender ends the thread.
     timer: Option<(mpsc::Sender<()>, JoinHandle<()>)>,
 }
@@ -25,9 +28,11 @@ impl Alarm {
         let started = Instant::now();
         let flags = supervision.flags.clone().unwrap_or_default();
         let deadline = limits.timeout.and_then(|timeout| started.checked_add(timeout));
-        let mut alarm = Self { flags: Arc::clone(&flags), deadline, timer: None };
+        let mut alarm = Self { flags: Arc::clone(&flags), deadline, due: None, timer: None };
         let Supervision { flushes_by_timer, takes_samples, .. } = *supervision;
-        if supervision.needs_thread {
+        if supervision.needs_thread && !HAS_THREADS {
+            alarm.due = Some(started + FLUSH_INTERVAL);
+        } else if supervision.needs_thread {
             let interval = move || match (takes_samples, flushes_by_timer) {
                 (true, _) => (started.elapsed() / SAMPLE_THINNING).clamp(FIRST_SAMPLE, FLUSH_INTERVAL),
                 (_, true) => FLUSH_INTERVAL,
@@ -52,6 +57,14 @@ impl Alarm {
             }
         }
         Ok(alarm)
+    }
+
+    #[inline]
+    pub fn watch_clock(&mut self) {
+        if !HAS_THREADS && self.due.is_some_and(|due| Instant::now() >= due) {
+            self.due = Some(Instant::now() + FLUSH_INTERVAL);
+            self.flags.rings.store(true, Ordering::Relaxed);
+        }
     }
 
     #[inline]

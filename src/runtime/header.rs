@@ -39,12 +39,33 @@ pub struct Tables {
     pub templates: usize,
 }
 
+/// A pointer as a helper takes or returns it: in 64 bits on every target.
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub struct Address(i64);
+
+impl Address {
+    pub const NULL: Self = Self(0);
+
+    pub fn of<T>(pointer: *const T) -> Self {
+        Self(pointer.expose_provenance() as i64)
+    }
+
+    pub fn pointer<T>(self) -> *mut T {
+        std::ptr::with_exposed_provenance_mut(self.0 as usize)
+    }
+
+    pub fn plus(self, bytes: usize) -> Self {
+        Self(self.0 + bytes as i64)
+    }
+}
+
 /// # Safety
 ///
 /// `at` must be before the end of the input buffer.
-pub unsafe extern "C" fn read_byte(_: &Header, at: *const u8) -> i64 {
+pub unsafe extern "C" fn read_byte(_: &Header, at: Address) -> i64 {
     // SAFETY: the caller has checked the cursor.
-    unsafe { at.read() }.into()
+    unsafe { at.pointer::<u8>().read() }.into()
 }
 
 /// Returns the cursor that follows.
@@ -52,8 +73,8 @@ pub unsafe extern "C" fn read_byte(_: &Header, at: *const u8) -> i64 {
 /// # Safety
 ///
 /// The output buffer must have room at `at`.
-pub unsafe extern "C" fn write_byte(_: &Header, at: *mut u8, value: i64) -> *mut u8 {
+pub unsafe extern "C" fn write_byte(_: &Header, at: Address, value: i64) -> Address {
     // SAFETY: the caller has checked the cursor.
-    unsafe { at.write(value as u8) };
-    at.wrapping_add(1)
+    unsafe { at.pointer::<u8>().write(value as u8) };
+    at.plus(1)
 }

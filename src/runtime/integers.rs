@@ -6,12 +6,11 @@
 
 use std::borrow::Cow;
 use std::sync::mpsc;
-use std::time::Instant;
 
 use dashu_int::{IBig, Sign};
 
-use super::system::keep_freed_memory;
-use super::{Stop, try_push};
+use super::system::{HAS_THREADS, keep_freed_memory};
+use super::{Instant, Stop, try_push};
 
 pub const MIN_SMALL: i64 = i64::MIN + (1 << 40);
 /// What an integer costs beyond its digits: its slot, and the allocator's bookkeeping.
@@ -24,7 +23,7 @@ pub const SLOW: usize = 256 << 10;
 /// The register machine refuses a product, a quotient or a power of more bytes, which would take many seconds.
 pub const MAX_OPERATION: usize = 16 << 20;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Heap {
     /// Free slots hold zero.
     slots: Vec<IBig>,
@@ -162,7 +161,7 @@ pub fn guarded<T: Send + 'static>(
     work: impl FnOnce() -> T + Send + 'static,
 ) -> Result<T, Stop> {
     probe(cost)?;
-    let Some(deadline) = deadline.filter(|_| cost >= SLOW) else { return Ok(work()) };
+    let Some(deadline) = deadline.filter(|_| HAS_THREADS && cost >= SLOW) else { return Ok(work()) };
     let (sender, receiver) = mpsc::channel();
     std::thread::Builder::new().spawn(move || drop(sender.send(work()))).map_err(|_| Stop::Allocation)?;
     receiver.recv_timeout(deadline.saturating_duration_since(Instant::now())).map_err(|error| match error {

@@ -7,11 +7,10 @@ use std::any::Any;
 use std::io::{self, Read, Write};
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Instant;
 
 use super::alarm::Alarm;
 use super::stop::size;
-use super::{Error, ErrorKind, Limits, Stop, Supervision};
+use super::{Error, ErrorKind, Instant, Limits, Stop, Supervision};
 
 const BUFFER: usize = 64 << 10;
 /// Most programs read and print little, and should not pay for touching a large buffer. One that fills up grows.
@@ -83,6 +82,10 @@ pub struct Io<'a> {
     pub held: Vec<u8>,
     alarm: Alarm,
     fuel: u64,
+    /// The step after which a poll looks at the fuel, and at the clock where no timer does that.
+    next_look: u64,
+    pauses: bool,
+    has_rung: bool,
     failure: Option<Failure>,
     may_warn: bool,
     pub samples: Option<Vec<Sample>>,
@@ -107,6 +110,9 @@ impl<'a> Io<'a> {
             held: Vec::new(),
             alarm,
             fuel: limits.fuel.unwrap_or(u64::MAX),
+            next_look: 0,
+            pauses: supervision.pauses,
+            has_rung: false,
             failure: None,
             may_warn: supervision.warns,
             samples: supervision.takes_samples.then(Vec::new),
@@ -116,10 +122,34 @@ impl<'a> Io<'a> {
     /// Every loop and call passes through here, or checks the same flag in native code.
     #[inline]
     pub fn poll(&mut self, steps: u64, pc: usize) -> Result<(), Stop> {
-        if steps > self.fuel {
-            return Err(Stop::Timeout);
+        if steps > self.next_look {
+            self.look(steps)?;
         }
         if self.alarm_rings() { self.answer_alarm(pc, Tier::Interpreter) } else { Ok(()) }
+    }
+
+    #[cold]
+    fn look(&mut self, steps: u64) -> Result<(), Stop> {
+        const STEPS_BETWEEN_LOOKS: u64 = 1 << 20;
+        self.next_look = self.fuel.min(steps + STEPS_BETWEEN_LOOKS);
+        self.watch_clock();
+        if steps > self.fuel { Err(Stop::Timeout) } else { Ok(()) }
+    }
+
+    /// Rings the alarm if it is due, on a system that has no timers.
+    #[inline]
+    pub fn watch_clock(&mut self) {
+        self.alarm.watch_clock();
+    }
+
+    #[inline]
+    pub fn should_pause(&self) -> bool {
+        self.pauses && self.has_rung
+    }
+
+    /// The bytes that have come from the input stream, and that the program has not read.
+    pub fn unread(&self) -> usize {
+        self.input_end - self.input_at
     }
 
     #[inline]
@@ -131,6 +161,7 @@ impl<'a> Io<'a> {
     #[cold]
     pub fn answer_alarm(&mut self, pc: usize, tier: Tier) -> Result<(), Stop> {
         self.alarm.flag().store(false, Ordering::SeqCst);
+        self.has_rung = true;
         self.samples.iter_mut().for_each(|samples| samples.push(Sample { at: Instant::now(), pc, tier }));
         self.alarm.check_deadline()?;
         self.send()
@@ -338,9 +369,9 @@ impl<'a> Io<'a> {
         }
     }
 
-    /// Hands the buffers to native code. Nothing may read or write until [`Self::reclaim`].
+    /// Hands the buffers to native code. Nothing may read or write until [`Self::import`].
     #[inline]
-    pub fn lend(&mut self) -> Ports {
+    pub fn export(&mut self) -> Ports {
         let (input, output) = (self.input.as_ptr(), self.output.as_mut_ptr());
         Ports {
             input: input.wrapping_add(self.input_at),
@@ -354,7 +385,7 @@ impl<'a> Io<'a> {
 
     /// Takes over where native code has got to.
     #[inline]
-    pub fn reclaim(&mut self, ports: &Ports) {
+    pub fn import(&mut self, ports: &Ports) {
         self.input_at = ports.input.addr() - self.input.as_ptr().addr();
         self.output_at = ports.output.addr() - self.output.as_ptr().addr();
         assert!(self.input_at <= self.input_end && self.output_at <= self.output.len(), "native I/O overran");

@@ -33,4 +33,6 @@ pub struct Supervision {
     pub takes_samples: bool,
     /// Whether to warn of input that seems to have been misread.
     pub warns: bool,
+    /// Whether the engine is to pause once the alarm has rung.
+    pub pauses: bool,
 }

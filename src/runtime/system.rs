@@ -6,6 +6,9 @@ use std::thread::JoinHandle;
 
 use super::{Stop, probe};
 
+/// In a browser, all runs on the one thread of a Worker.
+pub const HAS_THREADS: bool = !cfg!(target_arch = "wasm32");
+
 #[cfg(target_os = "linux")]
 fn current_core() -> Option<usize> {
     // SAFETY: it takes no arguments.

@@ -111,7 +111,7 @@ pub fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
 }
 
 /// The offset at which each line starts, for finding many places quickly.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct LineIndex(Vec<u32>);
 
 impl LineIndex {

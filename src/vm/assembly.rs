@@ -8,6 +8,7 @@ use super::interpreter::character;
 use super::translate::Layout;
 use super::{Code, Comparison, Label, Operand, Operation, Register, Stack, Target};
 use crate::ir::print::SourceMap;
+use crate::runtime::Place;
 
 impl Code {
     fn name(&self, register: Register) -> String {
@@ -120,6 +121,14 @@ impl SourceMap for Code {
             Instruction::Switch(..) if self.span(pc).is_empty() => "a computed jump".to_owned(),
             _ => format!("{} at {}", self.spelling(pc), self.place(pc)),
         }
+    }
+
+    fn place(&self, pc: usize) -> Place {
+        self.source.place(self.span(pc))
+    }
+
+    fn starts_command(&self, pc: usize) -> bool {
+        self.parts.origins[pc].is_first()
     }
 
     fn document(&self) -> Option<&[u8]> {

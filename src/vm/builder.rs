@@ -1,7 +1,7 @@
 //! What a language writes its bytecode with.
 
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use super::bytecode::{Instruction, TableEntry};
 use super::code::{Origin, Parts, Remark, StackInfo};
@@ -408,13 +408,14 @@ impl Builder {
         let graph = self.resolve_labels().map_err(|_| Error::too_large_to_parse())?;
         let mut code = Code {
             source,
-            dialect: Box::new(dialect),
+            dialect: Arc::new(dialect),
             word: self.word,
             longest_nest: graph.nests.iter().map(Range::len).max().unwrap_or(0),
             tables: graph.tables,
             jumps_to: graph.jumps_to,
             nests: graph.nests,
             named: 0,
+            keeps_dead_registers: false,
             mapped: self.parts.memory.mapped_registers(),
             liveness: vec![OnceLock::new(); self.parts.instructions.len().div_ceil(liveness::WINDOW)],
             parts: self.parts,

@@ -7,6 +7,7 @@
 use super::bytecode::Instruction;
 use super::memory::NEGATIVE_ADDRESS;
 use super::{Code, Operand, Register, Target, Word, arithmetic};
+use crate::ir::print::SourceMap;
 use crate::runtime::{Error, Finding, Severity, Stop, probe};
 
 const TRACKED: usize = 6;

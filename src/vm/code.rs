@@ -1,13 +1,13 @@
 //! A lowered program: its bytecode, and all that is known of it before it runs.
 
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use super::bytecode::{Instruction, Register, RegisterSet, TableEntry, Word};
 use super::memory::Layout;
 use super::searches::Searches;
 use super::{Dialect, Function, Source};
-use crate::runtime::{Place, Severity};
+use crate::runtime::Severity;
 
 /// The source command that an instruction came from.
 #[derive(Clone, Copy, Debug, Default)]
@@ -31,7 +31,7 @@ impl Origin {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct StackInfo {
     pub name: String,
     /// The error for taking a value from it when it has none.
@@ -39,7 +39,7 @@ pub(super) struct StackInfo {
 }
 
 /// Something that the lowering has noticed, for `pxem check`.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Remark {
     pub severity: Severity,
     pub span: Range<usize>,
@@ -47,7 +47,7 @@ pub(super) struct Remark {
 }
 
 /// The parts of a program that a [`Builder`](super::Builder) fills in.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Parts {
     /// The last is `End`.
     pub instructions: Vec<Instruction>,
@@ -60,10 +60,10 @@ pub(super) struct Parts {
     pub remarks: Vec<Remark>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Code {
     pub source: Source,
-    pub dialect: Box<dyn Dialect>,
+    pub dialect: Arc<dyn Dialect>,
     pub(super) word: Word,
     pub(super) parts: Parts,
     /// One for each switch.
@@ -76,6 +76,8 @@ pub struct Code {
     /// The near registers that have a name, and those that are also cells of memory.
     pub(super) named: RegisterSet,
     pub(super) mapped: RegisterSet,
+    /// Whether every register counts as live, so that the debugger can show it.
+    pub(super) keeps_dead_registers: bool,
     /// These two are worked out when first asked for, which a short run never does.
     pub(super) liveness: Vec<OnceLock<Vec<RegisterSet>>>,
     pub(super) searches: OnceLock<Searches>,
@@ -97,14 +99,6 @@ impl Code {
     /// The text of the command that an instruction came from.
     pub fn span(&self, pc: usize) -> Range<usize> {
         self.parts.origins[pc].span()
-    }
-
-    pub fn starts_command(&self, pc: usize) -> bool {
-        self.parts.origins[pc].is_first()
-    }
-
-    pub(super) fn place(&self, pc: usize) -> Place {
-        self.source.place(self.span(pc))
     }
 
     /// The cases of the instruction, if it is a switch.

@@ -7,6 +7,7 @@ use super::bytecode::RegisterSet;
 use super::machine::{Machine, Registers};
 use super::stacks::Stacks;
 use super::{Code, Register, Stack, Word};
+use crate::engine::stepping::Part;
 use crate::runtime::integers::{Heap, with_character};
 use crate::runtime::text;
 
@@ -22,6 +23,15 @@ pub trait Dialect: Debug + Send + Sync + RefUnwindSafe + 'static {
     fn show(&self, view: &View<'_>) -> String {
         let parts = view.registers().into_iter().chain(view.stacks());
         parts.collect::<Vec<_>>().join(" ")
+    }
+
+    /// The state as the debugger draws it.
+    fn parts(&self, view: &View<'_>) -> Vec<Part> {
+        let in_use = (0..view.stacks.count()).filter(|&number| !view.stacks.values(number).is_empty());
+        view.register_parts()
+            .chain(in_use.map(|number| view.stack_part(number as u8)))
+            .chain(view.memory_part())
+            .collect()
     }
 
     /// The note under a run-time error.
@@ -86,27 +96,61 @@ impl<'a> View<'a> {
         is_known.then_some(if self.code.word == Word::Int32 { (word as i32).into() } else { word })
     }
 
-    /// Such as `a=5`, for each named register that is known.
-    pub fn registers(&self) -> Vec<String> {
-        let code = self.code;
+    fn known_registers(&self) -> impl Iterator<Item = (&String, String)> {
         let show = |register: Register| {
-            let name = code.parts.registers[register.index()].as_ref()?;
-            Some(format!("{name}={}", self.spell(self.word(register)?)))
+            Some((self.code.parts.registers[register.index()].as_ref()?, self.spell(self.word(register)?)))
         };
-        code.registers().filter_map(show).take(MOST_REGISTERS).collect()
+        self.code.registers().filter_map(show).take(MOST_REGISTERS)
     }
 
-    /// Such as `A=[0 5]`, with the newest value last.
-    pub fn stack(&self, number: u8) -> String {
-        let name = &self.code.parts.stacks[usize::from(number)].name;
+    /// Such as `a=5`, for each named register that is known.
+    pub fn registers(&self) -> Vec<String> {
+        self.known_registers().map(|(name, value)| format!("{name}={value}")).collect()
+    }
+
+    pub fn register_parts(&self) -> impl Iterator<Item = Part> {
+        self.known_registers().map(|(name, value)| Part::value(name, value))
+    }
+
+    /// With the newest value last.
+    pub fn stack_part(&self, number: u8) -> Part {
+        let name = self.code.parts.stacks[usize::from(number)].name.clone();
         let values = self.stacks.values(number.into());
         if number == Stack::CALLS {
-            return format!("{name}={}", values.len());
+            return Part::value(name, values.len());
         }
         let hidden = values.len().saturating_sub(MOST_VALUES);
         let note = (hidden > 0).then(|| format!("({hidden} more)"));
-        let shown = note.into_iter().chain(values[hidden..].iter().map(|&word| self.spell(word)));
-        format!("{name}=[{}]", shown.collect::<Vec<_>>().join(" "))
+        let cells: Vec<_> =
+            note.into_iter().chain(values[hidden..].iter().map(|&word| self.spell(word))).collect();
+        Part::Cells { name, marked: cells.len().checked_sub(1), cells }
+    }
+
+    /// The first cells that are not 0, each after its address.
+    fn memory_part(&self) -> Option<Part> {
+        const SEARCHED: usize = 1 << 16;
+        let is_plain = |address: usize| self.code.parts.memory.register_at(address as i32).is_none();
+        let cells = self
+            .cells
+            .iter()
+            .take(SEARCHED)
+            .enumerate()
+            .filter(|&(address, &cell)| cell != 0 && is_plain(address));
+        let cells = cells
+            .take(MOST_REGISTERS)
+            .map(|(address, &cell)| format!("{address}:{}", self.spell(cell.into())));
+        let cells: Vec<String> = cells.collect();
+        (!cells.is_empty()).then(|| Part::Cells { name: "memory".to_owned(), cells, marked: None })
+    }
+
+    /// Such as `A=[0 5]`.
+    pub fn stack(&self, number: u8) -> String {
+        match self.stack_part(number) {
+            Part::Value { name, value } => format!("{name}={value}"),
+            Part::Cells { name, cells: lines, .. } | Part::Picture { name, lines } => {
+                format!("{name}=[{}]", lines.join(" "))
+            }
+        }
     }
 
     /// The same for each stack that is not empty.

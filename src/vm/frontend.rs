@@ -14,7 +14,7 @@ use super::{Code, Register, Word, memory};
 use crate::engine::{self, Frontend, Job, Planned, Profile, Run, Translate, Translation, policy};
 use crate::ir::print::SourceMap;
 use crate::ir::{Field, Frame, Reason, Type};
-use crate::runtime::{Error, Io, Place, Stop};
+use crate::runtime::{Error, Io, Stop};
 
 /// Runs a program on the engine that the options name.
 pub fn run<'a>(code: &'a Code, io: Io<'a>, run: Run<'a, '_>) -> Result<(), Error> {
@@ -49,7 +49,7 @@ const LOW_HALF: usize = if cfg!(target_endian = "big") { size_of::<i32>() } else
 
 macro_rules! register_fields {
     ($within:expr; $($index:literal)*) => {
-        [$(Field::of_state(concat!("r", $index), offset_of!(State, near_registers) + size_of::<i64>() * $index + $within)),*]
+        [$(Field::of_state(concat!("r", $index), offset_of!(State, near_registers) + size_of::<i64>() * $index + $within).wide()),*]
     };
     ($within:expr) => {
         register_fields!($within; 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23
@@ -85,13 +85,11 @@ pub struct Entry {
     pub is_narrow: bool,
 }
 
-impl Translate for Code {
+// SAFETY: the translator guards each access, by the rules at the top of this file.
+#[allow(unsafe_code)]
+unsafe impl Translate for Code {
     type Plan = Plan;
     type Entry = Entry;
-
-    fn place(&self, pc: usize) -> Place {
-        self.place(pc)
-    }
 
     fn title(&self, plan: &Plan, _: &Entry) -> String {
         format!("code from {}", self.describe(plan.start))
@@ -117,7 +115,9 @@ impl Translate for Code {
     }
 }
 
-impl<'io> Frontend<'io> for Machine<'io> {
+// SAFETY: the state points only into buffers of the machine. A helper that moves one updates the state.
+#[allow(unsafe_code)]
+unsafe impl<'io> Frontend<'io> for Machine<'io> {
     type Code = Code;
     type State = State;
     const REGION_LIMIT: usize = policy::VM_REGION;
@@ -146,7 +146,7 @@ impl<'io> Frontend<'io> for Machine<'io> {
     }
 
     #[inline]
-    fn lend(&mut self, entry: Option<&Entry>, _: &mut usize) -> Option<State> {
+    fn export_state(&mut self, entry: Option<&Entry>, _: &mut usize) -> Option<State> {
         Some(State {
             near_registers: self.registers.near,
             memory: self.host.memory.view(entry.is_some_and(|entry| entry.needs_tree)).ok()?,
@@ -159,13 +159,13 @@ impl<'io> Frontend<'io> for Machine<'io> {
 
     /// A snapshot has only the registers that its region writes. The context has the rest.
     #[inline]
-    fn end_loan(&mut self, state: &State) {
+    fn import_shared_state(&mut self, state: &State) {
         self.registers.near = state.near_registers;
         self.stored_bits = state.stored_bits;
     }
 
     #[inline]
-    fn reclaim(&mut self, _: &State, _: u8) -> Result<(), Stop> {
+    fn import_state(&mut self, _: &State, _: u8) -> Result<(), Stop> {
         Ok(())
     }
 
@@ -176,7 +176,7 @@ impl<'io> Frontend<'io> for Machine<'io> {
             self.registers[register] = value;
         }
         for (stack, &back, top) in stacks {
-            self.stacks.restore(stack, back as usize, top);
+            self.stacks.restore(stack, back as u64, top);
         }
         self.has_invoked = layout.has_invoked;
         Ok(())

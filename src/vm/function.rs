@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::fmt;
 use std::panic::RefUnwindSafe;
+use std::sync::Arc;
 
 use dashu_int::IBig;
 use rand::SeedableRng;
@@ -19,6 +20,7 @@ const LONG_LINE: usize = 4096;
 const SMALL_DIGITS: usize = 18;
 
 /// It takes two words and gives one. The less that it may do, the less it costs native code to call it.
+#[derive(Clone)]
 pub struct Function {
     /// What dumps call it.
     pub name: &'static str,
@@ -27,10 +29,11 @@ pub struct Function {
 
 type General = dyn Fn(&mut Host<'_>, i64, i64) -> Result<i64, Stop> + Send + Sync + RefUnwindSafe;
 
+#[derive(Clone)]
 pub(super) enum Body {
     Reading(fn(&[i32], i32, i32) -> i32),
     Writing(fn(&mut [i32], i32, i32) -> i32),
-    General(Box<General>),
+    General(Arc<General>),
 }
 
 impl Function {
@@ -49,7 +52,7 @@ impl Function {
         name: &'static str,
         body: impl Fn(&mut Host<'_>, i64, i64) -> Result<i64, Stop> + Send + Sync + RefUnwindSafe + 'static,
     ) -> Self {
-        Self { name, body: Body::General(Box::new(body)) }
+        Self { name, body: Body::General(Arc::new(body)) }
     }
 
     #[inline]
@@ -76,7 +79,7 @@ pub struct Host<'io> {
     /// In bytes.
     pub(super) memory_limit: usize,
     seed: Option<u64>,
-    random: Option<Xoshiro256PlusPlus>,
+    pub(super) random: Option<Xoshiro256PlusPlus>,
 }
 
 impl<'io> Host<'io> {

@@ -7,6 +7,7 @@ use super::interpreter::character;
 use super::machine::Machine;
 use crate::engine;
 use crate::ir::Helper;
+use crate::runtime::Address;
 
 type Context<'m, 'io> = engine::Context<'m, 'io, Machine<'io>>;
 
@@ -25,21 +26,21 @@ pub const INVOKE: &Helper = &Helper::new("invoke", invoke as _);
 pub const LONGEST_DECIMAL: usize = 20;
 
 /// Returns the end of the character that it writes at `at`.
-extern "C" fn encode(_: &mut Context<'_, '_>, at: *mut u8, value: i64) -> *mut u8 {
+extern "C" fn encode(_: &mut Context<'_, '_>, at: Address, value: i64) -> Address {
     let mut bytes = [0; 4];
     let length = character(value as i32).encode_utf8(&mut bytes).len();
     // SAFETY: native code has reserved four bytes of the output buffer at `at`.
-    unsafe { at.cast::<[u8; 4]>().write(bytes) };
-    at.wrapping_add(length)
+    unsafe { at.pointer::<[u8; 4]>().write(bytes) };
+    at.plus(length)
 }
 
 /// The same for a number.
-extern "C" fn write_decimal(_: &mut Context<'_, '_>, at: *mut u8, value: i64) -> *mut u8 {
+extern "C" fn write_decimal(_: &mut Context<'_, '_>, at: Address, value: i64) -> Address {
     let mut buffer = itoa::Buffer::new();
     let digits = buffer.format(value);
     // SAFETY: native code has reserved `LONGEST_DECIMAL` bytes of the output buffer at `at`.
-    unsafe { at.copy_from_nonoverlapping(digits.as_ptr(), digits.len()) };
-    at.wrapping_add(digits.len())
+    unsafe { at.pointer::<u8>().copy_from_nonoverlapping(digits.as_ptr(), digits.len()) };
+    at.plus(digits.len())
 }
 
 extern "C" fn write_error(context: &mut Context<'_, '_>, value: i64) -> i64 {
@@ -54,8 +55,8 @@ extern "C" fn load(context: &mut Context<'_, '_>, address: i64) -> i64 {
 }
 
 /// `pc` is the instruction to blame if memory runs out.
-extern "C" fn store(context: &mut Context<'_, '_>, address: i64, value: i64, pc: usize) -> i64 {
-    context.machine.pc = pc;
+extern "C" fn store(context: &mut Context<'_, '_>, address: i64, value: i64, pc: i64) -> i64 {
+    context.machine.pc = pc as usize;
     context.with_io(|machine, state| {
         machine.host.memory.store(address as i32, value as i32)?;
         // An array may have moved, and template code may come next.
@@ -64,17 +65,17 @@ extern "C" fn store(context: &mut Context<'_, '_>, address: i64, value: i64, pc:
     })
 }
 
-extern "C" fn invoke_reading(context: &mut Context<'_, '_>, function: usize, x: i64, y: i64) -> i64 {
+extern "C" fn invoke_reading(context: &mut Context<'_, '_>, function: i64, x: i64, y: i64) -> i64 {
     let machine = &mut *context.machine;
-    match machine.code.parts.functions[function].body {
+    match machine.code.parts.functions[function as usize].body {
         Body::Reading(body) => body(machine.host.cells(), x as i32, y as i32).into(),
         _ => unreachable!("the translator picks the helper by the kind of function"),
     }
 }
 
-extern "C" fn invoke_writing(context: &mut Context<'_, '_>, function: usize, x: i64, y: i64) -> i64 {
+extern "C" fn invoke_writing(context: &mut Context<'_, '_>, function: i64, x: i64, y: i64) -> i64 {
     let machine = &mut *context.machine;
-    match machine.code.parts.functions[function].body {
+    match machine.code.parts.functions[function as usize].body {
         Body::Writing(body) => body(machine.host.cells(), x as i32, y as i32).into(),
         _ => unreachable!("the translator picks the helper by the kind of function"),
     }
@@ -82,9 +83,9 @@ extern "C" fn invoke_writing(context: &mut Context<'_, '_>, function: usize, x: 
 
 /// A failure comes back as a word that is not small. Native code then exits, as it does for a big result, and
 /// the interpreter finds the outcome in the machine.
-extern "C" fn invoke(context: &mut Context<'_, '_>, function: usize, x: i64, y: i64) -> i64 {
+extern "C" fn invoke(context: &mut Context<'_, '_>, function: i64, x: i64, y: i64) -> i64 {
     context.with_io(|machine, _| {
-        machine.last_outcome = machine.code.parts.functions[function].call(&mut machine.host, x, y);
+        machine.last_outcome = machine.code.parts.functions[function as usize].call(&mut machine.host, x, y);
         Ok(machine.last_outcome.unwrap_or(i64::MIN))
     })
 }

@@ -37,6 +37,9 @@ impl Solution {
 impl Code {
     /// In a long program, these may be more than need be.
     pub(super) fn live_registers(&self, pc: usize) -> RegisterSet {
+        if self.keeps_dead_registers {
+            return EVERY_REGISTER;
+        }
         let start = pc - pc % WINDOW;
         let window = start..self.instructions().len().min(start + WINDOW);
         self.liveness[pc / WINDOW].get_or_init(|| self.solve_liveness(window).sets)[pc - start]
@@ -126,7 +129,7 @@ impl Code {
             let instruction = self.instructions()[pc];
             let (reads, overwrites) = self.effect(instruction);
             pc = match instruction {
-                _ if reads & register.bit() != 0 => return true,
+                _ if reads & register.bit() != 0 || self.keeps_dead_registers => return true,
                 _ if overwrites & register.bit() != 0 => return false,
                 Instruction::Jump(label) => label.pc(),
                 _ if instruction.ends_block() => return true,

@@ -43,6 +43,7 @@ pub mod seen {
 }
 
 /// In a program of 32-bit words, only the low half of each counts.
+#[derive(Clone)]
 pub struct Registers {
     pub near: [i64; Register::NEAR],
     pub far: Vec<i64>,
@@ -88,7 +89,7 @@ pub struct Machine<'a> {
     pub speculates: bool,
     max_depth: usize,
     /// The size of the heap at which to look for garbage.
-    collect_at: usize,
+    pub collect_at: usize,
 }
 
 impl Code {

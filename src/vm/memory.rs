@@ -30,7 +30,7 @@ const OTHER_NEEDS: usize = 48 << 20;
 pub const NEGATIVE_ADDRESS: Stop = Stop::Fault("the pointer is negative");
 
 /// What a program says of its memory.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Layout {
     /// The cells of fixed memory, or `None` if it is sparse.
     pub size: Option<usize>,
@@ -78,7 +78,7 @@ impl Side {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Memory {
     /// The high one runs downwards from the last address. Neither passes the middle.
     arrays: [Vec<i32>; 2],

@@ -24,6 +24,7 @@ mod dialect;
 mod frontend;
 mod function;
 mod helpers;
+mod inspect;
 mod interpreter;
 mod liveness;
 mod machine;
@@ -42,3 +43,5 @@ pub use dialect::{Dialect, View};
 pub use frontend::run;
 pub use function::{Function, Host};
 pub use source::Source;
+
+pub use crate::engine::stepping::Part;

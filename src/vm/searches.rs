@@ -23,7 +23,7 @@ const MAX_SPARSENESS: i64 = 4;
 /// The most tests and jumps that one entry skips. This also ends a search that goes round in a circle.
 const MAX_PATH: usize = 64;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Search {
     pub register: Register,
     /// The value that the first entry is for.

@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 use crate::runtime::text::{self, LineIndex};
 use crate::runtime::{Error, Place, printable};
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Source {
     pub text: Vec<u8>,
     /// The printable name that errors give the program.

@@ -18,18 +18,36 @@ const FIRST_CAPACITY: usize = 64;
 /// A queue has run out of memory when it has less than one free slot for so many values.
 const LEAST_FREE_SHARE: usize = 16;
 
+/// Native code loads these as whole words, even where addresses are shorter.
+pub type Address = u64;
+const STEP: Address = SLOT as Address;
+
 /// Three addresses within a stack's slots.
 #[derive(Clone, Copy, Default)]
 #[repr(C)]
 pub struct Ends {
-    pub front: usize,
-    pub back: usize,
-    pub limit: usize,
+    pub front: Address,
+    pub back: Address,
+    pub limit: Address,
 }
 
 pub struct Stacks {
     ends: Vec<Ends>,
     slots: Vec<Vec<i64>>,
+}
+
+/// The copy's ends must point into its own slots.
+impl Clone for Stacks {
+    fn clone(&self) -> Self {
+        let mut copy = Self { ends: self.ends.clone(), slots: self.slots.clone() };
+        for ((ends, slots), original) in copy.ends.iter_mut().zip(&mut copy.slots).zip(&self.slots) {
+            let start = slots.as_mut_ptr().expose_provenance() as Address;
+            for end in [&mut ends.front, &mut ends.back, &mut ends.limit] {
+                *end = *end - original.as_ptr().addr() as Address + start;
+            }
+        }
+        copy
+    }
 }
 
 impl Stacks {
@@ -43,13 +61,14 @@ impl Stacks {
     fn set_ends(&mut self, stack: usize, length: usize) {
         let slots = &mut self.slots[stack];
         let start = slots.as_mut_ptr().expose_provenance();
-        let front = start + PADDING * SLOT;
-        self.ends[stack] = Ends { front, back: front + length * SLOT, limit: start + slots.len() * SLOT };
+        let [front, back, limit] =
+            [PADDING, PADDING + length, slots.len()].map(|index| (start + index * SLOT) as Address);
+        self.ends[stack] = Ends { front, back, limit };
     }
 
     #[inline]
-    fn index(&self, stack: usize, address: usize) -> usize {
-        (address - self.slots[stack].as_ptr().addr()) / SLOT
+    fn index(&self, stack: usize, address: Address) -> usize {
+        (address as usize - self.slots[stack].as_ptr().addr()) / SLOT
     }
 
     pub fn count(&self) -> usize {
@@ -83,25 +102,25 @@ impl Stacks {
     pub fn push(&mut self, stack: usize, value: i64) {
         let index = self.index(stack, self.ends[stack].back);
         self.slots[stack][index] = value;
-        self.ends[stack].back += SLOT;
+        self.ends[stack].back += STEP;
     }
 
     #[inline]
     pub fn pop(&mut self, stack: usize) -> Option<i64> {
         let value = *self.values(stack).last()?;
-        self.ends[stack].back -= SLOT;
+        self.ends[stack].back -= STEP;
         Some(value)
     }
 
     #[inline]
     pub fn dequeue(&mut self, stack: usize) -> Option<i64> {
         let value = *self.values(stack).first()?;
-        self.ends[stack].front += SLOT;
+        self.ends[stack].front += STEP;
         Some(value)
     }
 
     /// Takes over from optimised code, which has held the back and the values just before it.
-    pub fn restore(&mut self, stack: usize, back: usize, top: &[i64]) {
+    pub fn restore(&mut self, stack: usize, back: Address, top: &[i64]) {
         let end = self.index(stack, back);
         self.slots[stack][end - top.len()..end].copy_from_slice(top);
         self.ends[stack].back = back;

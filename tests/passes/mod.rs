@@ -14,7 +14,7 @@ use crate::ir::{FunctionId, Reason, Type, Unit, cfg, print};
 
 fn read(text: &str) -> Unit {
     let mut unit = parse::unit(text);
-    unit.functions.iter_mut().for_each(cfg::tidy);
+    unit.functions.iter_mut().for_each(cfg::canonicalise);
     unit
 }
 

@@ -24,6 +24,14 @@ impl SourceMap for NoSource {
         0..0
     }
 
+    fn place(&self, _: usize) -> crate::Place {
+        unreachable!("a pass reports no errors")
+    }
+
+    fn starts_command(&self, _: usize) -> bool {
+        true
+    }
+
     fn spelling(&self, _: usize) -> String {
         String::new()
     }

@@ -48,6 +48,9 @@ impl Lowering<'_, '_> {
         // The load is atomic, or the optimiser would lift it out of the loop that it is meant to end.
         let flags = self.emit.aliased(MemFlagsData::trusted());
         let rings = self.emit.ins().atomic_load(types::I8, flags, flag);
+        if inst.snapshot().is_some() {
+            return self.exit_if(rings, inst);
+        }
         let (answer, stop, next) = (self.emit.cold_block(), self.emit.cold_block(), self.emit.create_block());
         self.emit.ins().brif(rings, answer, &[], next, &[]);
 

@@ -22,7 +22,13 @@ use crate::runtime::{Door, Spot, Stop, zeroed};
 use crate::{Engine, Options, Pass};
 
 /// A machine that has templates for its ops.
-pub trait Templated {
+///
+/// # Safety
+///
+/// The templates are run unchecked. They must test each address, so that they stay within what
+/// [`Frontend::export_state`](super::Frontend::export_state) describes.
+#[allow(unsafe_code)]
+pub unsafe trait Templated {
     /// How many [modes](Spot) template code is written for.
     const MODES: u8 = 1;
 

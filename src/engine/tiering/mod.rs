@@ -15,7 +15,6 @@ mod requests;
 
 use std::ops::Range;
 use std::sync::Arc;
-use std::time::Instant;
 
 use super::compiler::Refusal;
 use super::frontend::Entry;
@@ -33,7 +32,7 @@ use crate::ir::print::SourceMap;
 use crate::ir::{Cause, Reason};
 use crate::runtime::header::Tables;
 use crate::runtime::system::probe_if_capped;
-use crate::runtime::{Door, Spot, Stop, Tier};
+use crate::runtime::{Door, Instant, Spot, Stop, Tier};
 use requests::Schedule;
 
 /// The hot ops that the log names at the end, of those that were never optimised.
@@ -68,11 +67,12 @@ impl<C: Translate> Tiers<C> {
     }
 }
 
+/// Returns whether the program has ended. It may only have paused, if the options allow that.
 pub fn run<'io, F: Frontend<'io>>(
     code: &F::Code,
     machine: &mut F,
     run: &mut Run<'_, '_>,
-) -> Result<(), Stop> {
+) -> Result<bool, Stop> {
     let fresh = || {
         Some(Box::new(Tiers {
             profile: Profile::new(code.length(), F::REGION_LIMIT, run.options).ok()?,
@@ -85,7 +85,7 @@ pub fn run<'io, F: Frontend<'io>>(
     };
     let kept = run.cache.take().and_then(|cache| cache.downcast::<Tiers<F::Code>>().ok());
     let Some(mut tiers) = kept.or_else(fresh) else {
-        return machine.interpret_to_end();
+        return machine.interpret_to_end().map(|()| true);
     };
     // A door was opened for the state of one run, and the next starts afresh.
     tiers.close_doors(|_| true);
@@ -133,26 +133,41 @@ enum Next {
     Step,
     /// Interpret at least so many steps, and go on to the next label.
     Interpret(u64),
+    /// This host cannot run generated code.
+    InterpretOnly,
     Finish,
 }
 
 impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
-    fn alternate(&mut self) -> Result<(), Stop> {
+    fn alternate(&mut self) -> Result<bool, Stop> {
         if self.tiers.profile.threshold() == 0 && self.tiers.regions.versions(0).is_empty() {
             self.request_region()?;
         }
         if self.run.stats.fallback.is_some() {
-            return self.machine.interpret_to_end();
+            return self.interpret_only();
         }
         let mut next = Next::Visit(None);
         loop {
             next = match next {
+                // After an exit, the interpreter may have to finish an op before the state is whole.
+                Next::Visit(_) if self.machine.io().should_pause() => return Ok(false),
                 Next::Visit(link) => self.visit(link)?,
                 Next::Step => self.step()?,
                 Next::Interpret(steps) => self.interpret(steps)?,
-                Next::Finish => return Ok(()),
+                Next::InterpretOnly => return self.interpret_only(),
+                Next::Finish => return Ok(true),
             };
         }
+    }
+
+    #[cold]
+    fn interpret_only(&mut self) -> Result<bool, Stop> {
+        while !self.machine.io().should_pause() {
+            if self.machine.interpret(&mut Until(self.machine.steps() + policy::STEPS_NEAR_A_LIMIT))? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// Runs the best code that there is for the current op and state.
@@ -247,7 +262,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         code.extend(outcome.as_ref().map(|piece| piece.addresses()));
         self.run.record_templates(self.code, spot.pc(), outcome.as_ref().copied(), &dumps, started.elapsed());
         if self.run.stats.fallback.is_some() {
-            return self.machine.interpret_to_end().map(|()| Next::Finish);
+            return Ok(Next::InterpretOnly);
         }
         self.machine.io().check_deadline()?;
         Ok(Next::Visit(None))
@@ -286,7 +301,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         door: Door,
         link: Option<(ExitId, Spot)>,
     ) -> Result<Next, Stop> {
-        let Some(loan) = Dispatcher::borrow(self.machine, entry.as_ref()) else {
+        let Some(loan) = Dispatcher::export(self.machine, entry.as_ref()) else {
             return self.interpret_near_a_limit();
         };
         // The door suits this state, so native code may come through it by itself from now on.
@@ -339,6 +354,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
     #[inline]
     fn answer_alarm(&mut self, pc: usize, tier: Tier) -> Result<(), Stop> {
         let io = self.machine.io();
+        io.watch_clock();
         if io.alarm_rings() { io.answer_alarm(pc, tier) } else { Ok(()) }
     }
 

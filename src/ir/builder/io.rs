@@ -36,10 +36,14 @@ impl Builder {
         result
     }
 
-    /// Every cycle needs one, for `--timeout` to hold and output to be seen.
+    /// Every cycle needs one, for `--timeout` to hold and output to be seen. It must follow a checkpoint.
     pub fn poll(&mut self) {
         if self.settings.polls {
-            self.emit(Op::Poll, Type::I8, &[], None, Some(Exit { reason: Reason::ALARM, snapshot: None }));
+            let exit = match self.settings.pauses {
+                true => self.side_exit(Reason::PAUSE),
+                false => Exit { reason: Reason::ALARM, snapshot: None },
+            };
+            self.emit(Op::Poll, Type::I8, &[], None, Some(exit));
         }
     }
 

@@ -22,6 +22,8 @@ pub struct Settings {
     pub inline_io: bool,
     /// Whether anything can interrupt a run, so that loops must look out for it.
     pub polls: bool,
+    /// Whether a poll hands over to the interpreter, so that the run can be set aside there.
+    pub pauses: bool,
 }
 
 pub struct Builder {

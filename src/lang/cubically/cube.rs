@@ -138,6 +138,12 @@ pub fn net() -> impl Iterator<Item = (&'static str, impl Iterator<Item = usize>)
     })
 }
 
+pub fn net_lines(cells: &[i32]) -> Vec<String> {
+    net()
+        .map(|(margin, stickers)| stickers.fold(margin.to_owned(), |line, at| line + &cells[at].to_string()))
+        .collect()
+}
+
 /// The faces, with a stroke between each two.
 pub fn on_one_line(cells: &[i32]) -> String {
     let show = |face| colours(cells, face).map(|colour| colour.to_string()).collect::<String>();

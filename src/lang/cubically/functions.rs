@@ -57,15 +57,8 @@ pub fn read_numbers(host: &mut Host<'_>, count: i64, old: i64) -> Result<i64, St
 
 /// `■`.
 pub fn write_cube(host: &mut Host<'_>, _: i64, _: i64) -> Result<i64, Stop> {
-    for (margin, stickers) in cube::net() {
-        host.io.write_all(margin.as_bytes())?;
-        for sticker in stickers {
-            let colour = host.cells()[sticker];
-            host.io.write_all(itoa::Buffer::new().format(colour).as_bytes())?;
-        }
-        host.io.write(b'\n')?;
-    }
-    host.io.write(b'\n').map(|()| 0)
+    let net = cube::net_lines(host.cells()).join("\n") + "\n\n";
+    host.io.write_all(net.as_bytes()).map(|()| 0)
 }
 
 /// `r`.

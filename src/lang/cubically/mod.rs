@@ -8,7 +8,7 @@ mod parse;
 mod tools;
 
 use super::{Format, lowered};
-use crate::vm::{Code, Dialect, View};
+use crate::vm::{Code, Dialect, Part, View};
 
 pub const FORMAT: Format = Format {
     name: "Cubically",
@@ -26,19 +26,30 @@ pub const FORMAT: Format = Format {
 #[derive(Debug)]
 struct Cubically;
 
+/// A program that computes the names of its variables keeps them in memory. These are those that are not 0.
+fn variables_in_memory(view: &View<'_>) -> impl Iterator<Item = (char, i32)> {
+    ('a'..='z').map(|name| (name, view.cells()[name as usize])).filter(|&(_, value)| value != 0)
+}
+
 impl Dialect for Cubically {
     fn name(&self) -> &'static str {
         FORMAT.name
     }
 
     fn show(&self, view: &View<'_>) -> String {
-        let cells = view.cells();
-        // A program that computes the names of its variables keeps them in memory.
-        let in_memory = ('a'..='z').filter(|&name| cells[name as usize] != 0);
-        let in_memory = in_memory.map(|name| format!("{name}={}", cells[name as usize]));
-        let cube = format!("cube={}", cube::on_one_line(cells));
+        let in_memory = variables_in_memory(view).map(|(name, value)| format!("{name}={value}"));
+        let cube = format!("cube={}", cube::on_one_line(view.cells()));
         let parts = view.registers().into_iter().chain(in_memory).chain(view.stacks()).chain([cube]);
         parts.collect::<Vec<_>>().join(" ")
+    }
+
+    fn parts(&self, view: &View<'_>) -> Vec<Part> {
+        let cells = view.cells();
+        let in_memory = variables_in_memory(view).map(|(name, value)| Part::value(name, value));
+        let sums = (0..cube::FACES as i32).map(|face| cube::value(cells, face, 0).to_string()).collect();
+        let sums = Part::Cells { name: "face sums".to_owned(), cells: sums, marked: None };
+        let net = Part::Picture { name: "cube".to_owned(), lines: cube::net_lines(cells) };
+        view.register_parts().chain(in_memory).chain([sums, net]).collect()
     }
 
     fn explain(&self, code: &Code) -> String {

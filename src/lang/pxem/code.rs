@@ -10,6 +10,7 @@ use super::Source;
 use super::cell::Arith;
 use super::state::Shape;
 use crate::engine::nest::{Bracket, Nested};
+use crate::engine::stepping::Traps;
 use crate::ir::print;
 use crate::runtime::{Error, Place, Stop, printable, try_push};
 
@@ -189,6 +190,23 @@ impl Code {
         Ok(Self { source, ops, contents: first })
     }
 
+    /// A trap is an `.a` with no opener.
+    pub fn with_traps(&self, before: Vec<usize>) -> (Self, Traps) {
+        let traps = Traps { before, are_inserted: true };
+        let mut ops = Vec::with_capacity(self.ops.len() + traps.before.len());
+        for (pc, &op) in self.ops.iter().enumerate() {
+            if traps.before.binary_search(&pc).is_ok() {
+                ops.push(Op { command: Command::Stray, argument: NO_ARGUMENT, offset: 0 });
+            }
+            // An end refers to an opener itself, and not to the trap that may stand before that.
+            let in_copy = |target| {
+                if op.command == Command::End { traps.in_copy(target + 1) - 1 } else { traps.in_copy(target) }
+            };
+            ops.push(Op { argument: op.target().map_or(op.argument, |target| in_copy(target) as u32), ..op });
+        }
+        (Self { source: self.source.clone(), ops, contents: traps.in_copy(self.contents) }, traps)
+    }
+
     /// The bytes that spell an op.
     #[inline]
     pub fn text(&self, op: Op) -> &[u8] {
@@ -213,6 +231,15 @@ impl Code {
 impl print::SourceMap for Code {
     fn length(&self) -> usize {
         self.ops.len()
+    }
+
+    fn place(&self, pc: usize) -> Place {
+        self.place(pc)
+    }
+
+    /// The end of the contents returns to a caller, and so is a step. That of the name is none.
+    fn starts_command(&self, pc: usize) -> bool {
+        pc + 1 != self.contents
     }
 
     fn show_state(&self, layout: u64, values: &[String]) -> String {

@@ -1,4 +1,4 @@
-//! The machine as the engines see it: lending it to native code, and taking it back.
+//! The machine as the engines see it: handing it to native code, and taking it back.
 
 use std::ops::Range;
 
@@ -15,22 +15,20 @@ use crate::engine::{
 };
 use crate::ir::print::SourceMap;
 use crate::ir::{Frame, Reason};
-use crate::runtime::{CALLS_PER_FRAME, Io, Place, Stop};
+use crate::runtime::{CALLS_PER_FRAME, Io, Stop};
 
 /// Closer than this to the memory limit, the interpreter does everything.
 const MIN_SPARE: usize = 8 * ROOM;
 /// The cells to set aside for native calls on stacks in memory.
 const CALL_ROOM: usize = 1 << 16;
 
-impl Translate for Code {
+// SAFETY: the translator guards each access, by the rules at the top of state.rs.
+#[allow(unsafe_code)]
+unsafe impl Translate for Code {
     type Plan = Plan;
     type Entry = Entry;
     /// Each further entry assumes less.
     const PREFERS_LATEST: bool = false;
-
-    fn place(&self, pc: usize) -> Place {
-        self.place(pc)
-    }
 
     fn title(&self, plan: &Plan, entry: &Entry) -> String {
         let start = plan.root.stretch.ops.start;
@@ -106,7 +104,9 @@ impl<'io, A: Arithmetic> Interpreter<'io> for Machine<'io, A> {
     }
 }
 
-impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
+// SAFETY: the state points only into buffers of the machine. A helper that moves one updates the state.
+#[allow(unsafe_code)]
+unsafe impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
     type Code = Code;
     type State = State;
     const REGION_LIMIT: usize = policy::PXEM_REGION;
@@ -132,7 +132,7 @@ impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
 
     /// Shares the spare memory out among the two ends, the calls and the heap.
     #[inline]
-    fn lend(&mut self, entry: Option<&Entry>, calls_left: &mut usize) -> Option<State> {
+    fn export_state(&mut self, entry: Option<&Entry>, calls_left: &mut usize) -> Option<State> {
         let storage = entry.map_or(Storage::Straight, |entry| entry.storage);
         if storage == Storage::Registers {
             self.stack.straighten();
@@ -148,8 +148,8 @@ impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
         // The root's frame counts too.
         *calls_left = frames.saturating_sub(1).min(*calls_left as u64) as usize;
 
-        let (room, cells) = (End::BOTH.map(|end| self.stack.room(end).min(share)), self.stack.lend());
-        let (callers, first_frame) = (self.stack.lend_callers(), self.frames.as_mut_ptr());
+        let (room, cells) = (End::BOTH.map(|end| self.stack.room(end).min(share)), self.stack.export());
+        let (callers, first_frame) = (self.stack.export_callers(), self.frames.as_mut_ptr());
         let next_frame = first_frame.wrapping_add(self.call_depth);
         let mut state = State {
             edges: [cells.start.cast(), cells.end.cast()],
@@ -176,17 +176,17 @@ impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
     }
 
     #[inline]
-    fn end_loan(&mut self, state: &State) {
+    fn import_shared_state(&mut self, state: &State) {
         // A tape may have moved the buffer, so the floor counts from where that was.
         let floor = state.floor.addr() - state.cells.addr();
-        self.stack.reclaim_floor(floor / A::WIDTH.bytes);
+        self.stack.import_floor(floor / A::WIDTH.bytes);
         self.call_depth =
             (state.next_frame.addr() - state.first_frame.addr()) / size_of::<machine::Frame<A::Cell>>();
         self.update_quota();
     }
 
     #[inline]
-    fn reclaim(&mut self, state: &State, mode: u8) -> Result<(), Stop> {
+    fn import_state(&mut self, state: &State, mode: u8) -> Result<(), Stop> {
         let Mode { top, has_register, is_tape } = Mode::unpack(mode);
         self.take_edges(state.edges.map(|edge| edge.addr()), is_tape)?;
         self.stack.top = top;
@@ -224,7 +224,7 @@ impl<A: Arithmetic> Machine<'_, A> {
         if is_tape {
             return part_ends(&mut self.stack, [low, high]);
         }
-        self.stack.reclaim(low, high);
+        self.stack.import(low, high);
         Ok(())
     }
 

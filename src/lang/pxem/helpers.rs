@@ -12,7 +12,7 @@ use super::machine::Machine;
 use super::stack::{End, fill};
 use crate::engine;
 use crate::ir::Helper;
-use crate::runtime::LONG_WORK;
+use crate::runtime::{Address, LONG_WORK};
 
 /// The last handle, which no heap grows large enough to hand out.
 pub const BIG_FAILED: i64 = Width::BIG.min_small - 1;
@@ -66,11 +66,12 @@ fn top(reversed: i64) -> End {
 /// Puts the top at the high end, and copies the cells to `to`. Returns the end of the copy.
 extern "C" fn copy_cells<A: Arithmetic>(
     _: &mut Context<'_, '_, A>,
-    low: *mut A::Cell,
-    high: *mut A::Cell,
+    low: Address,
+    high: Address,
     reversed: i64,
-    to: *mut A::Cell,
-) -> *mut A::Cell {
+    to: Address,
+) -> Address {
+    let [low, high, to] = [low, high, to].map(Address::pointer::<A::Cell>);
     // SAFETY: native code passes the edges of a stack. `to` is below it in the same buffer, or it has
     // checked the end of the copy against the fence.
     unsafe {
@@ -80,16 +81,17 @@ extern "C" fn copy_cells<A: Arithmetic>(
         }
         let count = cells.len();
         low.copy_to(to, count);
-        to.add(count)
+        Address::of(to.add(count))
     }
 }
 
 extern "C" fn print_cells<A: Arithmetic>(
     context: &mut Context<'_, '_, A>,
-    low: *const A::Cell,
-    high: *const A::Cell,
+    low: Address,
+    high: Address,
     reversed: i64,
 ) -> i64 {
+    let [low, high] = [low, high].map(Address::pointer::<A::Cell>);
     // SAFETY: native code passes the edges of a stack, and printing leaves the stack alone.
     let cells = unsafe { slice::from_raw_parts(low, high.offset_from_unsigned(low)) };
     context.with_io(|machine, _| print(cells, top(reversed), &machine.numbers, &mut machine.io).map(|()| 0))
@@ -98,12 +100,13 @@ extern "C" fn print_cells<A: Arithmetic>(
 /// Writes the bytes of the op at `pc` into the slots that end at the new top, `edge`.
 extern "C" fn push_bytes<A: Arithmetic>(
     context: &mut Context<'_, '_, A>,
-    edge: *mut A::Cell,
-    pc: usize,
+    edge: Address,
+    pc: i64,
     reversed: i64,
 ) -> i64 {
+    let edge = edge.pointer::<A::Cell>();
     let code = context.machine.code;
-    let bytes = code.pushed_bytes(code.ops[pc]);
+    let bytes = code.pushed_bytes(code.ops[pc as usize]);
     let first = if reversed == 0 { edge.wrapping_sub(bytes.len()) } else { edge };
     // SAFETY: native code has moved the edge by this many cells, and checked it against the fence.
     fill(unsafe { slice::from_raw_parts_mut(first, bytes.len()) }, top(reversed), bytes);
@@ -111,22 +114,23 @@ extern "C" fn push_bytes<A: Arithmetic>(
 }
 
 /// Returns the end of the number that starts at `at`, or null if the interpreter must read it.
-extern "C" fn scan<A: Arithmetic>(context: &mut Context<'_, '_, A>, at: *const u8) -> *const u8 {
+extern "C" fn scan<A: Arithmetic>(context: &mut Context<'_, '_, A>, at: Address) -> Address {
+    let start = at.pointer::<u8>();
     let ports = &context.header.ports;
     // SAFETY: native code passes its input cursor, which never passes the end of the lent buffer.
-    let buffer = unsafe { slice::from_raw_parts(at, ports.input_end.addr() - at.addr()) };
+    let buffer = unsafe { slice::from_raw_parts(start, ports.input_end.addr() - start.addr()) };
     let found = scan_number(buffer, ports.input_ended, A::WIDTH, context.machine.options.bad_number);
-    found.map_or(std::ptr::null(), |(value, length)| {
+    found.map_or(Address::NULL, |(value, length)| {
         context.state.scanned = value;
-        at.wrapping_add(length)
+        at.plus(length)
     })
 }
 
 /// Returns the end of the digits that it writes at `at`.
-extern "C" fn format_number<A: Arithmetic>(_: &mut Context<'_, '_, A>, at: *mut u8, value: i64) -> *mut u8 {
+extern "C" fn format_number<A: Arithmetic>(_: &mut Context<'_, '_, A>, at: Address, value: i64) -> Address {
     // SAFETY: native code has reserved this many bytes of the output buffer at `at`.
-    let room = unsafe { &mut *at.cast::<[u8; MAX_NUMBER_LENGTH]>() };
-    at.wrapping_add(write_decimal(room, value))
+    let room = unsafe { &mut *at.pointer::<[u8; MAX_NUMBER_LENGTH]>() };
+    at.plus(write_decimal(room, value))
 }
 
 extern "C" fn random<A: Arithmetic>(context: &mut Context<'_, '_, A>, bound: i64) -> i64 {
@@ -134,9 +138,9 @@ extern "C" fn random<A: Arithmetic>(context: &mut Context<'_, '_, A>, bound: i64
 }
 
 /// Called when `at` has passed a fence of a tape. Returns where its slot is now.
-extern "C" fn slide<A: Arithmetic>(context: &mut Context<'_, '_, A>, at: usize) -> i64 {
+extern "C" fn slide<A: Arithmetic>(context: &mut Context<'_, '_, A>, at: i64) -> i64 {
     context.with_io(|Machine { stack, .. }, state| {
-        let index = stack.index_of(at);
+        let index = stack.index_of(at as usize);
         let end = if index < stack.depth() / 2 { End::Low } else { End::High };
         state.turn(stack, end, index).map(|slot| slot.addr() as i64)
     })

@@ -10,7 +10,7 @@ pub const MARKER: &str = "__EOF__";
 const ANCHOR_SPACING: usize = 256;
 
 /// What it takes to find a byte of the program in the text that it came from.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Listing {
     pub file: Option<String>,
     pub text: Vec<u8>,
@@ -19,7 +19,7 @@ pub struct Listing {
 }
 
 /// Ties a byte of the program to its spelling. A long line has many, so that no search is long.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Anchor {
     program_offset: u32,
     text_offset: u32,

@@ -31,6 +31,16 @@ impl<T> Frame<T> {
     pub fn pack_resume(pc: usize, has_register: bool) -> u32 {
         2 * pc as u32 + u32::from(has_register)
     }
+
+    #[inline]
+    pub fn resume_at(&self) -> usize {
+        self.resume as usize / 2
+    }
+
+    #[inline]
+    pub fn has_register(&self) -> bool {
+        self.resume % 2 == 1
+    }
 }
 
 pub struct Machine<'a, A: Arithmetic> {
@@ -47,11 +57,11 @@ pub struct Machine<'a, A: Arithmetic> {
     /// The first `call_depth` are in use. Template code can fill the rest.
     pub frames: Vec<Frame<A::Cell>>,
     pub call_depth: usize,
-    random: Option<Random>,
+    pub random: Option<Random>,
     /// The depth at which the running stack would reach the memory limit.
     quota: usize,
     /// The size of the heap at which to collect it.
-    collect_at: usize,
+    pub collect_at: usize,
 }
 
 impl<'a, A: Arithmetic> Machine<'a, A> {
@@ -230,8 +240,8 @@ impl<'a, A: Arithmetic> Machine<'a, A> {
         let frame = self.frames[depth];
         self.call_depth = depth;
         self.stack.resume(frame.floor);
-        self.pc = frame.resume as usize / 2;
-        self.register = (frame.resume % 2 == 1).then_some(frame.register);
+        self.pc = frame.resume_at();
+        self.register = frame.has_register().then_some(frame.register);
         self.update_quota();
         true
     }

@@ -7,6 +7,7 @@ mod decimal;
 mod frontend;
 mod helpers;
 mod input;
+mod inspect;
 mod interpreter;
 mod known;
 mod listing;
@@ -26,6 +27,7 @@ pub use code::Code;
 pub use source::Source;
 
 use super::{Answer, Format, Likeness};
+use crate::engine::stepping::Traps;
 use crate::engine::{self, Run};
 use crate::runtime::{Error, Finding, Io};
 use crate::{Cells, Pass};
@@ -79,8 +81,17 @@ impl super::Code for Code {
         }
     }
 
+    fn with_traps(&self, before: Vec<usize>) -> (Arc<dyn super::Code>, Traps) {
+        let (copy, traps) = self.with_traps(before);
+        (Arc::new(copy), traps)
+    }
+
     fn source(&self) -> &[u8] {
         self.source.bytes()
+    }
+
+    fn place_counts_bytes(&self) -> bool {
+        self.source.listing.is_none()
     }
 
     fn likeness(&self) -> (Likeness, &[u8]) {

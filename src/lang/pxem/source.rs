@@ -6,7 +6,7 @@ use super::listing::Listing;
 use crate::lang::escapes::Escapes;
 use crate::runtime::{Error, Place, text};
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Source {
     /// The name, then the contents. Offsets into the program count in here.
     bytes: Vec<u8>,

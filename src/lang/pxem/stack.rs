@@ -58,6 +58,7 @@ pub fn fill<T: From<u8>>(slots: &mut [T], top: End, bytes: &[u8]) {
     }
 }
 
+#[derive(Clone)]
 pub struct Stack<T> {
     cells: Vec<T>,
     floor: usize,
@@ -71,6 +72,11 @@ pub struct Stack<T> {
 impl<T: Copy + Default> Stack<T> {
     pub fn new(most: usize) -> Self {
         Self { cells: vec![T::default(); FIRST_CAPACITY], floor: 0, low: 0, high: 0, top: End::High, most }
+    }
+
+    /// In bytes, with the room.
+    pub fn size(&self) -> usize {
+        size_of_val(&self.cells[..])
     }
 
     #[inline]
@@ -273,14 +279,14 @@ impl<T: Copy + Default> Stack<T> {
 
     /// The addresses of the running stack, for native code.
     #[inline]
-    pub fn lend(&mut self) -> Range<*mut T> {
+    pub fn export(&mut self) -> Range<*mut T> {
         let base = self.cells.as_mut_ptr();
         base.wrapping_add(self.low)..base.wrapping_add(self.high)
     }
 
     /// The addresses of the callers' cells.
     #[inline]
-    pub fn lend_callers(&mut self) -> Range<*mut T> {
+    pub fn export_callers(&mut self) -> Range<*mut T> {
         let base = self.cells.as_mut_ptr();
         base..base.wrapping_add(self.floor)
     }
@@ -295,7 +301,7 @@ impl<T: Copy + Default> Stack<T> {
     /// Takes over the floor that calls and returns in template code have left. If it has moved, the
     /// running stack is empty until its ends are taken over too.
     #[inline]
-    pub fn reclaim_floor(&mut self, floor: usize) {
+    pub fn import_floor(&mut self, floor: usize) {
         if floor != self.floor {
             assert!(floor <= self.cells.len(), "native code left the stack");
             self.floor = floor;
@@ -305,7 +311,7 @@ impl<T: Copy + Default> Stack<T> {
 
     /// Takes over where native code left the ends.
     #[inline]
-    pub fn reclaim(&mut self, low: usize, high: usize) {
+    pub fn import(&mut self, low: usize, high: usize) {
         let index = |address: usize| address.wrapping_sub(self.cells.as_ptr().addr()) / size_of::<T>();
         let (low, high) = (index(low), index(high));
         assert!(self.floor <= low && low <= high && high <= self.cells.len(), "native code left the stack");

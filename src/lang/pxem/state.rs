@@ -1,4 +1,4 @@
-//! What native code is lent of a machine, and how a snapshot lays one out.
+//! What native code is given of a machine, and how a snapshot lays one out.
 //!
 //! Native code touches only these cells:
 //!
@@ -67,20 +67,20 @@ pub struct State {
 
 pub const EDGES: [&Field; 2] = [
     &Field::of_state("low", offset_of!(State, edges)),
-    &Field::of_state("high", offset_of!(State, edges) + 8),
+    &Field::of_state("high", offset_of!(State, edges) + size_of::<usize>()),
 ];
 pub const FENCES: [&Field; 2] = [
     &Field::of_state("low-fence", offset_of!(State, fences)),
-    &Field::of_state("high-fence", offset_of!(State, fences) + 8),
+    &Field::of_state("high-fence", offset_of!(State, fences) + size_of::<usize>()),
 ];
 pub const HOME: &Field = &Field::of_state("home", offset_of!(State, home));
-pub const REGISTER: &Field = &Field::of_state("register", offset_of!(State, register));
+pub const REGISTER: &Field = &Field::of_state("register", offset_of!(State, register)).wide();
 pub const CELLS: &Field = &Field::of_state("cells", offset_of!(State, cells));
 pub const FLOOR: &Field = &Field::of_state("floor", offset_of!(State, floor));
 pub const FIRST_FRAME: &Field = &Field::of_state("first-frame", offset_of!(State, first_frame));
 pub const NEXT_FRAME: &Field = &Field::of_state("next-frame", offset_of!(State, next_frame));
 pub const FRAME_LIMIT: &Field = &Field::of_state("frame-limit", offset_of!(State, frame_limit));
-pub const SCANNED: &Field = &Field::of_state("scanned", offset_of!(State, scanned));
+pub const SCANNED: &Field = &Field::of_state("scanned", offset_of!(State, scanned)).wide();
 
 /// Where the cells that are not cached lie.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -184,7 +184,7 @@ impl State {
         let count = self.next_turn.min(stack.depth() / 4);
         self.next_turn = 2 * count;
         stack.turn(end, count)?;
-        let cells = stack.lend();
+        let cells = stack.export();
         self.fences =
             [cells.start.wrapping_add(TAPE_REACH).cast(), cells.end.wrapping_sub(TAPE_REACH).cast()];
         Ok(cells.start.wrapping_add(if end == End::High { index - count } else { index + count }).cast())

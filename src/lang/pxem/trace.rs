@@ -32,7 +32,7 @@ impl<A: Arithmetic> Machine<'_, A> {
         self.io.trace(&format!("{step:40}  stack [{stack}]  register {register}  depth {calls}"))
     }
 
-    fn show_cell(&self, cell: A::Cell) -> String {
+    pub fn show_cell(&self, cell: A::Cell) -> String {
         with_character(self.numbers.abridged(cell))
     }
 

@@ -123,7 +123,7 @@ pub fn encode(directives: Directives, ops: &[Op], constants: &[IBig]) -> Vec<u8>
             Command::Nop => digits.extend([1, 0]),
             Command::Get => digits.push(2),
             Command::Put => digits.push(3),
-            Command::End => {}
+            Command::Show | Command::Trap | Command::End => {}
         }
     }
     let group = |eight: &[u8]| {

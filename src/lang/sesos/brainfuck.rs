@@ -19,6 +19,7 @@ pub fn parse(text: Text<'_>) -> Result<Code, Error> {
             b',' => (Command::Get, 0),
             b'[' => (Command::Jmp, 0),
             b']' => (Command::Jnz, 0),
+            b'#' if text.hash => (Command::Show, 0),
             _ => continue,
         };
         let start = at - 1;

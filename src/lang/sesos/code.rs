@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 use dashu_int::IBig;
 
 use crate::engine::nest::{Bracket, Nested};
+use crate::engine::stepping::Traps;
 use crate::ir::print;
 use crate::runtime::text::LineIndex;
 use crate::runtime::{Error, Place, Stop, try_push};
@@ -38,6 +39,10 @@ pub enum Command {
     /// The argument of a closer is the first op of its body.
     Jnz,
     Jne,
+    /// Brainfuck's `#`, which shows the tape.
+    Show,
+    /// It always fails. See [`Traps`].
+    Trap,
     End,
 }
 
@@ -117,7 +122,7 @@ pub enum Form {
     Brainfuck,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Source {
     pub form: Form,
     pub bytes: Vec<u8>,
@@ -180,6 +185,27 @@ impl Code {
             _ => {}
         }
         Self::pair(source, Some(directives), ops, constants)
+    }
+
+    pub fn with_traps(&self, before: Vec<usize>) -> (Self, Traps) {
+        let traps = Traps { before, are_inserted: true };
+        let mut ops = Vec::with_capacity(self.ops.len() + traps.before.len());
+        for (pc, &op) in self.ops.iter().enumerate() {
+            if traps.before.binary_search(&pc).is_ok() {
+                ops.push(Op::new(Command::Trap, 0, op.span()));
+            }
+            let jumps = op.command.opens() || op.command.closes();
+            ops.push(if jumps { Op { argument: traps.in_copy(op.target()) as i32, ..op } } else { op });
+        }
+        (
+            Self {
+                source: self.source.clone(),
+                directives: self.directives,
+                ops,
+                constants: self.constants.clone(),
+            },
+            traps,
+        )
     }
 
     /// The opener of the loop whose body starts at `pc`.
@@ -288,6 +314,14 @@ impl print::SourceMap for Code {
             Command::End => "the end".to_owned(),
             _ => format!("{} at {}", self.spelling(pc), self.source.place(self.ops[pc].span())),
         }
+    }
+
+    fn place(&self, pc: usize) -> Place {
+        self.source.place(self.ops[pc].span())
+    }
+
+    fn starts_command(&self, pc: usize) -> bool {
+        self.ops[pc].command != Command::End
     }
 
     fn document(&self) -> Option<&[u8]> {

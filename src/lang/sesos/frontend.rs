@@ -1,4 +1,4 @@
-//! The machine as the engines see it: lending it to native code, and taking it back.
+//! The machine as the engines see it: handing it to native code, and taking it back.
 //!
 //! Native code writes only inside the tape's window: within [`REACH`] of a head that it has found to be
 //! from 0 up to the span, or to a cell that is not zero. It reads the padding too. It never makes the tape grow.
@@ -18,7 +18,7 @@ use crate::engine::{
 };
 use crate::ir::print::SourceMap;
 use crate::ir::{Field, Frame, Helper, Reason, Type};
-use crate::runtime::{Io, Place, Stop};
+use crate::runtime::{Io, Stop};
 
 /// The index of the cell that native code calls 0.
 const BIAS: usize = PADDING + REACH;
@@ -53,24 +53,24 @@ impl PartialEq for Plan {
 /// Runs an op that leaves the head alone, and returns the op that comes next.
 extern "C" fn interpret<'io, T: Cell>(
     context: &mut Context<'_, 'io, Machine<'io, T>>,
-    head: usize,
-    pc: usize,
+    head: i64,
+    pc: i64,
 ) -> i64 {
+    let pc = pc as usize;
     context.with_io(|machine, state| {
-        (machine.tape.head, machine.pc) = (head.wrapping_add(BIAS), pc);
+        machine.tape.head = (head as usize).wrapping_add(BIAS);
+        machine.pc = pc;
         let flow = machine.execute(machine.code.ops[pc], &mut ());
         debug_assert_eq!(state.cells, machine.tape.cells.as_mut_ptr().wrapping_add(BIAS).cast());
         flow.map(|_| machine.pc as i64)
     })
 }
 
-impl Translate for Code {
+// SAFETY: the translator guards each access, by the rules at the top of this file.
+#[allow(unsafe_code)]
+unsafe impl Translate for Code {
     type Plan = Plan;
     type Entry = ();
-
-    fn place(&self, pc: usize) -> Place {
-        self.source.place(self.ops[pc].span())
-    }
 
     fn title(&self, plan: &Plan, (): &()) -> String {
         let start = plan.stretch.ops.start;
@@ -153,7 +153,9 @@ impl<'io, T: Cell> Interpreter<'io> for Machine<'io, T> {
     }
 }
 
-impl<'io, T: Cell> Frontend<'io> for Machine<'io, T> {
+// SAFETY: the state points only into buffers of the machine. A helper that moves one updates the state.
+#[allow(unsafe_code)]
+unsafe impl<'io, T: Cell> Frontend<'io> for Machine<'io, T> {
     type Code = Code;
     type State = State;
     const REGION_LIMIT: usize = policy::SESOS_REGION;
@@ -172,7 +174,7 @@ impl<'io, T: Cell> Frontend<'io> for Machine<'io, T> {
     }
 
     #[inline]
-    fn lend(&mut self, _: Option<&()>, _: &mut usize) -> Option<State> {
+    fn export_state(&mut self, _: Option<&()>, _: &mut usize) -> Option<State> {
         let tape = &mut self.tape;
         (tape.surround(REACH).is_ok() && tape.has_spare_memory()).then_some(())?;
         Some(State {
@@ -183,7 +185,7 @@ impl<'io, T: Cell> Frontend<'io> for Machine<'io, T> {
     }
 
     #[inline]
-    fn reclaim(&mut self, state: &State, _: u8) -> Result<(), Stop> {
+    fn import_state(&mut self, state: &State, _: u8) -> Result<(), Stop> {
         self.set_head(state.head)
     }
 

@@ -40,7 +40,7 @@ pub struct Machine<'a, T> {
     pub steps: u64,
     pub heap: Heap,
     /// The size of the heap at which to collect it.
-    collect_at: usize,
+    pub collect_at: usize,
     /// Bytes that have been read, and turned out to be part of no character.
     pub stray_bytes: VecDeque<u8>,
 }
@@ -85,17 +85,29 @@ impl<'a, T: Cell> Machine<'a, T> {
         Ok(())
     }
 
+    #[cold]
+    fn show_on_request(&mut self) -> Result<(), Stop> {
+        let line = format!("{}: {}", self.code.place(self.pc), self.show_tape());
+        self.io.trace(&line)
+    }
+
+    /// The cell so far from the head.
+    pub fn show_cell(&self, offset: isize) -> String {
+        let cell =
+            self.tape.cells.get(self.tape.head.wrapping_add_signed(offset)).copied().unwrap_or_default();
+        with_character(self.heap.abridged(cell.into()))
+    }
+
+    pub fn head_position(&self) -> isize {
+        self.tape.head as isize - self.tape.start as isize
+    }
+
     pub fn show_tape(&self) -> String {
-        let Tape { ref cells, head, start, .. } = self.tape;
         let show = |offsets: Range<isize>| {
-            let cell = |offset| cells.get(head.wrapping_add_signed(offset)).copied().unwrap_or_default();
-            offsets
-                .map(|offset| with_character(self.heap.abridged(cell(offset).into())))
-                .collect::<Vec<_>>()
-                .join(" ")
+            offsets.map(|offset| self.show_cell(offset)).collect::<Vec<_>>().join(" ")
         };
         let [left, here, right] = [-SHOWN..0, 0..1, 1..SHOWN + 1].map(show);
-        format!("tape {left} [{here}] {right}  head {}", head as isize - start as isize)
+        format!("tape {left} [{here}] {right}  head {}", self.head_position())
     }
 
     #[inline(always)]
@@ -140,6 +152,8 @@ impl<'a, T: Cell> Machine<'a, T> {
                 self.pc += 1;
                 return Ok(Flow::Forward);
             }
+            Command::Show => self.show_on_request()?,
+            Command::Trap => return Err(Stop::Fault("a breakpoint")),
             Command::End => return Ok(Flow::Finished),
         }
         self.pc += 1;

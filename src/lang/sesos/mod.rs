@@ -6,6 +6,7 @@ mod binary;
 mod brainfuck;
 mod code;
 mod frontend;
+mod inspect;
 mod io;
 mod linear;
 mod machine;
@@ -19,6 +20,7 @@ use std::sync::Arc;
 pub use code::Code;
 
 use super::{Answer, Format, Likeness};
+use crate::engine::stepping::Traps;
 use crate::engine::{self, Run};
 use crate::runtime::{Error, Finding, Io};
 use crate::{BrainfuckCells, Pass};
@@ -50,7 +52,7 @@ pub const BRAINFUCK: Format = Format {
     extensions: &[".b", ".bf", ".bfk", ".brainfuck"],
     parse: |text| Ok(Arc::new(brainfuck::parse(text)?)),
     likeness: tools::likeness_to_brainfuck,
-    flags: &["--cells", "--eof"],
+    flags: &["--cells", "--eof", "--hash"],
     generate: |wanted| Ok(tools::generate_brainfuck(wanted)),
     ..ASSEMBLY
 };
@@ -71,8 +73,17 @@ impl super::Code for Code {
         }
     }
 
+    fn with_traps(&self, before: Vec<usize>) -> (Arc<dyn super::Code>, Traps) {
+        let (copy, traps) = self.with_traps(before);
+        (Arc::new(copy), traps)
+    }
+
     fn source(&self) -> &[u8] {
         &self.source.bytes
+    }
+
+    fn written_breakpoints(&self) -> Vec<usize> {
+        (0..self.ops.len()).filter(|&pc| self.ops[pc].command == code::Command::Show).collect()
     }
 
     fn likeness(&self) -> (Likeness, &[u8]) {

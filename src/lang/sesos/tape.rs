@@ -41,6 +41,7 @@ macro_rules! cells {
 
 cells!(u8: I8, u16: I16, u32: I32, i64: I64);
 
+#[derive(Clone)]
 pub struct Tape<T> {
     pub cells: Vec<T>,
     /// Indices into `cells`.

@@ -44,7 +44,9 @@ fn overlap(a: &Range<i32>, b: &Range<i32>) -> Range<i32> {
     a.start.max(b.start)..a.end.min(b.end)
 }
 
-impl<T: Cell> Templated for Machine<'_, T> {
+// SAFETY: each template checks its accesses, by the rules at the top of frontend.rs.
+#[allow(unsafe_code)]
+unsafe impl<T: Cell> Templated for Machine<'_, T> {
     fn write_templates(&self, piece: &mut Piece<'_>, _: Spot) {
         let mut writer =
             Writer { code: self.code, ty: T::TYPE, piece, offset: 0, checked: WHOLE_REACH, open: Vec::new() };
@@ -114,7 +116,13 @@ impl Writer<'_, '_> {
             }
             Command::Nop | Command::JmpToJne => self.open_loop(pc, op),
             Command::Jnz | Command::Jne => self.close_loop(pc, op),
-            Command::Put | Command::Get | Command::AddLarge | Command::MoveFar | Command::End => {
+            Command::Put
+            | Command::Get
+            | Command::AddLarge
+            | Command::MoveFar
+            | Command::Show
+            | Command::Trap
+            | Command::End => {
                 self.leave_to_interpreter(pc);
                 self.label(pc + 1, WHOLE_REACH);
             }

@@ -9,7 +9,7 @@ use wall::Wall;
 
 use super::{Format, lowered};
 use crate::runtime::Error;
-use crate::vm::{Builder, Code, Dialect, Source, View, Word};
+use crate::vm::{Builder, Code, Dialect, Part, Source, View, Word};
 
 pub const FORMAT: Format = Format {
     name: "Woefully",
@@ -39,6 +39,15 @@ fn load(source: Source) -> Result<Code, Error> {
 #[derive(Debug)]
 struct Woefully(Option<(Wall, lower::State)>);
 
+/// Its row and its column.
+fn cursor(wall: &Wall, state: &lower::State, view: &View<'_>) -> Option<String> {
+    let row_start = view.word(state.row_start)?;
+    let position = i32::try_from(view.word(state.position)?);
+    let column =
+        position.map_or("far away".to_owned(), |position| (i64::from(position) - row_start).to_string());
+    Some(format!("({}, {column})", wall.row_at(row_start as usize)))
+}
+
 impl Dialect for Woefully {
     fn name(&self) -> &'static str {
         FORMAT.name
@@ -47,15 +56,20 @@ impl Dialect for Woefully {
     fn show(&self, view: &View<'_>) -> String {
         let Some((wall, state)) = &self.0 else { return String::new() };
         let mut parts = Vec::from(state.stacks.map(|stack| view.stack(stack)));
-        if let (Some(position), Some(row_start)) = (view.word(state.position), view.word(state.row_start)) {
-            let row = wall.row_at(row_start as usize);
-            match i32::try_from(position) {
-                Ok(position) => parts.push(format!("cursor=({row}, {})", i64::from(position) - row_start)),
-                Err(_) => parts.push(format!("cursor=({row}, far away)")),
-            }
-        }
+        parts.extend(cursor(wall, state, view).map(|cursor| format!("cursor={cursor}")));
         parts.extend((view.word(state.mode) == Some(1)).then(|| "in character mode".to_owned()));
         parts.join(" ")
+    }
+
+    fn parts(&self, view: &View<'_>) -> Vec<Part> {
+        let Some((wall, state)) = &self.0 else { return Vec::new() };
+        let mut parts = Vec::from(state.stacks.map(|stack| view.stack_part(stack)));
+        parts.extend(cursor(wall, state, view).map(|cursor| Part::value("cursor", cursor)));
+        parts.push(Part::value(
+            "mode",
+            if view.word(state.mode) == Some(1) { "characters" } else { "numbers" },
+        ));
+        parts
     }
 
     fn spell(&self, code: &Code, pc: usize) -> String {

@@ -119,7 +119,7 @@ pub fn run(function: &mut Function, policy: &Policy<'_>) -> bool {
         }
     }
     duplicator.finish();
-    cfg::tidy(function);
+    cfg::canonicalise(function);
     true
 }
 

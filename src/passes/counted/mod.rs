@@ -72,7 +72,7 @@ fn close(function: &mut Function, predecessors: &Predecessors, policy: &Policy<'
     closed.into_iter().for_each(|form| form.install(function, &mut aliases));
     if changed {
         function.replace(&aliases);
-        cfg::tidy(function);
+        cfg::canonicalise(function);
     }
     changed
 }

@@ -51,7 +51,7 @@ pub fn run(function: &mut Function, predecessors: &Predecessors) -> bool {
     let mut aliases = function.types.parallel(None);
     peeled.iter().for_each(|&((load, constant), _)| aliases[load] = Some(constant));
     function.replace(&aliases);
-    cfg::tidy(function);
+    cfg::canonicalise(function);
     true
 }
 

@@ -44,7 +44,9 @@ impl Machine<'_> {
     }
 }
 
-impl Templated for Machine<'_> {
+// SAFETY: each template checks its accesses, by the rules at the top of frontend.rs.
+#[allow(unsafe_code)]
+unsafe impl Templated for Machine<'_> {
     fn write_templates(&self, piece: &mut Piece<'_>, _: Spot) {
         let mut writer = Writer {
             code: self.code,

@@ -1,17 +1,16 @@
 //! Pxem's arithmetic on exact integers.
 
 use std::cmp::Ordering;
-use std::time::Instant;
 
 use dashu_int::ops::{BitTest, UnsignedAbs};
 use dashu_int::{IBig, UBig};
 use rand::Rng;
 
 use super::{Arith, Arithmetic, Random, Width, random_below};
-use crate::runtime::Stop;
 use crate::runtime::integers::{Heap, SLOW, WORKSPACE, guarded, probe};
+use crate::runtime::{Instant, Stop};
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Big(Heap);
 
 impl Arithmetic for Big {

@@ -6,15 +6,14 @@
 mod big;
 
 use std::cmp::Ordering;
-use std::time::Instant;
 
 pub use big::Big;
 use rand::RngExt;
 pub use rand::rngs::Xoshiro256PlusPlus as Random;
 
 use crate::ir::Type;
-use crate::runtime::Stop;
 use crate::runtime::integers::MIN_SMALL;
+use crate::runtime::{Instant, Stop};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Arith {
@@ -88,7 +87,7 @@ pub fn random_below(random: &mut Random, bound: i64) -> i64 {
 ///
 /// The methods serve only what [`Width::apply`] cannot. Their defaults describe a kind that has no
 /// heap. Slow ones take a deadline, and give up with [`Stop::Timeout`].
-pub trait Arithmetic: Default + 'static {
+pub trait Arithmetic: Clone + Default + 'static {
     type Cell: Copy + Default + From<u8> + Into<i64>;
     const WIDTH: Width;
 
@@ -158,7 +157,7 @@ pub trait Arithmetic: Default + 'static {
 pub const NUMBER_TOO_LARGE: Stop =
     Stop::Fault("`._` read a number that does not fit 32 bits; try --cells big");
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Int32;
 
 impl Arithmetic for Int32 {

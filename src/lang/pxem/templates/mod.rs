@@ -25,7 +25,9 @@ use stack::{EDGE_REGS, Pending, REGISTER_REG};
 const MAX_LITERALS: usize = 16;
 const MAX_TURNS: usize = 16;
 
-impl<A: Arithmetic> Templated for Machine<'_, A> {
+// SAFETY: each template checks its accesses, by the rules at the top of state.rs.
+#[allow(unsafe_code)]
+unsafe impl<A: Arithmetic> Templated for Machine<'_, A> {
     const MODES: u8 = Mode::STRAIGHT_MODES;
 
     fn write_templates(&self, piece: &mut Piece<'_>, start: Spot) {

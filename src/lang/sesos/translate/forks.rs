@@ -110,7 +110,7 @@ impl Search<'_> {
             let op = self.code.ops[pc];
             match op.command {
                 Command::Move => level.move_by(op.argument.into()),
-                Command::MoveFar => level.lose_track(),
+                Command::MoveFar | Command::Trap => level.lose_track(),
                 // Native code goes on only where a loop that is left out is skipped.
                 command if command.opens() && stretch.is_hole(pc + 1) => {}
                 command if command.opens() => {

@@ -131,10 +131,10 @@ impl Translator<'_> {
                 });
             }
             Command::Get => _ = self.get(),
-            Command::Add | Command::AddLarge => _ = self.interpret(),
+            Command::Add | Command::AddLarge | Command::Show => _ = self.interpret(),
             Command::Jmp | Command::JmpToJne | Command::Nop => return self.opener(op),
             Command::Jnz | Command::Jne => self.closer(op, None),
-            Command::MoveFar => self.exit(Reason::FAULT),
+            Command::MoveFar | Command::Trap => self.exit(Reason::FAULT),
             Command::End => self.exit(Reason::DONE),
         }
         None
