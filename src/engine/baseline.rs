@@ -5,9 +5,9 @@
 
 use super::compiler::{Refusal, check_room, with_compiler_stack};
 use super::recording::Compilation;
-use super::{Frontend, Interpreter, Observer, Run};
-use crate::backend::Host;
-use crate::backend::baseline::{CallThreaded, Chunk, Context, Next, Target};
+use super::{Frontend, Observer, Run};
+use crate::backend::baseline::{CallThreaded, Context, Target};
+use crate::backend::{Chunk, Host};
 use crate::ir::dump::Dumps;
 use crate::ir::print::SourceMap;
 use crate::runtime::{Instant, Stop, Tier, zeroed};
@@ -37,19 +37,6 @@ impl Observer for Heat<'_> {
         let heat = &mut self.heat[pc / CHUNK];
         *heat += step - std::mem::replace(&mut self.last_step, step);
         *heat >= STEPS_PER_CHUNK
-    }
-}
-
-impl<S> Context<S> {
-    /// Ends the run. Later helpers may still change the machine, so what an error shows of it is noted now.
-    #[cold]
-    pub fn fail<'io>(&mut self, stop: Stop) -> Next
-    where
-        S: Interpreter<'io>,
-    {
-        self.outcome = Err(stop);
-        self.post_mortem = matches!(stop, Stop::Fault(_)).then(|| self.machine.post_mortem());
-        Next::Leave
     }
 }
 
@@ -124,7 +111,7 @@ impl Chunks {
         let (started, mut dumps) = (Instant::now(), Dumps::new(run.monitor.dumps));
         let ops = index * CHUNK..code.length().min((index + 1) * CHUNK);
         let compile = || {
-            Chunk::compile((machine, code), ops, &self.is_label, &mut self.host, &mut dumps)
+            Chunk::compile(machine, code, ops, &self.is_label, &mut self.host, &mut dumps)
                 .map_err(Refusal::Unavailable)
         };
         let outcome = check_room(CHUNK).and_then(|()| with_compiler_stack(compile));

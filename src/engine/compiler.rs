@@ -4,12 +4,12 @@ use std::time::Duration;
 
 use super::{Job, Translate};
 use crate::Options;
-use crate::backend::{self, Effort, Exits, Host, NativeCode, Unavailable};
+use crate::backend::{self, Exits, Host, Input, NativeCode, Unavailable};
 use crate::ir::dump::{Dump, Dumps, Page};
-use crate::ir::{Binary, Function, Inst, Op, Unit, Value, print};
+use crate::ir::{Function, Unit, print};
 use crate::passes::{self, Failures, Pass, Policy};
 use crate::runtime::Instant;
-use crate::runtime::system::probe_if_capped;
+use crate::runtime::system::{probe_if_capped, with_stack};
 
 /// Cranelift recurses, and its frames are huge in a debug build.
 pub const COMPILER_STACK: usize = 2 << 20;
@@ -17,8 +17,6 @@ pub const COMPILER_STACK: usize = 2 << 20;
 /// so much to begin with, and more for each block or instruction.
 const MEMORY: usize = 16 << 20;
 const MEMORY_PER_UNIT: usize = 2 << 10;
-/// Cranelift's optimiser takes more than linear time.
-const MAX_FOR_OPTIMISER: usize = 400;
 
 pub struct Request<C: Translate> {
     pub plan: C::Plan,
@@ -60,17 +58,7 @@ pub fn check_room(size: usize) -> Result<(), Refusal> {
 
 /// For compiling on the program's own thread, whose stack may be small.
 pub fn with_compiler_stack<T>(work: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(COMPILER_STACK / 2, COMPILER_STACK, work)
-}
-
-/// Cranelift's optimiser adds a third to the time, and mostly finds nothing that the passes have left.
-/// Only it can turn a signed division by a constant into a multiplication.
-fn needs_optimiser(unit: &Unit) -> bool {
-    let is_signed_division = |inst: &Inst| {
-        matches!((inst.op, &inst.args[..]), (Op::Binary(Binary::Div | Binary::Rem), [_, Value::Const(_)]))
-    };
-    unit.functions.iter().all(|function| function.size() <= MAX_FOR_OPTIMISER)
-        && unit.functions.iter().flat_map(Function::insts).any(is_signed_division)
+    with_stack(COMPILER_STACK, work)
 }
 
 pub fn compile<C: Translate>(
@@ -104,12 +92,14 @@ pub fn compile<C: Translate>(
             dumps.add(Dump::Ir, &title(function), || print::lines(function, code));
             dumps.add(Dump::Cfg, &title(function), || print::graph(function, code, &title(function)));
         }
-        let effort =
-            if job.runs(Pass::Cranelift) && needs_optimiser(unit) { Effort::Full } else { Effort::Plain };
         check_room(unit.size())?;
-        host.keeps_places = options.needs_places();
-        let (code, exits) =
-            backend::compile(unit, &title, effort, host, dumps).map_err(Refusal::Unavailable)?;
+        let input = Input {
+            unit,
+            title: &title,
+            may_optimise: job.runs(Pass::Cranelift),
+            keeps_places: options.needs_places(),
+        };
+        let (code, exits) = backend::compile(&input, host, dumps).map_err(Refusal::Unavailable)?;
         Ok(Compiled { code, exits, entries: translation.entries })
     });
     Response { request, outcome, started, time: started.elapsed() }

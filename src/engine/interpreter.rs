@@ -2,6 +2,7 @@
 
 use super::observer::Until;
 use super::{Flow, Observer};
+use crate::backend::baseline::{Context, Next};
 use crate::runtime::{Io, Stop};
 
 /// A machine with a program. The `interp` engine needs nothing else, and the others fall back on this.
@@ -30,4 +31,17 @@ pub trait Interpreter<'io> {
     fn trace(&mut self) -> Result<(), Stop>;
     /// What a run-time error shows of the machine. It must be the same on every engine.
     fn post_mortem(&self) -> String;
+}
+
+impl<S> Context<S> {
+    /// Ends the run. Later helpers may still change the machine, so what an error shows of it is noted now.
+    #[cold]
+    pub fn fail<'io>(&mut self, stop: Stop) -> Next
+    where
+        S: Interpreter<'io>,
+    {
+        self.outcome = Err(stop);
+        self.post_mortem = matches!(stop, Stop::Fault(_)).then(|| self.machine.post_mortem());
+        Next::Leave
+    }
 }

@@ -1,5 +1,6 @@
 //! The four engines, for any language: when to interpret, when to compile, and how to go between.
 
+#[cfg(not(target_arch = "wasm32"))]
 mod baseline;
 mod compiler;
 mod excerpt;
@@ -62,10 +63,15 @@ pub fn run<'io, F: Frontend<'io> + CallThreaded + stepping::Inspect<'io>>(
         return machine.io().finish(outcome);
     }
     let started = Instant::now();
+    #[cfg_attr(target_arch = "wasm32", allow(unused_mut))]
     let mut post_mortem = None;
     let outcome = match run.options.engine {
         _ if run.monitor.trace => machine.trace(),
         Engine::Interp => machine.interpret_to_end(),
+        // A browser has no Cranelift.
+        #[cfg(target_arch = "wasm32")]
+        Engine::Baseline => machine.interpret_to_end(),
+        #[cfg(not(target_arch = "wasm32"))]
         Engine::Baseline => {
             let outcome;
             (machine, outcome, post_mortem) = baseline::run(code, machine, &mut run);

@@ -28,12 +28,12 @@ fn other_cores() -> Option<libc::cpu_set_t> {
     }
 }
 
-/// Whether this thread is known to be held to one core.
+/// Whether this thread is known to be held to one core, or to be the only one.
 pub fn is_pinned() -> bool {
     std::cfg_select! {
         // SAFETY: it only reads the set.
         target_os = "linux" => { other_cores().is_some_and(|cores| unsafe { libc::CPU_COUNT(&cores) } == 0) }
-        _ => { false }
+        _ => { !HAS_THREADS }
     }
 }
 
@@ -84,9 +84,21 @@ pub fn keep_freed_memory(bytes: usize) {
     _ = probe(bytes.min(16 << 20));
 }
 
+/// Moves to a new stack of this size for the work, unless half as much is left of this one.
+pub fn with_stack<T>(bytes: usize, work: impl FnOnce() -> T) -> T {
+    std::cfg_select! {
+        // The playground is linked with a stack that is large enough.
+        target_arch = "wasm32" => { work() }
+        _ => { stacker::maybe_grow(bytes / 2, bytes, work) }
+    }
+}
+
 /// The bytes of machine stack below the caller.
 pub fn remaining_stack() -> usize {
-    stacker::remaining_stack().or_else(remaining_main_stack).unwrap_or(0)
+    std::cfg_select! {
+        target_arch = "wasm32" => { super::browser::STACK }
+        _ => { stacker::remaining_stack().or_else(remaining_main_stack).unwrap_or(0) }
+    }
 }
 
 /// The C library finds the main thread's stack through /proc, which a chroot may lack. The kernel puts

@@ -4,7 +4,8 @@
 //! that the usual path runs straight on. Every jump has room for a long distance, and is patched then.
 
 use super::Instructions;
-use crate::backend::{NativeCode, Symbol, Unavailable, dump};
+use crate::backend::disassembly::disassemble;
+use crate::backend::{NativeCode, Symbol, Unavailable};
 use crate::ir::dump::{Dump, Dumps};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -146,7 +147,9 @@ impl Buffer {
         for &(position, label) in &self.jumps {
             let end = self.offset(position);
             let distance = self.offset_of(label) as i32 - end as i32;
-            A::patch_jump(&mut code[..end], distance).then_some(())?;
+            if !A::patch_jump(&mut code[..end], distance) {
+                return None;
+            }
         }
         Some(code)
     }
@@ -165,9 +168,12 @@ impl Buffer {
                 let started = origins.partition_point(|&(start, _)| start <= offset);
                 Some(origins[started.checked_sub(1)?].1)
             };
-            dump::disassemble(&code, &origin_of)
+            disassemble(&code, &origin_of)
         });
         let symbols = vec![Symbol { title, offset: 0, size: code.len() }];
-        NativeCode::link(code, std::iter::empty(), symbols, 0)
+        std::cfg_select! {
+            target_arch = "wasm32" => { Err(Unavailable(format!("a browser cannot run {}", symbols[0].title))) }
+            _ => { crate::backend::link::link(code, &[], symbols) }
+        }
     }
 }

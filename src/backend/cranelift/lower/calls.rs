@@ -9,10 +9,16 @@ use cranelift_codegen::ir::{self as clif, InstBuilder};
 use cranelift_frontend::Variable;
 
 use super::Lowering;
-use crate::backend::emit::{Emitter, WORD};
+use crate::backend::cranelift::declarations::WORD;
+use crate::backend::cranelift::emit::Emitter;
 use crate::ir::{Field, Function, FunctionId, Op, Value};
 
+/// The positions of those two, and how many they are.
+const CONTEXT: usize = 0;
+const CALLS_LEFT: usize = 1;
 pub const HEADER: usize = 2;
+/// The count that says that the callee took a side exit.
+const EXITED: i64 = -1;
 
 /// The two values that each call hands on.
 pub struct Carried {
@@ -26,12 +32,15 @@ impl Carried {
     pub fn new(emit: &mut Emitter<'_>, function: &Function, arguments: &[clif::Value]) -> Self {
         let calls = function.insts().any(|inst| matches!(inst.op, Op::Call(_)));
         let variables = calls.then(|| [(); HEADER].map(|()| emit.declare_var(WORD)));
-        variables
-            .iter()
-            .flatten()
-            .zip(arguments)
-            .for_each(|(&variable, &value)| emit.def_var(variable, value));
-        Self { arguments: arguments.to_vec(), variables }
+        let carried = Self { arguments: arguments.to_vec(), variables };
+        carried.set(emit, arguments);
+        carried
+    }
+
+    fn set(&self, emit: &mut Emitter<'_>, values: &[clif::Value]) {
+        for (&variable, &value) in self.variables.iter().flatten().zip(values) {
+            emit.def_var(variable, value);
+        }
     }
 
     pub fn is_root(&self) -> bool {
@@ -45,12 +54,12 @@ impl Carried {
 
 impl Lowering<'_, '_> {
     pub(super) fn context(&mut self) -> clif::Value {
-        self.carried.get(self.emit, 0)
+        self.carried.get(self.emit, CONTEXT)
     }
 
     pub(super) fn calls_left(&mut self) -> clif::Value {
         if !self.carried.is_root() {
-            return self.carried.get(self.emit, 1);
+            return self.carried.get(self.emit, CALLS_LEFT);
         }
         let context = self.context();
         self.emit.load(WORD, context, Field::CALLS_LEFT.offset)
@@ -63,14 +72,9 @@ impl Lowering<'_, '_> {
         arguments.extend(self.values(args, self.unit.functions[callee].params()));
         let mut header = self.emit.call(self.ids[callee], &arguments);
         self.results = header.split_off(HEADER);
-        self.carried
-            .variables
-            .iter()
-            .flatten()
-            .zip(&header)
-            .for_each(|(&variable, &value)| self.emit.def_var(variable, value));
+        self.carried.set(self.emit, &header);
         let zero = self.emit.constant(WORD, 0);
-        self.emit.ins().icmp(IntCC::SignedLessThan, header[1], zero)
+        self.emit.ins().icmp(IntCC::SignedLessThan, header[CALLS_LEFT], zero)
     }
 
     pub(super) fn return_values(&mut self, values: &[Value]) {
@@ -84,14 +88,14 @@ impl Lowering<'_, '_> {
         if self.carried.is_root() {
             self.emit.ins().return_(&[site]);
         } else {
-            let exited = self.emit.constant(WORD, -1);
+            let exited = self.emit.constant(WORD, EXITED);
             self.return_with(exited, &vec![Value::Const(0); self.function.returns.len()]);
         }
     }
 
     fn return_with(&mut self, left: clif::Value, values: &[Value]) {
-        let results =
-            [vec![self.context(), left], self.values(values, self.function.returns.iter().copied())].concat();
+        let mut results = vec![self.context(), left];
+        results.extend(self.values(values, self.function.returns.iter().copied()));
         self.emit.ins().return_(&results);
     }
 }

@@ -11,66 +11,87 @@ use cranelift_module::FuncId;
 use leave::Stubs;
 
 use super::assembly::Assembly;
-use super::emit::{Emitter, WORD, block_args};
-use super::{Effort, Exits, Host, NativeCode, Unavailable};
+use super::declarations::WORD;
+use super::emit::{Emitter, block_args};
+use super::host::{Effort, Host};
+use crate::backend::exits::{self, Snapshots};
+use crate::backend::{Exits, Input, NativeCode, Unavailable};
 use crate::ir::dump::Dumps;
 use crate::ir::{
-    BlockId, Function, FunctionId, Inst, Op, Pointer, Table, Terminator, Type, Unit, Value, Var,
+    Binary, Block, BlockId, Function, FunctionId, Inst, Op, Pointer, Table, Terminator, Type, Unit, Value,
+    Var,
 };
 use crate::runtime::preempt::HAS_TAIL_CALLS;
 
-/// `title` names each function.
+/// Cranelift's optimiser takes more than linear time, so it gets no function that is larger than this.
+const MAX_FOR_OPTIMISER: usize = 400;
+/// A block that leaves the region is laid out as cold if it has fewer instructions than this.
+const SHORT_BLOCK: usize = 4;
+
 pub fn compile(
-    unit: &Unit,
-    title: &dyn Fn(&Function) -> String,
-    effort: Effort,
+    input: &Input<'_>,
     host: &mut Host,
     dumps: &mut Dumps,
 ) -> Result<(NativeCode, Exits), Unavailable> {
-    let root = title(&unit.functions[FunctionId::ROOT]);
-    let (mut assembly, entry) = Assembly::new(host, effort, &root, HAS_TAIL_CALLS)?;
-    let (mut ids, mut exits, reachable) =
-        (unit.functions.parallel(entry), Exits::default(), unit.reachable());
+    let unit = input.unit;
+    let effort = if input.may_optimise && needs_optimiser(unit) { Effort::Full } else { Effort::Plain };
+    let root_title = (input.title)(&unit.functions[FunctionId::ROOT]);
+    let (mut assembly, entry) = Assembly::new(host, effort, &root_title, HAS_TAIL_CALLS)?;
+    assembly.keeps_places = input.keeps_places;
+
+    // All functions are declared first, since any may call any other.
+    let reachable = unit.reachable();
+    let mut ids = unit.functions.parallel(entry);
     for &id in reachable.iter().filter(|&&id| id != FunctionId::ROOT) {
         let function = &unit.functions[id];
-        let with_header = |types: &[Type]| -> Vec<_> {
-            [Type::I64; HEADER].iter().chain(types).map(|&ty| clif_type(ty)).collect()
-        };
-        ids[id] = assembly.declare(
-            &title(function),
-            &with_header(&function.params()),
-            &with_header(&function.returns),
-        );
+        let params = with_header(&function.params());
+        let returns = with_header(&function.returns);
+        ids[id] = assembly.declare(&(input.title)(function), &params, &returns);
     }
     let polls = reachable.iter().flat_map(|&id| unit.functions[id].insts()).any(|inst| inst.op == Op::Poll);
     let trampoline = polls.then(|| assembly.declare_trampoline());
+
+    let mut exits = Exits::default();
     for id in reachable {
         let function = &unit.functions[id];
         assembly.define(ids[id], dumps, |emit| {
             let arguments = emit.begin();
-            let (carried, stubs) = (Carried::new(emit, function, &arguments), Stubs::new(function));
-            let (values, snapshots) = (function.types.parallel(None), function.types.parallel(None));
-            let (blocks, exits, results) = (function.blocks.parallel(None), &mut exits, Vec::new());
-            Lowering {
+            let lowering = Lowering {
+                carried: Carried::new(emit, function, &arguments),
                 emit,
                 unit,
                 function,
                 ids: &ids,
                 trampoline,
-                exits,
-                carried,
-                stubs,
-                values,
-                snapshots,
-                blocks,
+                exits: &mut exits,
+                stubs: Stubs::new(function),
+                values: function.types.parallel(None),
+                snapshots: exits::snapshots(function),
+                blocks: function.blocks.parallel(None),
                 unpublished: function.blocks.parallel(None),
-                results,
-            }
-            .run(arguments.get(HEADER..).unwrap_or_default());
+                results: Vec::new(),
+            };
+            lowering.run(arguments.get(HEADER..).unwrap_or_default());
         })?;
     }
-    trampoline.map(|id| assembly.define_trampoline(id)).transpose()?;
+    if let Some(trampoline) = trampoline {
+        assembly.define_trampoline(trampoline)?;
+    }
     Ok((assembly.finish()?, exits))
+}
+
+/// Cranelift's optimiser adds a third to the time, and mostly finds nothing that the passes have left.
+/// Only it can turn a signed division by a constant into a multiplication.
+fn needs_optimiser(unit: &Unit) -> bool {
+    let is_signed_division = |inst: &Inst| {
+        matches!((inst.op, &inst.args[..]), (Op::Binary(Binary::Div | Binary::Rem), [_, Value::Const(_)]))
+    };
+    unit.functions.iter().all(|function| function.size() <= MAX_FOR_OPTIMISER)
+        && unit.functions.iter().flat_map(Function::insts).any(is_signed_division)
+}
+
+fn with_header(types: &[Type]) -> Vec<clif::Type> {
+    [Type::I64; HEADER].iter().chain(types).map(|&ty| clif_type(ty)).collect()
 }
 
 fn clif_type(ty: Type) -> clif::Type {
@@ -92,9 +113,10 @@ struct Lowering<'a, 'b> {
     exits: &'a mut Exits,
     carried: Carried,
     stubs: Stubs,
+    /// What each variable and each block has become.
     values: Table<Var, Option<clif::Value>>,
-    snapshots: Table<Var, Option<&'a Inst>>,
     blocks: Table<BlockId, Option<clif::Block>>,
+    snapshots: Snapshots<'a>,
     /// Where the output ends as a block starts, if the context does not know yet.
     unpublished: Table<BlockId, Option<Pointer>>,
     /// Those of the latest call.
@@ -104,8 +126,10 @@ struct Lowering<'a, 'b> {
 impl<'a> Lowering<'a, '_> {
     fn run(mut self, arguments: &[clif::Value]) {
         let function = self.function;
-        let params = function.blocks[BlockId::ENTRY].params.iter();
-        params.zip(arguments).for_each(|(&param, &argument)| self.values[param] = Some(argument));
+        for (&param, &argument) in function.blocks[BlockId::ENTRY].params.iter().zip(arguments) {
+            self.values[param] = Some(argument);
+        }
+        // A block comes after its dominators, so each variable is lowered before its uses are.
         for (id, block) in function.blocks.entries() {
             match self.blocks[id] {
                 Some(lowered) => self.emit.switch_to_block(lowered),
@@ -113,26 +137,34 @@ impl<'a> Lowering<'a, '_> {
                 // Its branch has gone straight to its target.
                 None => continue,
             }
-            let mut written = self.unpublished[id];
-            for inst in &block.insts {
-                if matches!(inst.op, Op::Poll | Op::Call(_) | Op::Set(_))
-                    || matches!(inst.op, Op::Helper(helper) if !helper.is_repeatable)
-                {
-                    self.publish_output(written.take(), block);
-                }
-                written = Self::output_end(inst).or(written);
-                self.emit.locate(inst.pc as usize);
-                let value = self.inst(inst);
-                inst.result.into_iter().for_each(|result| self.values[result] = value);
-            }
-            match &block.end {
-                Terminator::Jump(..) | Terminator::Return(_) => self.publish_output(written, block),
-                end => end.targets().iter().for_each(|&target| self.unpublished[target] = written),
-            }
-            self.emit.locate(block.pc as usize);
-            self.terminator(&block.end, block.pc);
+            self.lower_block(id, block);
         }
         self.emit_stubs();
+    }
+
+    fn lower_block(&mut self, id: BlockId, block: &'a Block) {
+        let mut written = self.unpublished[id];
+        for inst in &block.insts {
+            if Self::needs_published_output(inst) {
+                self.publish_output(written.take(), block);
+            }
+            written = Self::output_end(inst).or(written);
+            self.emit.locate(inst.pc as usize);
+            let value = self.inst(inst);
+            if let Some(result) = inst.result {
+                self.values[result] = value;
+            }
+        }
+        if matches!(block.end, Terminator::Jump(..) | Terminator::Return(_)) {
+            self.publish_output(written, block);
+        } else {
+            // Each side of a branch has no other way in, so it can inherit the debt.
+            for &target in block.end.targets() {
+                self.unpublished[target] = written;
+            }
+        }
+        self.emit.locate(block.pc as usize);
+        self.terminator(&block.end, block.pc);
     }
 
     /// `ty` is the type to give a constant.
@@ -150,8 +182,8 @@ impl<'a> Lowering<'a, '_> {
     fn block(&mut self, id: BlockId) -> clif::Block {
         *self.blocks[id].get_or_insert_with(|| {
             let block = &self.function.blocks[id];
-            let leaves =
-                matches!(block.end, Terminator::Exit(_) | Terminator::Link(_)) && block.insts.len() < 4;
+            let leaves = matches!(block.end, Terminator::Exit(_) | Terminator::Link(_))
+                && block.insts.len() < SHORT_BLOCK;
             let lowered =
                 if block.is_cold || leaves { self.emit.cold_block() } else { self.emit.create_block() };
             for &param in &block.params {
@@ -186,18 +218,20 @@ impl<'a> Lowering<'a, '_> {
         match end {
             Terminator::None => unreachable!("translation finishes every block"),
             Terminator::Jump(target, args) => {
-                let (block, args) = (self.block(*target), self.jump_args(*target, args));
+                let block = self.block(*target);
+                let args = self.jump_args(*target, args);
                 self.emit.jump(block, &args);
             }
             // Cranelift lays out a branch's second target first, and ours is the first.
             Terminator::Branch(branch) => {
                 let fails = self.compare(branch.cmp.negated(), branch.ty, &branch.args);
-                let [(near, near_args), (far, far_args)] =
-                    [0, 1].map(|side| self.edge(branch.targets[side], side == 0));
+                let (near, near_args) = self.edge(branch.targets[0], true);
+                let (far, far_args) = self.edge(branch.targets[1], false);
                 self.emit.ins().brif(fails, far, &block_args(&far_args), near, &block_args(&near_args));
             }
             Terminator::Switch(index, targets) => {
-                let (index, mut calls) = (self.value(*index, Type::I32), Vec::new());
+                let index = self.value(*index, Type::I32);
+                let mut calls = Vec::new();
                 for &target in targets {
                     let (block, args) = self.edge(target, true);
                     calls.push(self.emit.func.dfg.block_call(block, &block_args(&args)));

@@ -1,18 +1,29 @@
 //! What lets the alarm be answered while native code runs: polls, and an output cursor that Rust can see.
 //!
 //! A poll, or safepoint, calls out and carries on. It does not deoptimise, so when the alarm rings has no
-//! bearing on what gets compiled.
+//! bearing on what gets compiled. Only the debugger has polls that exit, since it wants the whole state.
 
 use std::mem::offset_of;
 
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, types};
 
 use super::Lowering;
-use crate::backend::emit::WORD;
+use crate::backend::cranelift::declarations::WORD;
 use crate::ir::{Block, Field, Inst, Op, Pointer, Space, Type};
 use crate::runtime::Header;
 
+/// How many instructions at the end of a block are searched for the output cursor.
+const LOOK_BACK: usize = 8;
+
 impl Lowering<'_, '_> {
+    /// Whether Rust may look at the output during this instruction, or the cursor be replaced.
+    pub(super) fn needs_published_output(inst: &Inst) -> bool {
+        match inst.op {
+            Op::Helper(helper) => !helper.is_repeatable,
+            op => matches!(op, Op::Poll | Op::Call(_) | Op::Set(_)),
+        }
+    }
+
     /// Where the output ends after this instruction, if it writes any.
     pub(super) fn output_end(inst: &Inst) -> Option<Pointer> {
         match inst.op {
@@ -29,9 +40,15 @@ impl Lowering<'_, '_> {
         if let Some(Pointer { base, offset }) = end {
             // A jump passes the cursor on, so the block has mostly worked it out already.
             let is_cursor = |inst: &&Inst| inst.as_offset() == Some((base, offset.into()));
-            let known =
-                block.insts.iter().rev().take(8).find(is_cursor).and_then(|inst| self.values[inst.result?]);
-            let (base, context) = (self.value(base, Type::I64), self.context());
+            let known = block
+                .insts
+                .iter()
+                .rev()
+                .take(LOOK_BACK)
+                .find(is_cursor)
+                .and_then(|inst| self.values[inst.result?]);
+            let base = self.value(base, Type::I64);
+            let context = self.context();
             let cursor = known.unwrap_or_else(|| self.emit.offset(base, offset.into()));
             // Only a signal handler reads this, so Cranelift's optimiser could take it for a dead store. It
             // drops a store only for the very next one, and only if both may trap or neither may. This one
@@ -51,7 +68,9 @@ impl Lowering<'_, '_> {
         if inst.snapshot().is_some() {
             return self.exit_if(rings, inst);
         }
-        let (answer, stop, next) = (self.emit.cold_block(), self.emit.cold_block(), self.emit.create_block());
+        let answer = self.emit.cold_block();
+        let stop = self.emit.cold_block();
+        let next = self.emit.create_block();
         self.emit.ins().brif(rings, answer, &[], next, &[]);
 
         self.emit.switch_to_block(answer);

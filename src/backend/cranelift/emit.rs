@@ -4,17 +4,14 @@ use std::ops::{Deref, DerefMut};
 
 use cranelift_codegen::ir::{
     AliasRegionData, Block, BlockArg, ExtFuncData, ExternalName, FuncRef, InstBuilder, MemFlagsData,
-    SourceLoc, Type, UserExternalName, Value, types,
+    SourceLoc, Type, UserExternalName, Value,
 };
 use cranelift_frontend::FunctionBuilder;
 use cranelift_module::FuncId;
 use rustc_hash::FxHashMap;
 
-use super::assembly::Declarations;
-use super::code::{HAS_NEAR_CALLS, Location};
-
-/// Pointers and counters. Every processor that Cranelift compiles for has 64 bits.
-pub const WORD: Type = types::I64;
+use super::declarations::{Declarations, WORD};
+use crate::backend::link::{HAS_NEAR_CALLS, Location};
 
 pub struct Emitter<'a> {
     pub(super) builder: FunctionBuilder<'a>,
@@ -47,7 +44,9 @@ impl Emitter<'_> {
     }
 
     pub fn constant(&mut self, ty: Type, value: i64) -> Value {
-        self.ins().iconst(ty, value & (u64::MAX >> (64 - ty.bits())) as i64)
+        // Cranelift wants the bits beyond the type to be zeros, and ours are copies of the sign.
+        let mask = u64::MAX >> (u64::BITS - ty.bits());
+        self.ins().iconst(ty, value & mask as i64)
     }
 
     pub fn type_of(&self, value: Value) -> Type {
@@ -119,7 +118,8 @@ impl Emitter<'_> {
 
     pub fn call(&mut self, id: FuncId, args: &[Value]) -> Vec<Value> {
         let callee = *self.imports.entry(id).or_insert_with(|| {
-            let (function, declaration) = (&mut *self.builder.func, self.declarations.get(id));
+            let function = &mut *self.builder.func;
+            let declaration = self.declarations.get(id);
             let name = function.declare_imported_user_function(UserExternalName::new(0, id.as_u32()));
             let signature = function.import_signature(declaration.signature.clone());
             let colocated = HAS_NEAR_CALLS && matches!(declaration.location, Location::Inside(_));

@@ -5,12 +5,7 @@ use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_frontend::FunctionBuilderContext;
 
-/// Why this host cannot run generated code.
-pub struct Unavailable(pub String);
-
-pub(super) fn unavailable(error: impl ToString) -> Unavailable {
-    Unavailable(error.to_string())
-}
+use crate::backend::Unavailable;
 
 /// How hard Cranelift works.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,12 +21,12 @@ pub enum Effort {
 /// Cranelift, set up for this processor when first needed.
 #[derive(Default)]
 pub struct Host {
+    /// One for each [`Effort`].
     isas: [Option<OwnedTargetIsa>; 3],
     /// It is too large for a small stack to hold on the way.
     workspace: Option<Box<(Context, FunctionBuilderContext)>>,
+    /// The machine code that takes a poll to Rust, once a region has needed it.
     pub(super) trampoline: Vec<u8>,
-    /// Whether code is to remember which op each of its instructions came from.
-    pub keeps_places: bool,
 }
 
 impl Host {
@@ -67,9 +62,11 @@ impl Host {
             // A call may return more values than there are registers.
             ("enable_multi_ret_implicit_sret", "true"),
         ] {
-            flags.set(name, value).map_err(unavailable)?;
+            flags.set(name, value).map_err(Unavailable::because)?;
         }
-        let isa = cranelift_native::builder().map_err(unavailable)?.finish(settings::Flags::new(flags));
-        Ok(self.isas[effort as usize].insert(isa.map_err(unavailable)?).clone())
+        let processor = cranelift_native::builder().map_err(Unavailable::because)?;
+        let isa = processor.finish(settings::Flags::new(flags)).map_err(Unavailable::because)?;
+        self.isas[effort as usize] = Some(isa.clone());
+        Ok(isa)
     }
 }

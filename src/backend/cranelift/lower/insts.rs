@@ -6,7 +6,7 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self as clif, InstBuilder, types};
 
 use super::{Lowering, clif_type};
-use crate::backend::emit::WORD;
+use crate::backend::cranelift::declarations::WORD;
 use crate::ir::{Binary, Cmp, Field, Inst, Op, Type, Value};
 use crate::runtime::Door;
 
@@ -16,7 +16,8 @@ impl<'a> Lowering<'a, '_> {
         if let [first @ Value::Const(_), second @ Value::Var(_), ..] = *args {
             return self.compare(cmp.mirrored(), ty, &[second, first]);
         }
-        let (a, b) = (self.value(args[0], ty), self.value(args[1], ty));
+        let a = self.value(args[0], ty);
+        let b = self.value(args[1], ty);
         let condition = match cmp {
             Cmp::Eq => IntCC::Equal,
             Cmp::Ne => IntCC::NotEqual,
@@ -52,12 +53,14 @@ impl<'a> Lowering<'a, '_> {
 
     /// Returns the result, if there is one.
     pub(super) fn inst(&mut self, inst: &'a Inst) -> Option<clif::Value> {
-        let (ty, args) = (inst.ty, &inst.args[..]);
+        let ty = inst.ty;
+        let args = &inst.args[..];
         let gives = inst.result.map_or(ty, |result| self.function.types[result]);
         Some(match inst.op {
             Op::Binary(binary) => self.binary(binary, ty, args),
             Op::Checked(binary) => {
-                let (a, b) = (self.value(args[0], ty), self.value(args[1], ty));
+                let a = self.value(args[0], ty);
+                let b = self.value(args[1], ty);
                 let (result, overflowed) = match binary {
                     Binary::Add => self.emit.ins().sadd_overflow(a, b),
                     Binary::Sub => self.emit.ins().ssub_overflow(a, b),
@@ -79,8 +82,9 @@ impl<'a> Lowering<'a, '_> {
                 self.resize(holds, clif_type(gives))
             }
             Op::Select(cmp) => {
-                let (holds, then, otherwise) =
-                    (self.compare(cmp, ty, args), self.value(args[2], gives), self.value(args[3], gives));
+                let holds = self.compare(cmp, ty, args);
+                let then = self.value(args[2], gives);
+                let otherwise = self.value(args[3], gives);
                 self.emit.ins().select(holds, then, otherwise)
             }
             Op::Load(access) => {
@@ -88,10 +92,12 @@ impl<'a> Lowering<'a, '_> {
                 self.emit.load(clif_type(ty), address, access.offset)
             }
             Op::FindZeros(access) => {
-                let (address, lanes) =
-                    (self.address(inst), clif_type(ty).by(16 / ty.bytes() as u32).expect("it has 128 bits"));
+                // Compare every lane with zero at once, and gather one bit from each.
+                let address = self.address(inst);
+                let lane_count = Type::Vector.bytes() / ty.bytes();
+                let lanes = clif_type(ty).by(lane_count as u32).expect("it has 128 bits");
                 let cells = self.emit.load(lanes, address, access.offset);
-                let zeros = self.emit.func.dfg.constants.insert([0; 16][..].into());
+                let zeros = self.emit.func.dfg.constants.insert(0_u128.to_ne_bytes()[..].into());
                 let zeros = self.emit.ins().vconst(lanes, zeros);
                 let found = self.emit.ins().icmp(IntCC::Equal, cells, zeros);
                 self.emit.ins().vhigh_bits(types::I32, found)
@@ -101,7 +107,9 @@ impl<'a> Lowering<'a, '_> {
                 self.emit.ins().ctz(bits)
             }
             Op::HighestBit => {
-                let (bits, last) = (self.value(args[0], ty), self.value(i64::from(ty.bits() - 1).into(), ty));
+                // The last position is all ones, so an exclusive or subtracts from it.
+                let bits = self.value(args[0], ty);
+                let last = self.value(i64::from(ty.bits() - 1).into(), ty);
                 let above = self.emit.ins().clz(bits);
                 self.emit.ins().bxor(above, last)
             }
@@ -117,8 +125,9 @@ impl<'a> Lowering<'a, '_> {
                 self.emit.load(clif_type(ty), context, field.offset)
             }
             Op::Helper(helper) => {
-                let args = [vec![self.context()], self.values(args, std::iter::repeat(Type::I64))].concat();
-                let word = self.emit.call_helper(helper.name, helper.address, &args);
+                let mut words = vec![self.context()];
+                words.extend(self.values(args, std::iter::repeat(Type::I64)));
+                let word = self.emit.call_helper(helper.name, helper.address, &words);
                 self.emit.convert(word, clif_type(ty))
             }
             Op::Result(index) => self.results[index],
@@ -131,11 +140,14 @@ impl<'a> Lowering<'a, '_> {
 
     /// The instructions that give no machine value.
     fn statement(&mut self, inst: &'a Inst) {
-        let (ty, args) = (inst.ty, &inst.args[..]);
+        let ty = inst.ty;
+        let args = &inst.args[..];
         let fails = match inst.op {
             Op::Guard(cmp) => self.compare(cmp.negated(), ty, args),
             Op::Bounds => {
-                let (index, length) = (self.value(args[0], ty), self.value(args[1], ty));
+                // As an unsigned number, a negative index is beyond any length.
+                let index = self.value(args[0], ty);
+                let length = self.value(args[1], ty);
                 self.emit.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, index, length)
             }
             Op::Fits => {
@@ -147,14 +159,17 @@ impl<'a> Lowering<'a, '_> {
             Op::Poll => return self.poll(inst),
             Op::Call(callee) => self.call(callee, args),
             Op::Store(access) => {
-                let (value, address) = (self.value(args[0], ty), self.address(inst));
+                let value = self.value(args[0], ty);
+                let address = self.address(inst);
                 return self.emit.store(value, address, access.offset);
             }
             Op::Set(field) => {
-                let (value, context) = (self.value(args[0], ty), self.context());
+                let value = self.value(args[0], ty);
+                let context = self.context();
                 return self.emit.store(value, context, field.offset);
             }
-            _ => return inst.result.into_iter().for_each(|snapshot| self.snapshots[snapshot] = Some(inst)),
+            // A snapshot is no code.
+            _ => return,
         };
         self.exit_if(fails, inst);
     }
@@ -164,12 +179,13 @@ impl<'a> Lowering<'a, '_> {
         if let (Binary::Mul, Value::Const(factor @ 2..)) = (binary, args[1])
             && (factor.count_ones() == 1 || matches!(factor, 3 | 5 | 9))
         {
-            let (value, bits) =
-                (self.value(args[0], ty), self.emit.constant(types::I32, factor.ilog2().into()));
+            let value = self.value(args[0], ty);
+            let bits = self.emit.constant(types::I32, factor.ilog2().into());
             let shifted = self.emit.ins().ishl(value, bits);
             return if factor % 2 == 0 { shifted } else { self.emit.ins().iadd(value, shifted) };
         }
-        let (a, b) = (self.value(args[0], ty), self.value(args[1], ty));
+        let a = self.value(args[0], ty);
+        let b = self.value(args[1], ty);
         let ins = self.emit.ins();
         match binary {
             Binary::Add => ins.iadd(a, b),

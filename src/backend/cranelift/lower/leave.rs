@@ -12,10 +12,9 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::{Lowering, clif_type};
-use crate::backend::emit::WORD;
-use crate::backend::exits::Layout;
-use crate::backend::{Resume, Saved, Site};
-use crate::ir::{Exit, Field, Function, Inst, Link, Op, Reason, Table, Terminator, Type, Value, Var};
+use crate::backend::Resume;
+use crate::backend::cranelift::declarations::WORD;
+use crate::ir::{Exit, Field, Function, Inst, Link, Reason, Table, Terminator, Type, Value, Var};
 use crate::runtime::preempt::HAS_TAIL_CALLS;
 use crate::runtime::{Door, ExitSlot, Header};
 
@@ -53,15 +52,16 @@ impl Stubs {
         let mut uses = function.types.parallel(0);
         for block in function.blocks.iter() {
             let last = if let Terminator::Exit(exit) = block.end { exit.snapshot } else { None };
-            block.insts.iter().filter_map(Inst::snapshot).chain(last).for_each(|var| uses[var] += 1);
+            for snapshot in block.insts.iter().filter_map(Inst::snapshot).chain(last) {
+                uses[snapshot] += 1;
+            }
         }
-        let (blocks, records) = Default::default();
         Self {
             shares: function.size() > SHARING_FROM,
             uses,
-            blocks,
+            blocks: FxHashMap::default(),
             pending: Vec::new(),
-            records,
+            records: FxHashMap::default(),
             onward: None,
         }
     }
@@ -80,59 +80,28 @@ impl Lowering<'_, '_> {
     }
 
     pub(super) fn exit(&mut self, exit: Exit, pc: u32) {
-        if !self.stubs.records.contains_key(&exit.snapshot) {
-            let record = self.lay_out(exit.snapshot);
-            self.stubs.records.insert(exit.snapshot, record);
-        }
-        let (layout, values) = self.stubs.records[&exit.snapshot].clone();
+        let lay_out = || self.exits.add_layout(self.function, &self.snapshots, exit.snapshot);
+        let (layout, values) = self.stubs.records.entry(exit.snapshot).or_insert_with(lay_out).clone();
         let types =
             values.iter().filter_map(|value| value.var()).map(|var| self.function.types[var]).collect();
-        let site = Site { reason: exit.reason, pc: pc as usize, resume: Resume::Log(layout) };
+        let site = self.exits.add_site(exit.reason, pc, Resume::Log(layout));
         let is_alone = exit.snapshot.is_some_and(|snapshot| self.stubs.uses[snapshot] == 1);
         self.leave(site, Stub { fields: None, types, values: Some(values), goes_on: false }, is_alone);
     }
 
     pub(super) fn link(&mut self, link: &Link, pc: u32) {
         let (fields, types) = link.fields.iter().map(|&(field, ty)| (field.offset, ty)).unzip();
-        let site = Site { reason: link.reason, pc: pc as usize, resume: Resume::Link(link.target) };
+        let site = self.exits.add_site(link.reason, pc, Resume::Link(link.target));
         let goes_on = link.reason != Reason::REFUSED;
-        self.leave(
-            site,
-            Stub { fields: Some(fields), types, values: Some(link.args.clone()), goes_on },
-            true,
-        );
+        let stub = Stub { fields: Some(fields), types, values: Some(link.args.clone()), goes_on };
+        self.leave(site, stub, true);
     }
 
-    /// Describes the record of a snapshot and its inlined callers.
-    fn lay_out(&mut self, mut snapshot: Option<Var>) -> (usize, Vec<Value>) {
-        let (mut layout, mut saved) = (Layout::default(), Vec::new());
-        while let Some(&Inst { op: Op::Snapshot(frame), ref args, .. }) =
-            snapshot.and_then(|var| self.snapshots[var])
-        {
-            let frame = self.function.frames[frame].clone();
-            let (values, caller) = args.split_at(frame.offsets.len());
-            let locate = |&value: &Value| match value {
-                Value::Const(constant) => Saved::Constant(constant),
-                Value::Var(var) => {
-                    let position = saved.iter().position(|&other| other == value).unwrap_or_else(|| {
-                        saved.push(value);
-                        saved.len() - 1
-                    });
-                    Saved::Word(position, self.function.types[var])
-                }
-            };
-            layout.frames.push((frame, values.iter().map(locate).collect()));
-            snapshot = caller.first().and_then(|caller| caller.var());
-        }
-        self.exits.layouts.push(Layout { words: saved.len(), ..layout });
-        (self.exits.layouts.len() - 1, saved)
-    }
-
-    /// A stub that serves one exit alone needs no block of its own.
-    fn leave(&mut self, site: Site, mut stub: Stub, is_alone: bool) {
+    /// Goes to a stub with the exit's number. One that serves this exit alone needs no block of its own.
+    fn leave(&mut self, site: i64, mut stub: Stub, is_alone: bool) {
+        // Without its values, a stub equals any other that writes the same types to the same places.
         let passed = stub.values.take_if(|values| self.stubs.shares && values.len() <= MAX_PASSED);
-        let mut args = vec![self.emit.constant(WORD, self.exits.sites.len() as i64)];
-        self.exits.sites.push(site);
+        let mut args = vec![self.emit.constant(WORD, site)];
         if is_alone && passed.is_none() {
             return self.emit_stub(stub, args);
         }
@@ -140,8 +109,10 @@ impl Lowering<'_, '_> {
         args.extend(self.values(&passed, stub.types.iter().copied()));
         let block = *self.stubs.blocks.entry(stub).or_insert_with_key(|stub| {
             let block = self.emit.cold_block();
-            let types = stub.types[..passed.len()].iter().map(|&ty| clif_type(ty));
-            [WORD].into_iter().chain(types).for_each(|ty| _ = self.emit.append_block_param(block, ty));
+            self.emit.append_block_param(block, WORD);
+            for &ty in &stub.types[..passed.len()] {
+                self.emit.append_block_param(block, clif_type(ty));
+            }
             self.stubs.pending.push((stub.clone(), block));
             block
         });
@@ -164,29 +135,35 @@ impl Lowering<'_, '_> {
 
     /// `record` has the exit's number, and the values that the stub lacks.
     fn emit_stub(&mut self, Stub { fields, types, values, goes_on }: Stub, mut record: Vec<clif::Value>) {
-        const LOG: i32 = offset_of!(Header, log) as i32;
         let context = self.context();
         record.extend(self.values(&values.unwrap_or_default(), types));
+        let site = record[0];
         if let Some(fields) = fields {
-            record[1..]
-                .iter()
-                .zip(fields)
-                .for_each(|(&value, offset)| self.emit.store(value, context, offset));
+            for (&value, offset) in record[1..].iter().zip(fields) {
+                self.emit.store(value, context, offset);
+            }
             if goes_on {
                 let onward = *self.stubs.onward.get_or_insert_with(|| self.emit.cold_block());
-                return self.emit.jump(onward, &record[..1]);
+                return self.emit.jump(onward, &[site]);
             }
         } else {
-            let (log, is_root) = (self.emit.load(WORD, context, LOG), self.carried.is_root());
-            for (&value, offset) in record.iter().zip((0..).step_by(8)).skip(is_root.into()) {
-                self.emit.store(value, log, offset);
-            }
-            if !is_root {
-                let end = self.emit.offset(log, 8 * record.len() as i64);
-                self.emit.store(end, context, LOG);
-            }
+            self.append_to_log(context, &record);
         }
-        self.return_by_exit(record[0]);
+        self.return_by_exit(site);
+    }
+
+    fn append_to_log(&mut self, context: clif::Value, record: &[clif::Value]) {
+        const LOG: i32 = offset_of!(Header, log) as i32;
+        let log = self.emit.load(WORD, context, LOG);
+        // The root returns the number of its exit, and no record follows its own.
+        let is_root = self.carried.is_root();
+        for (position, &value) in record.iter().enumerate().skip(is_root.into()) {
+            self.emit.store(value, log, (position * size_of::<i64>()) as i32);
+        }
+        if !is_root {
+            let end = self.emit.offset(log, (record.len() * size_of::<i64>()) as i64);
+            self.emit.store(end, context, LOG);
+        }
     }
 
     /// Counts the link with this number, and jumps through its door if that is open. Else it returns to Rust.
