@@ -35,6 +35,8 @@ mod program;
 mod runner;
 mod runtime;
 mod vm;
+#[cfg(feature = "web")]
+mod web;
 
 /// The body of the `pxem` binary. It is no part of the library's API.
 #[cfg(feature = "cli")]
@@ -49,3 +51,7 @@ pub use runner::Runner;
 #[doc(hidden)]
 pub use runtime::preempt::preempt_for_tests as __preempt;
 pub use runtime::{Error, ErrorKind, Place};
+/// What the playground calls. It is no part of the library's API.
+#[cfg(feature = "web")]
+#[doc(hidden)]
+pub use web::Playground as __Playground;

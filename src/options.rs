@@ -6,6 +6,8 @@ use std::time::Duration;
 use crate::passes::Pass;
 use crate::runtime::{AlarmFlags, Limits, Supervision, preempt};
 
+const DEFAULT_MAX_MEMORY: u64 = 1 << 30;
+
 /// How a program is executed. Every engine gives the same output and the same errors.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
@@ -131,7 +133,7 @@ pub struct Options {
     pub flush_promptly: bool,
     /// Where to compile. A thread that is started for that ends when the [`Runner`](crate::Runner) is dropped.
     pub compile: Compile,
-    /// Compiles code after this many rounds or calls, in the foreground and whatever it costs, which
+    /// Compiles code after this many iterations or calls, in the foreground and whatever it costs, which
     /// makes a run repeatable.
     pub hot_threshold: Option<u32>,
     /// The most ops in one region, if that is fewer than the engine's own limit. A low one makes even
@@ -163,7 +165,7 @@ impl Default for Options {
             brainfuck_cells: BrainfuckCells::default(),
             eof: Eof::default(),
             timeout: None,
-            max_memory: 1 << 30,
+            max_memory: DEFAULT_MAX_MEMORY,
             max_depth: 1_000_000,
             max_output: None,
             flush_promptly: false,
@@ -237,6 +239,8 @@ impl Options {
     }
 
     pub(crate) fn memory_limit(&self) -> usize {
-        usize::try_from(self.max_memory).unwrap_or(usize::MAX).min(isize::MAX as usize / 4)
+        // Sums of sizes must not overflow. Even with 32 bits, that leaves the default whole.
+        let most = (isize::MAX as usize / 4).max(DEFAULT_MAX_MEMORY as usize);
+        usize::try_from(self.max_memory).unwrap_or(usize::MAX).min(most)
     }
 }

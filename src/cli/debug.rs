@@ -13,7 +13,7 @@ use super::program::{self, ProgramArgs};
 use super::streams::Output;
 use super::{signals, terminal};
 use crate::Error;
-use crate::debugger::{Command, Debugger, Pause};
+use crate::debugger::{Command, Debugger};
 use crate::engine::stepping::Part;
 use crate::runtime::{Severity, printable, text};
 
@@ -181,13 +181,9 @@ fn go(debugger: &mut Debugger, command: Command) {
             break debugger.interrupt(sinks);
         }
     };
-    terminal::note(match pause {
-        Pause::Done | Pause::Ended => "",
-        Pause::Breakpoint => "stopped at a breakpoint\n",
-        Pause::Interrupted => "interrupted\n",
-        Pause::Start => "this is the start of the program\n",
-        Pause::Gap => "the steps before that were not counted, so this is an earlier point\n",
-    });
+    if let Some(note) = pause.note() {
+        terminal::note(&format!("{note}\n"));
+    }
     show_stop(debugger);
 }
 

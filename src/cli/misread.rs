@@ -14,7 +14,8 @@ pub fn wrong_language(program: &Program, read_as: Language, file: Option<&Path>)
     let named = file.and_then(|file| Language::by_extension(file.as_os_str().as_encoded_bytes()));
     let likelier = likelier_language(&*program.code, read_as, named);
     let Some(file) = file.filter(|_| read_as == Language::Pxem) else {
-        let (likelier, read_as) = (likelier?, read_as.format().name);
+        let likelier = likelier?;
+        let read_as = read_as.format().name;
         let message = format!("this looks like {}, but it is read as {read_as}", likelier.format().name);
         return Some(Error::load(message).with_help(format!("use --lang {}", spelling(likelier))));
     };

@@ -43,7 +43,7 @@ pub struct JitArgs {
     /// Where `jit` compiles [default: background]
     #[arg(long, value_name = "WHERE", help_heading = "Engine")]
     pub compile: Option<Compile>,
-    /// Compile code after N rounds or calls, in the foreground and whatever it costs. 0 compiles at the first chance
+    /// Compile code after N iterations or calls, in the foreground and whatever it costs. 0 compiles at the first chance
     #[arg(long, value_name = "N", help_heading = "Engine")]
     hot_threshold: Option<u32>,
     /// Turn optimisations off
@@ -80,9 +80,13 @@ impl JitArgs {
                 Passes::One(pass) => refuse(language, [(&format!("--disable {}", pass.name())[..], true)])?,
             }
         }
-        let (compile, timeout, hot_threshold) =
-            (self.compile.unwrap_or_default(), self.timeout, self.hot_threshold);
-        Ok(Options { compile, timeout, hot_threshold, disabled, ..behaviour.options(language)? })
+        Ok(Options {
+            compile: self.compile.unwrap_or_default(),
+            timeout: self.timeout,
+            hot_threshold: self.hot_threshold,
+            disabled,
+            ..behaviour.options(language)?
+        })
     }
 }
 

@@ -139,7 +139,9 @@ impl ProgramArgs {
     }
 
     fn misread_escape(&self) -> Option<Error> {
-        (self.escapes == Some(Escapes::Printf) && self.language() == Language::Pxem).then_some(())?;
+        if self.escapes != Some(Escapes::Printf) || self.language() != Language::Pxem {
+            return None;
+        }
         [(&self.code, "the name"), (&self.contents, "the contents")].into_iter().find_map(|(text, part)| {
             let text = text.as_ref()?.as_encoded_bytes();
             echo_octal(text, |span| Place::in_bytes(text, span).within(part))

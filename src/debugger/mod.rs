@@ -49,6 +49,19 @@ pub enum Pause {
     Gap,
 }
 
+impl Pause {
+    /// What to tell the user, unless the place says it all.
+    pub fn note(self) -> Option<&'static str> {
+        match self {
+            Self::Done | Self::Ended => None,
+            Self::Breakpoint => Some("stopped at a breakpoint"),
+            Self::Interrupted => Some("interrupted"),
+            Self::Start => Some("this is the start of the program"),
+            Self::Gap => Some("the steps before that were not counted, so this is an earlier point"),
+        }
+    }
+}
+
 enum Task {
     /// Interprets. It stops early at a breakpoint, or with fewer calls waiting.
     Steps {
@@ -347,6 +360,7 @@ impl Debugger {
     fn execute(&mut self, copy: Option<&Runner>, order: Order<'_>, [output, errors]: &mut Sinks<'_>) {
         let Moment { state, held, read, written: [output_written, errors_written] } = &mut self.now;
         let [output_delivered, errors_delivered] = &mut self.delivered;
+        let written = *output_written + *errors_written;
         let mut input = &self.input[*read..];
         let streams = Streams {
             input: &mut input,
@@ -354,7 +368,7 @@ impl Debugger {
             errors: &mut Once { sink: *errors, written: errors_written, delivered: errors_delivered },
             trace: &mut io::sink(),
         };
-        let control = Some(Control { order, state, held, report: &mut self.report });
+        let control = Some(Control { order, state, held, written, report: &mut self.report });
         let (_, outcome) =
             copy.unwrap_or(&self.interpreter).watch(streams, &mut Monitor { control, ..Monitor::default() });
         *read = self.input.len() - input.len() - self.report.unread;

@@ -128,6 +128,8 @@ pub struct Control<'a> {
     pub state: &'a mut Option<Box<dyn Saved>>,
     /// The output that the program may still take back.
     pub held: &'a mut Vec<u8>,
+    /// The bytes that it has written so far.
+    pub written: u64,
     pub report: &'a mut Report,
 }
 
@@ -135,12 +137,13 @@ pub(super) fn run<'io, F: Frontend<'io> + Inspect<'io>>(
     code: &F::Code,
     machine: &mut F,
     run: &mut Run<'_, '_>,
-    Control { order, state, held, report }: Control<'_>,
+    Control { order, state, held, written, report }: Control<'_>,
 ) -> Result<(), Error> {
     let saved: &mut dyn Any = &mut **state.get_or_insert_with(|| Box::new(machine.save()));
     let saved = saved.downcast_mut::<F::Saved>().expect("the debugger keeps to one program");
     machine.exchange(saved);
     std::mem::swap(held, &mut machine.io().held);
+    machine.io().resume_after(written);
 
     *report = Report::default();
     // Where the machine stood, in the code that has run.

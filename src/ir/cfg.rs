@@ -33,7 +33,7 @@ pub fn canonicalise(function: &mut Function) {
     order_by_dominance(function, &predecessors);
 }
 
-fn reverse_postorder(function: &Function) -> Vec<BlockId> {
+pub fn reverse_postorder(function: &Function) -> Vec<BlockId> {
     let mut seen = function.blocks.parallel(false);
     let targets = |id: BlockId| function.blocks[id].end.targets().iter().rev();
     let (mut order, mut path) = (Vec::new(), vec![(BlockId::ENTRY, targets(BlockId::ENTRY))]);

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use unicode_width::UnicodeWidthStr;
 
-use super::{Answer, Code, Text};
+use super::{Answer, Code, Role, Text};
 use crate::Pass;
 use crate::engine::Run;
 use crate::engine::stepping::Traps;
@@ -38,6 +38,16 @@ impl Code for vm::Code {
 
     fn source(&self) -> &[u8] {
         &self.source.text
+    }
+
+    fn role(&self, pc: usize) -> Role {
+        if self.does_io(pc) {
+            Role::InputOrOutput
+        } else if self.jumps(pc) {
+            Role::Control
+        } else {
+            Role::Plain
+        }
     }
 
     fn is_cryptic(&self) -> bool {

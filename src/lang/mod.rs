@@ -113,6 +113,27 @@ impl Text<'_> {
 /// The heading of a code-golf answer, and its sections as pairs of title and text.
 pub type Answer = (String, Vec<(&'static str, String)>);
 
+pub fn markdown((heading, sections): Answer) -> String {
+    const SHORTEST_FENCE: usize = 3;
+    let section = |(title, text): (&str, String)| {
+        // The fence must be longer than any run of backticks in the code.
+        let longest = text.split(|character| character != '`').map(str::len).max().unwrap_or(0);
+        let fence = "`".repeat(SHORTEST_FENCE.max(longest + 1));
+        format!("\n{title}:\n\n{fence}\n{text}{fence}\n")
+    };
+    format!("# {heading}\n{}", sections.into_iter().map(section).collect::<String>())
+}
+
+/// What an op is for, as far as an editor's colours show that. The later tell more.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[cfg_attr(not(feature = "web"), allow(dead_code))]
+pub enum Role {
+    Plain,
+    Literal,
+    Control,
+    InputOrOutput,
+}
+
 /// A parsed program of any language.
 pub trait Code: Any + SourceMap + Debug + Send + Sync + RefUnwindSafe {
     /// Makes a machine, and hands it to [`engine::run`](crate::engine::run).
@@ -124,6 +145,8 @@ pub trait Code: Any + SourceMap + Debug + Send + Sync + RefUnwindSafe {
         Vec::new()
     }
     fn source(&self) -> &[u8];
+    #[cfg_attr(not(feature = "web"), allow(dead_code))]
+    fn role(&self, pc: usize) -> Role;
     /// Whether its columns are bytes, and not characters.
     fn place_counts_bytes(&self) -> bool {
         false

@@ -1,4 +1,4 @@
-//! What the WebAssembly build asks of JavaScript. playground/src/module.ts supplies it.
+//! What the WebAssembly build asks of JavaScript. playground/page/module.ts supplies it.
 
 #![allow(unsafe_code)]
 
@@ -14,12 +14,29 @@ unsafe extern "C" {
     /// that table. Returns the index there, or 0 if the browser has refused the module.
     fn install(module: *const u8, length: usize) -> usize;
     /// Empties that element of the table.
-    pub fn uninstall(index: usize);
+    fn uninstall(index: usize);
 }
 
-/// To Rust, an index into the table is the address of a function.
-pub fn install_module(module: &[u8]) -> Option<usize> {
-    // SAFETY: JavaScript reads only those bytes, and runs none of the module's code.
-    let index = unsafe { install(module.as_ptr(), module.len()) };
-    (index != 0).then_some(index)
+/// A module whose entry is in our table. Dropping it frees that element.
+pub struct Installed(usize);
+
+impl Installed {
+    /// `None` if the browser refuses it.
+    pub fn new(module: &[u8]) -> Option<Self> {
+        // SAFETY: JavaScript reads only those bytes, and runs none of the module's code.
+        let index = unsafe { install(module.as_ptr(), module.len()) };
+        (index != 0).then(|| Self(index))
+    }
+
+    /// To Rust, an index into the table is the address of a function.
+    pub fn index(&self) -> usize {
+        self.0
+    }
+}
+
+impl Drop for Installed {
+    fn drop(&mut self) {
+        // SAFETY: the element is this module's, and none that Rust's own function pointers use.
+        unsafe { uninstall(self.0) }
+    }
 }

@@ -8,7 +8,7 @@ pub use in_a_browser::Instant;
 
 #[cfg(target_arch = "wasm32")]
 mod in_a_browser {
-    use std::ops::Add;
+    use std::ops::{Add, Sub};
     use std::time::Duration;
 
     use crate::runtime::browser;
@@ -32,6 +32,14 @@ mod in_a_browser {
 
         pub fn checked_add(self, duration: Duration) -> Option<Self> {
             self.0.checked_add(duration).map(Self)
+        }
+    }
+
+    impl Sub for Instant {
+        type Output = Duration;
+
+        fn sub(self, earlier: Self) -> Duration {
+            self.saturating_duration_since(earlier)
         }
     }
 

@@ -26,6 +26,17 @@ pub enum ErrorKind {
     Output,
 }
 
+impl ErrorKind {
+    /// What the command exits with.
+    pub(crate) const fn exit_status(self) -> u8 {
+        match self {
+            Self::Runtime | Self::Io => 1,
+            Self::Load => 2,
+            Self::Memory | Self::Depth | Self::Timeout | Self::Output => 3,
+        }
+    }
+}
+
 /// An error in loading or running a program.
 ///
 /// `{}` prints it on one line. `{:#}` prints a report that quotes and underlines the source.
@@ -89,6 +100,13 @@ impl Error {
     /// The error of the stream or file that failed, if one did.
     pub fn io_error(&self) -> Option<&io::Error> {
         self.0.cause.as_ref()
+    }
+
+    /// For an editor, which shows the place in its own way.
+    #[cfg(feature = "web")]
+    pub(crate) fn without_place(&self) -> String {
+        let lines = [Some(&self.0.message), self.0.note.as_ref(), self.0.help.as_ref()];
+        lines.into_iter().flatten().map(String::as_str).collect::<Vec<_>>().join("\n")
     }
 
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {

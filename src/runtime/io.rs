@@ -147,6 +147,11 @@ impl<'a> Io<'a> {
         self.pauses && self.has_rung
     }
 
+    /// Counts the output of the earlier parts of this run towards the limit.
+    pub fn resume_after(&mut self, written: u64) {
+        self.written = written;
+    }
+
     /// The bytes that have come from the input stream, and that the program has not read.
     pub fn unread(&self) -> usize {
         self.input_end - self.input_at

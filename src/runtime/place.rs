@@ -15,6 +15,8 @@ pub struct Place {
     file: Option<String>,
     line: Option<usize>,
     column: usize,
+    /// The bytes that are underlined.
+    length: usize,
     /// Printable text before, under and after the underline.
     excerpt: [String; 3],
 }
@@ -30,6 +32,16 @@ impl Place {
         self.column
     }
 
+    #[cfg(feature = "web")]
+    pub(crate) fn length(&self) -> usize {
+        self.length
+    }
+
+    #[cfg(feature = "web")]
+    pub(crate) fn part(&self) -> Option<&str> {
+        self.part
+    }
+
     /// A span of bytes that have no lines.
     pub(crate) fn in_bytes(bytes: &[u8], span: Range<usize>) -> Self {
         Self {
@@ -37,6 +49,7 @@ impl Place {
             file: None,
             line: None,
             column: span.start + 1,
+            length: span.len(),
             excerpt: excerpt(bytes, span, printable),
         }
     }
@@ -59,7 +72,14 @@ impl Place {
         let show =
             |part: &[u8]| part.split(|&byte| byte == b'\t').map(printable).collect::<Vec<_>>().join("→   ");
         let file = file.map(str::to_owned);
-        Self { part: None, file, line: Some(number), column, excerpt: excerpt(line, span, show) }
+        Self {
+            part: None,
+            file,
+            line: Some(number),
+            column,
+            length: span.len(),
+            excerpt: excerpt(line, span, show),
+        }
     }
 
     /// Names the part of the program, such as "the name".

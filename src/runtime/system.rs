@@ -85,6 +85,7 @@ pub fn keep_freed_memory(bytes: usize) {
 }
 
 /// Moves to a new stack of this size for the work, unless half as much is left of this one.
+#[cfg_attr(target_arch = "wasm32", allow(unused_variables))]
 pub fn with_stack<T>(bytes: usize, work: impl FnOnce() -> T) -> T {
     std::cfg_select! {
         // The playground is linked with a stack that is large enough.

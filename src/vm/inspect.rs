@@ -88,3 +88,18 @@ impl Code {
         (copy, Traps { before, are_inserted: false })
     }
 }
+
+/// For an editor's colours.
+impl Code {
+    pub fn does_io(&self, pc: usize) -> bool {
+        let instruction = self.instructions()[pc];
+        instruction.reads_input() || instruction.writes_output()
+    }
+
+    pub fn jumps(&self, pc: usize) -> bool {
+        matches!(
+            self.instructions()[pc],
+            Instruction::Jump(_) | Instruction::Branch(..) | Instruction::Switch(..)
+        )
+    }
+}

@@ -26,12 +26,13 @@ use std::sync::Arc;
 pub use code::Code;
 pub use source::Source;
 
-use super::{Answer, Format, Likeness};
+use super::{Answer, Format, Likeness, Role};
 use crate::engine::stepping::Traps;
 use crate::engine::{self, Run};
 use crate::runtime::{Error, Finding, Io};
 use crate::{Cells, Pass};
 use cell::{Big, Int32};
+use code::Command;
 use machine::Machine;
 
 pub const FILE: Format = Format {
@@ -88,6 +89,16 @@ impl super::Code for Code {
 
     fn source(&self) -> &[u8] {
         self.source.bytes()
+    }
+
+    fn role(&self, pc: usize) -> Role {
+        match self.ops[pc].command {
+            Command::Literal => Role::Literal,
+            Command::PrintAll | Command::PrintByte | Command::PrintNumber => Role::InputOrOutput,
+            Command::ReadByte | Command::ReadNumber => Role::InputOrOutput,
+            Command::Open(_) | Command::Close(_) | Command::Call | Command::Return => Role::Control,
+            _ => Role::Plain,
+        }
     }
 
     fn place_counts_bytes(&self) -> bool {

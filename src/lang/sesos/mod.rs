@@ -19,11 +19,12 @@ use std::sync::Arc;
 
 pub use code::Code;
 
-use super::{Answer, Format, Likeness};
+use super::{Answer, Format, Likeness, Role};
 use crate::engine::stepping::Traps;
 use crate::engine::{self, Run};
 use crate::runtime::{Error, Finding, Io};
 use crate::{BrainfuckCells, Pass};
+use code::Command;
 use machine::Machine;
 
 pub const ASSEMBLY: Format = Format {
@@ -82,8 +83,17 @@ impl super::Code for Code {
         &self.source.bytes
     }
 
+    fn role(&self, pc: usize) -> Role {
+        match self.ops[pc].command {
+            Command::Add | Command::AddLarge => Role::Literal,
+            Command::Put | Command::Get | Command::Show => Role::InputOrOutput,
+            command if command.opens() || command.closes() => Role::Control,
+            _ => Role::Plain,
+        }
+    }
+
     fn written_breakpoints(&self) -> Vec<usize> {
-        (0..self.ops.len()).filter(|&pc| self.ops[pc].command == code::Command::Show).collect()
+        (0..self.ops.len()).filter(|&pc| self.ops[pc].command == Command::Show).collect()
     }
 
     fn likeness(&self) -> (Likeness, &[u8]) {

@@ -1,0 +1,146 @@
+//! Giving each variable a local.
+//!
+//! A browser's compiler does work for every local at every jump, so variables that are never live together share
+//! one. This is *linear scan*: number the instructions in order, find the interval in which each variable is live,
+//! and sweep along with a pool of the locals that are free.
+//!
+//! ```text
+//!   0  v0 = ..         v0 |            local 0
+//!   1  v1 = v0 + 1        |  v1 |      local 1
+//!   2  v2 = v1 * 2              |  v2  local 0 again
+//! ```
+
+use wasm_encoder::ValType;
+
+use super::nesting::Nesting;
+use super::signatures::{HEADER, value_type};
+use crate::backend::exits::Snapshots;
+use crate::ir::{BlockId, Function, Table, Var};
+
+// These three come first. In the root, only the context is a parameter.
+pub const CONTEXT: u32 = 0;
+pub const CALLS_LEFT: u32 = 1;
+pub const POLLS_PASSED: u32 = 2;
+
+/// What a browser's frame takes beyond its locals, with some room for the operand stack.
+const FRAME_OVERHEAD: usize = 128;
+
+pub struct Locals {
+    /// A variable that nothing uses has none.
+    pub of: Table<Var, Option<u32>>,
+    /// The side entry that a jump is on its way to, counted from 1. Zero stands for none.
+    pub side_entry: u32,
+    /// These two hold a value within the code of one instruction.
+    pub scratch32: u32,
+    pub scratch64: u32,
+    /// The type of each local, and how many of them are parameters.
+    types: Vec<ValType>,
+    params: usize,
+}
+
+impl Locals {
+    pub fn allocate(
+        function: &Function,
+        is_root: bool,
+        nesting: &Nesting,
+        snapshots: &Snapshots<'_>,
+    ) -> Self {
+        let mut types = HEADER.to_vec();
+        let mut add = |ty| {
+            types.push(ty);
+            types.len() as u32 - 1
+        };
+        let mut of = function.types.parallel(None);
+        let params = &function.blocks[BlockId::ENTRY].params;
+        for &param in params {
+            of[param] = Some(add(value_type(function.types[param])));
+        }
+        let side_entry = add(ValType::I32);
+        let scratch32 = add(ValType::I32);
+        let scratch64 = add(ValType::I64);
+
+        let intervals = Intervals::of(function, nesting, snapshots);
+        // The locals that variables share, each with its type and the end of its latest interval.
+        let mut pool: Vec<(u32, ValType, usize)> = Vec::new();
+        for var in nesting.order.iter().flat_map(|&id| function.blocks[id].definitions()) {
+            let (None, Some(end)) = (of[var], intervals.end[var]) else { continue };
+            let ty = value_type(function.types[var]);
+            let is_free =
+                |&(_, held, until): &(u32, ValType, usize)| held == ty && until < intervals.start[var];
+            let slot = pool.iter().position(is_free).unwrap_or_else(|| {
+                pool.push((add(ty), ty, end));
+                pool.len() - 1
+            });
+            let (local, _, until) = &mut pool[slot];
+            *until = end;
+            of[var] = Some(*local);
+        }
+        let params = if is_root { 1 } else { HEADER.len() + params.len() };
+        Self { of, side_entry, scratch32, scratch64, types, params }
+    }
+
+    /// Those that the function's body must declare.
+    pub fn declared(&self) -> impl Iterator<Item = ValType> {
+        self.types[self.params..].iter().copied()
+    }
+
+    /// About the machine stack that one call takes. A browser's first tier gives each local a slot.
+    pub fn frame_size(&self) -> usize {
+        let bytes = |ty: &ValType| if *ty == ValType::V128 { size_of::<u128>() } else { size_of::<u64>() };
+        FRAME_OVERHEAD + self.types.iter().map(bytes).sum::<usize>()
+    }
+}
+
+/// The first and the last number at which each variable is live.
+struct Intervals {
+    start: Table<Var, usize>,
+    end: Table<Var, Option<usize>>,
+}
+
+impl Intervals {
+    fn of(function: &Function, nesting: &Nesting, snapshots: &Snapshots<'_>) -> Self {
+        // A block takes one number for its parameters, one for each instruction and one for its terminator.
+        let mut block_starts = vec![0];
+        for &id in &nesting.order {
+            block_starts.push(block_starts[block_starts.len() - 1] + function.blocks[id].insts.len() + 2);
+        }
+
+        let mut start = function.types.parallel(0);
+        let mut end = function.types.parallel(None);
+        for (&id, &first) in nesting.order.iter().zip(&block_starts) {
+            let block = &function.blocks[id];
+            // Each use, with its number.
+            let mut uses = Vec::new();
+            for &param in &block.params {
+                start[param] = first;
+            }
+            for (inst, number) in block.insts.iter().zip(first + 1..) {
+                let Some(result) = inst.result else {
+                    uses.extend(inst.uses().map(|var| (var, number)));
+                    continue;
+                };
+                start[result] = number;
+                if snapshots[result].is_none() {
+                    uses.extend(inst.uses().map(|var| (var, number)));
+                }
+            }
+            uses.extend(block.end.uses().map(|var| (var, first + block.insts.len() + 1)));
+
+            while let Some((var, number)) = uses.pop() {
+                // A snapshot is no code. Its values are read by the exits that use it.
+                if let Some(snapshot) = snapshots[var] {
+                    uses.extend(snapshot.uses().map(|value| (value, number)));
+                    continue;
+                }
+                // A value from before a loop must last to the end of it, for the next iteration.
+                let is_after_definition =
+                    |&header: &BlockId| block_starts[nesting.position[header]] > start[var];
+                let outermost = nesting.loops_around(id).take_while(is_after_definition).last();
+                let loop_end = outermost.and_then(|header| nesting.loop_end[header]);
+                let last = loop_end.map_or(number, |position| block_starts[position] - 1);
+                end[var] = end[var].max(Some(last));
+            }
+        }
+        Self { start, end }
+    }
+}
