@@ -11,11 +11,11 @@ use crate::engine::Flow;
 /// Runs any op in the interpreter. Each helper falls back on this for all but its usual case.
 #[inline(never)]
 extern "C" fn interpret<A: Arithmetic>(context: &mut Context<Machine<'_, A>>, pc: usize, _: i64) -> Next {
-    let (op, machine) = (context.machine.code.ops[pc], &mut context.machine);
+    let op = context.machine.code.ops[pc];
+    let machine = &mut context.machine;
     // The end of the program is left to the engine.
-    if context.outcome.is_err()
-        || matches!(op.command, Command::End | Command::Return) && machine.call_depth == 0
-    {
+    let ends_program = matches!(op.command, Command::End | Command::Return) && machine.call_depth == 0;
+    if context.outcome.is_err() || ends_program {
         return Next::Leave;
     }
     machine.pc = pc;
@@ -62,7 +62,9 @@ helpers! {
         Some(())
     }
     fn store(machine, _) {
-        machine.stack.try_pop().map(|[cell]| machine.register = Some(cell))
+        let [cell] = machine.stack.try_pop()?;
+        machine.register = Some(cell);
+        Some(())
     }
     fn recall(machine, _) {
         machine.try_push([machine.register?])
@@ -71,7 +73,10 @@ helpers! {
         machine.stack.try_combine(|a, b| A::WIDTH.apply(Arith::ALL[OP], a.into(), b.into()).map(A::cell))
     }
     fn read_byte(machine, _) {
-        machine.try_push([A::cell(machine.io.buffered()?.into())]).map(|()| machine.io.skip_buffered())
+        let byte = machine.io.buffered()?;
+        machine.try_push([A::cell(byte.into())])?;
+        machine.io.skip_buffered();
+        Some(())
     }
 }
 
@@ -81,6 +86,7 @@ extern "C" fn push_number<A: Arithmetic>(
     pc: usize,
     number: i64,
 ) -> Next {
+    // The memory limit must have room for both literals, as it would in the interpreter.
     if context.machine.spare_cells() >= 2 && context.machine.stack.try_push([A::cell(number)]).is_some() {
         return Next::Continue;
     }
@@ -109,7 +115,8 @@ extern "C" fn test<A: Arithmetic, const TEST: usize, const CLOSES: bool>(
     pc: usize,
     _: i64,
 ) -> Next {
-    let (machine, test) = (&mut context.machine, Test::ALL[TEST]);
+    let machine = &mut context.machine;
+    let test = Test::ALL[TEST];
     let operands = match test {
         Test::NonZero => machine.stack.try_peek().map(|[a]| [a, A::cell(0)]),
         _ => machine.stack.try_peek(),
@@ -126,7 +133,10 @@ extern "C" fn test<A: Arithmetic, const TEST: usize, const CLOSES: bool>(
 impl<A: Arithmetic> CallThreaded for Machine<'_, A> {
     fn pair(&self, pc: usize) -> Option<Step<Self>> {
         let &[literal, next, ..] = &self.code.ops[pc..] else { return None };
-        let (Command::Literal, Command::Arith(arith)) = (literal.command, next.command) else { return None };
+        if literal.command != Command::Literal {
+            return None;
+        }
+        let Command::Arith(arith) = next.command else { return None };
         let &[a, b] = self.code.text(literal) else { return None };
         let operand = Some(A::WIDTH.apply(arith, a.into(), b.into())?);
         Some(Step { name: "push_number", helper: push_number, operand, target: Target::None })

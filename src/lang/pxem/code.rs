@@ -14,7 +14,7 @@ use crate::engine::stepping::Traps;
 use crate::ir::print;
 use crate::runtime::{Error, Place, Stop, printable, try_push};
 
-/// The condition on which a loop goes round. `a` is the top cell and `b` the one under it.
+/// The condition on which a loop runs its body. `a` is the top cell and `b` the one under it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Test {
     NonZero,
@@ -115,8 +115,11 @@ impl Command {
     }
 }
 
-/// `.t.v.m.v` sends the top cell to the bottom, and `.v.t.v.m` brings it back.
-const TURNS: [[Command; 4]; 2] = {
+pub const OPS_PER_TURN: usize = 4;
+
+/// A *turn* moves one cell from end to end. `.t.v.m.v` sends the top cell to the bottom, and `.v.t.v.m`
+/// brings it back.
+const TURNS: [[Command; OPS_PER_TURN]; 2] = {
     use Command::{Recall, Reverse, Store};
     [[Store, Reverse, Recall, Reverse], [Reverse, Store, Reverse, Recall]]
 };
@@ -124,12 +127,12 @@ const TURNS: [[Command; 4]; 2] = {
 /// How many of one of the [`TURNS`] these ops start with.
 #[inline(always)]
 pub fn count_turns(ops: &[Op]) -> usize {
-    let turn = TURNS[usize::from(ops.first().is_some_and(|op| op.command == Command::Reverse))];
-    ops.as_chunks::<4>()
-        .0
-        .iter()
-        .take_while(|ops| (0..4).all(|index| ops[index].command == turn[index]))
-        .count()
+    let starts_with_reverse = ops.first().is_some_and(|op| op.command == Command::Reverse);
+    let turn = TURNS[usize::from(starts_with_reverse)];
+    let is_turn =
+        |ops: &&[Op; OPS_PER_TURN]| (0..OPS_PER_TURN).all(|index| ops[index].command == turn[index]);
+    let (groups, _) = ops.as_chunks::<OPS_PER_TURN>();
+    groups.iter().take_while(is_turn).count()
 }
 
 const NO_ARGUMENT: u32 = u32::MAX;
@@ -202,9 +205,11 @@ impl Code {
             let in_copy = |target| {
                 if op.command == Command::End { traps.in_copy(target + 1) - 1 } else { traps.in_copy(target) }
             };
-            ops.push(Op { argument: op.target().map_or(op.argument, |target| in_copy(target) as u32), ..op });
+            let argument = op.target().map_or(op.argument, |target| in_copy(target) as u32);
+            ops.push(Op { argument, ..op });
         }
-        (Self { source: self.source.clone(), ops, contents: traps.in_copy(self.contents) }, traps)
+        let copy = Self { source: self.source.clone(), ops, contents: traps.in_copy(self.contents) };
+        (copy, traps)
     }
 
     /// The bytes that spell an op.
@@ -285,12 +290,14 @@ impl Nested for Code {
     }
 }
 
+/// Adds the ops of the name or of the contents, and an `End`.
 fn parse_part(bytes: &[u8], part: Range<usize>, ops: &mut Vec<Op>) -> Result<(), Stop> {
     let bytes = &bytes[..part.end];
     let command_at = |at: usize| match bytes[at..] {
         [b'.', next, ..] => Command::after_dot(next),
         _ => None,
     };
+    // The openers that wait for an `.a`, each with its test.
     let mut open: Vec<(u32, Test)> = Vec::new();
     let mut at = part.start;
     while at < part.end {
@@ -303,11 +310,15 @@ fn parse_part(bytes: &[u8], part: Range<usize>, ops: &mut Vec<Op>) -> Result<(),
         if let Command::Open(test) = op.command {
             try_push(&mut open, (pc, test))?;
         } else if let Some((opener, test)) = open.pop_if(|_| op.command == Command::Stray) {
+            // Each end of the loop refers to the op after the other.
             ops[opener as usize].argument = pc + 1;
-            (op.command, op.argument) = (Command::Close(test), opener + 1);
+            op.command = Command::Close(test);
+            op.argument = opener + 1;
         }
         try_push(ops, op)?;
-        if let (Command::Reverse | Command::Recall, Some(last)) = (op.command, ops.last_chunk_mut::<4>())
+        // If this op ends a turn, mark the first. See `Op::starts_turn`.
+        if matches!(op.command, Command::Reverse | Command::Recall)
+            && let Some(last) = ops.last_chunk_mut::<OPS_PER_TURN>()
             && TURNS.contains(&last.map(|op| op.command))
         {
             last[0].argument = 0;

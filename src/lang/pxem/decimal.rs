@@ -8,13 +8,23 @@ pub const MAX_NUMBER_LENGTH: usize = 20;
 pub fn write_decimal(room: &mut [u8; MAX_NUMBER_LENGTH], value: i64) -> usize {
     let Ok(short @ ..100_000_000) = u64::try_from(value) else { return write_long(room, value) };
     // Each step halves the groups of digits in one word. Copying digits of unknown length would cost more.
+    // From the low end of the word, for 123456:
+    //
+    //     fours    |   12    |  3456   |
+    //     twos     |  0 | 12 | 34 | 56 |
+    //     digits   |0 0 |1 2 |3 4 |5 6 |
     let fours = (short / 10_000) | ((short % 10_000) << 32);
+    // Multiplying by 10,486 / 2^20 divides each group by 100, and by 103 / 2^10 divides each by 10.
     let hundreds = ((fours * 10_486) >> 20) & 0x0000_007f_0000_007f;
     let twos = hundreds | ((fours - 100 * hundreds) << 16);
     let tens = ((twos * 103) >> 10) & 0x000f_000f_000f_000f;
     let digits = tens | ((twos - 10 * tens) << 8);
-    let zeros = (digits | 1 << 56).trailing_zeros() / 8;
-    room[..8].copy_from_slice(&((digits | u64::from_ne_bytes([b'0'; 8])) >> (8 * zeros)).to_le_bytes());
+
+    // Leading zeros are shifted out, but the last digit always stays.
+    const IN_LAST_DIGIT: u64 = 1 << 56;
+    let zeros = (digits | IN_LAST_DIGIT).trailing_zeros() / u8::BITS;
+    let text = (digits | u64::from_ne_bytes([b'0'; 8])) >> (u8::BITS * zeros);
+    room[..8].copy_from_slice(&text.to_le_bytes());
     8 - zeros as usize
 }
 

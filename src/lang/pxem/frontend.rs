@@ -1,4 +1,4 @@
-//! The machine as the engines see it: handing it to native code, and taking it back.
+//! The machine as the engines see it: exporting its state to native code, and importing it again.
 
 use std::ops::Range;
 
@@ -7,7 +7,9 @@ use super::code::Command;
 use super::machine::{self, FRAME_CELLS, Machine};
 use super::plan::{Entry, Plan};
 use super::stack::End;
-use super::state::{MIN_TAPE, Mode, NO_CALL_ROOM, NO_ROOM, ROOM, Shape, State, Storage, part_ends};
+use super::state::{
+    FIRST_SLIDE, Mode, NO_CALL_ROOM, NO_ROOM, Parts, ROOM, Shape, State, Storage, unjoin_ring,
+};
 use super::{Code, translate};
 use crate::engine::nest::{self, Nested};
 use crate::engine::{
@@ -21,8 +23,15 @@ use crate::runtime::{CALLS_PER_FRAME, Io, Stop};
 const MIN_SPARE: usize = 8 * ROOM;
 /// The cells to set aside for native calls on stacks in memory.
 const CALL_ROOM: usize = 1 << 16;
+/// The least room to make at an end that has run out.
+const END_ROOM: usize = 8 * ROOM;
+/// Spare memory is shared equally among the two ends, the calls and the heap.
+const SHARES: usize = 4;
 
-// SAFETY: the translator guards each access, by the rules at the top of state.rs.
+// SAFETY: the IR touches only the cells that the top of state.rs lists. The translator counts the depth, room
+// and reach that checks have shown on each path, and emits a check before an access that they do not cover.
+// Only an attempt whose back edges preserve those counts is kept. The entry checks the depth of a straight
+// stack again, and a link to a ring comes only from a ring of the same depth.
 #[allow(unsafe_code)]
 unsafe impl Translate for Code {
     type Plan = Plan;
@@ -50,7 +59,7 @@ unsafe impl Translate for Code {
     }
 
     fn mode_of(entry: &Entry) -> u8 {
-        Mode { top: entry.top, has_register: entry.has_register, is_tape: entry.storage == Storage::Tape }
+        Mode { top: entry.top, has_register: entry.has_register, is_ring: entry.storage == Storage::Ring }
             .pack()
     }
 
@@ -104,7 +113,10 @@ impl<'io, A: Arithmetic> Interpreter<'io> for Machine<'io, A> {
     }
 }
 
-// SAFETY: the state points only into buffers of the machine. A helper that moves one updates the state.
+// SAFETY: the state points into the machine's stack and frames, and the fences and the frame limit lie within
+// what they have allocated. The frames stay in place while native code runs, and so does the stack unless a
+// ring slides. That renews the fences and returns the new edge, and code on a ring follows no other pointer.
+// `admits` checks all that an entry takes for granted: the depth, the top and the register.
 #[allow(unsafe_code)]
 unsafe impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
     type Code = Code;
@@ -113,12 +125,16 @@ unsafe impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
 
     #[inline]
     fn mode(&self) -> u8 {
-        Mode { top: self.stack.top, has_register: self.register.is_some(), is_tape: false }.pack()
+        Mode { top: self.stack.top, has_register: self.register.is_some(), is_ring: false }.pack()
     }
 
     fn plan(&self, profile: &Profile, existing: &[Entry]) -> Planned<Plan> {
-        let better = existing.is_empty().then(|| nest::better_start(self.code, self.pc, profile)).flatten();
-        better.map_or_else(|| Planned::Here(Plan::new(self, profile, existing)), Planned::At)
+        if existing.is_empty()
+            && let Some(start) = nest::better_start(self.code, self.pc, profile)
+        {
+            return Planned::At(start);
+        }
+        Planned::Here(Plan::new(self, profile, existing))
     }
 
     fn replan(&self, plan: &Plan, profile: &Profile) -> Plan {
@@ -137,19 +153,18 @@ unsafe impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
         if storage == Storage::Registers {
             self.stack.straighten();
         }
-        (self.spare_cells() >= MIN_SPARE && self.stack.reserve(End::High, ROOM).is_ok()).then_some(())?;
-        let share = self.spare_cells() / 4;
-        // Template code may make calls and then enter a region that makes more, so each gets half.
-        let depth_left = self.options.max_depth.saturating_sub(self.call_depth as u64);
-        let template_calls = (self.frames.len() - self.call_depth).min(share / 2 / FRAME_CELLS) as u64;
-        let template_calls = template_calls.min(depth_left.div_ceil(2));
-        let region_calls = (depth_left - template_calls).min((share / 2 / (ROOM + FRAME_CELLS)) as u64);
-        let frames = region_calls / CALLS_PER_FRAME as u64;
-        // The root's frame counts too.
-        *calls_left = frames.saturating_sub(1).min(*calls_left as u64) as usize;
+        if self.spare_cells() < MIN_SPARE {
+            return None;
+        }
+        // This is the room at `home`, which native code uses with no check.
+        self.stack.reserve(End::High, ROOM).ok()?;
+        let share = self.spare_cells() / SHARES;
+        let template_calls = self.share_calls(share, calls_left);
 
-        let (room, cells) = (End::BOTH.map(|end| self.stack.room(end).min(share)), self.stack.export());
-        let (callers, first_frame) = (self.stack.export_callers(), self.frames.as_mut_ptr());
+        let room = End::BOTH.map(|end| self.stack.room(end).min(share));
+        let cells = self.stack.export();
+        let callers = self.stack.export_callers();
+        let first_frame = self.frames.as_mut_ptr();
         let next_frame = first_frame.wrapping_add(self.call_depth);
         let mut state = State {
             edges: [cells.start.cast(), cells.end.cast()],
@@ -163,32 +178,33 @@ unsafe impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
             floor: callers.end.cast(),
             first_frame: first_frame.cast(),
             next_frame: next_frame.cast(),
-            frame_limit: next_frame.wrapping_add(template_calls as usize).cast(),
+            frame_limit: next_frame.wrapping_add(template_calls).cast(),
             scanned: 0,
             heap_limit: self.numbers.heap_size() + self.heap_allowance().min(share * A::WIDTH.bytes),
-            next_turn: MIN_TAPE / 4,
+            next_slide: FIRST_SLIDE,
         };
-        if storage == Storage::Tape {
+        if storage == Storage::Ring {
+            // The first slide joins the ends.
             let depth = self.stack.depth();
-            state.edges[End::High] = state.turn(&mut self.stack, End::High, depth).ok()?;
+            state.edges[End::High] = state.slide(&mut self.stack, End::High, depth).ok()?;
         }
         Some(state)
     }
 
     #[inline]
     fn import_shared_state(&mut self, state: &State) {
-        // A tape may have moved the buffer, so the floor counts from where that was.
+        // A ring may have moved the buffer, so the floor counts from where that was.
         let floor = state.floor.addr() - state.cells.addr();
         self.stack.import_floor(floor / A::WIDTH.bytes);
-        self.call_depth =
-            (state.next_frame.addr() - state.first_frame.addr()) / size_of::<machine::Frame<A::Cell>>();
+        let frame_bytes = state.next_frame.addr() - state.first_frame.addr();
+        self.call_depth = frame_bytes / size_of::<machine::Frame<A::Cell>>();
         self.update_quota();
     }
 
     #[inline]
     fn import_state(&mut self, state: &State, mode: u8) -> Result<(), Stop> {
-        let Mode { top, has_register, is_tape } = Mode::unpack(mode);
-        self.take_edges(state.edges.map(|edge| edge.addr()), is_tape)?;
+        let Mode { top, has_register, is_ring } = Mode::unpack(mode);
+        self.take_edges(state.edges.map(|edge| edge.addr()), is_ring)?;
         self.stack.top = top;
         self.register = has_register.then(|| A::cell(state.register));
         Ok(())
@@ -198,18 +214,21 @@ unsafe impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
     #[inline]
     fn restore(&mut self, frame: &Frame, values: &[i64]) -> Result<(), Stop> {
         self.install(Shape::unpack(frame.layout), values)?;
-        if frame.is_waiting { self.suspend(self.pc).map(drop) } else { Ok(()) }
+        if frame.is_waiting {
+            self.suspend(self.pc)?;
+        }
+        Ok(())
     }
 
     #[inline]
     fn ticks_per_return(&self) -> u64 {
-        if self.was_tape { policy::TICKS_PER_RETURN_FROM_TAPE } else { policy::TICKS_PER_RETURN }
+        if self.was_ring { policy::TICKS_PER_RETURN_FROM_TAPE } else { policy::TICKS_PER_RETURN }
     }
 
     /// If there is no room to be had, the interpreter says so when it really runs out.
     fn service(&mut self, reason: &Reason) {
         if let Some(end) = End::BOTH.into_iter().find(|&end| reason == NO_ROOM[end]) {
-            _ = self.stack.reserve(end, 8 * ROOM);
+            _ = self.stack.reserve(end, END_ROOM);
         } else if reason == NO_CALL_ROOM {
             _ = self.stack.reserve(End::High, CALL_ROOM);
         }
@@ -217,32 +236,57 @@ unsafe impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
 }
 
 impl<A: Arithmetic> Machine<'_, A> {
+    /// Divides the calls that the limits allow, and `cells` of memory for them. Template code may make calls
+    /// and then enter a region that makes more, so each gets half. Lowers `calls_left` to the regions' part,
+    /// and returns that of template code.
+    #[inline]
+    fn share_calls(&self, cells: usize, calls_left: &mut usize) -> usize {
+        let half = cells / 2;
+        let depth_left = self.options.max_depth.saturating_sub(self.call_depth as u64);
+
+        let free_frames = self.frames.len() - self.call_depth;
+        let affordable = free_frames.min(half / FRAME_CELLS) as u64;
+        let template_calls = affordable.min(depth_left.div_ceil(2));
+
+        // A callee may hold `ROOM` cells in registers, which no fence accounts for.
+        let affordable = (half / (ROOM + FRAME_CELLS)) as u64;
+        let region_calls = affordable.min(depth_left - template_calls);
+        let frames = region_calls / CALLS_PER_FRAME as u64;
+        // The root's frame counts too.
+        *calls_left = frames.saturating_sub(1).min(*calls_left as u64) as usize;
+        template_calls as usize
+    }
+
     /// Takes over the cells between two addresses. The caller must say afterwards which end is the top.
     #[inline]
-    fn take_edges(&mut self, [low, high]: [usize; 2], is_tape: bool) -> Result<(), Stop> {
-        self.was_tape = is_tape;
-        if is_tape {
-            return part_ends(&mut self.stack, [low, high]);
+    fn take_edges(&mut self, [low, high]: [usize; 2], is_ring: bool) -> Result<(), Stop> {
+        self.was_ring = is_ring;
+        if is_ring {
+            return unjoin_ring(&mut self.stack, [low, high]);
         }
         self.stack.import(low, high);
         Ok(())
     }
 
-    /// Makes this the running process.
+    /// Deoptimises: makes the process that a snapshot describes the running one.
     #[inline]
     fn install(&mut self, shape: Shape, values: &[i64]) -> Result<(), Stop> {
-        let (edges, cells, register) = shape.split(values);
+        let Parts { edges, cached, register } = shape.split(values);
+        // First come the cells that are in memory already, and then those that were cached.
         match *edges {
-            [low, high] => self.take_edges([low as usize, high as usize], shape.storage == Storage::Tape)?,
+            [low, high] => self.take_edges([low as usize, high as usize], shape.storage == Storage::Ring)?,
             _ => {
-                self.was_tape = false;
+                self.was_ring = false;
                 self.stack.discard(self.stack.depth());
             }
         }
         for end in End::BOTH {
-            cells[end].iter().try_for_each(|&word| self.stack.push_at(end, A::cell(word)))?;
+            for &word in cached[end] {
+                self.stack.push_at(end, A::cell(word))?;
+            }
         }
-        (self.stack.top, self.register) = (shape.top, register.map(|&word| A::cell(word)));
+        self.stack.top = shape.top;
+        self.register = register.map(|&word| A::cell(word));
         Ok(())
     }
 }

@@ -72,8 +72,8 @@ extern "C" fn copy_cells<A: Arithmetic>(
     to: Address,
 ) -> Address {
     let [low, high, to] = [low, high, to].map(Address::pointer::<A::Cell>);
-    // SAFETY: native code passes the edges of a stack. `to` is below it in the same buffer, or it has
-    // checked the end of the copy against the fence.
+    // SAFETY: native code passes the edges of a stack. For a return, `to` is below it in the same buffer.
+    // For a call, the end of the copy has been checked against the fence. `copy_to` lets the two overlap.
     unsafe {
         let cells = slice::from_raw_parts_mut(low, high.offset_from_unsigned(low));
         if reversed != 0 {
@@ -94,7 +94,10 @@ extern "C" fn print_cells<A: Arithmetic>(
     let [low, high] = [low, high].map(Address::pointer::<A::Cell>);
     // SAFETY: native code passes the edges of a stack, and printing leaves the stack alone.
     let cells = unsafe { slice::from_raw_parts(low, high.offset_from_unsigned(low)) };
-    context.with_io(|machine, _| print(cells, top(reversed), &machine.numbers, &mut machine.io).map(|()| 0))
+    context.with_io(|machine, _| {
+        print(cells, top(reversed), &machine.numbers, &mut machine.io)?;
+        Ok(0)
+    })
 }
 
 /// Writes the bytes of the op at `pc` into the slots that end at the new top, `edge`.
@@ -109,7 +112,8 @@ extern "C" fn push_bytes<A: Arithmetic>(
     let bytes = code.pushed_bytes(code.ops[pc as usize]);
     let first = if reversed == 0 { edge.wrapping_sub(bytes.len()) } else { edge };
     // SAFETY: native code has moved the edge by this many cells, and checked it against the fence.
-    fill(unsafe { slice::from_raw_parts_mut(first, bytes.len()) }, top(reversed), bytes);
+    let slots = unsafe { slice::from_raw_parts_mut(first, bytes.len()) };
+    fill(slots, top(reversed), bytes);
     0
 }
 
@@ -117,13 +121,12 @@ extern "C" fn push_bytes<A: Arithmetic>(
 extern "C" fn scan<A: Arithmetic>(context: &mut Context<'_, '_, A>, at: Address) -> Address {
     let start = at.pointer::<u8>();
     let ports = &context.header.ports;
-    // SAFETY: native code passes its input cursor, which never passes the end of the lent buffer.
+    // SAFETY: native code passes its input cursor, which never passes the end of the exported buffer.
     let buffer = unsafe { slice::from_raw_parts(start, ports.input_end.addr() - start.addr()) };
     let found = scan_number(buffer, ports.input_ended, A::WIDTH, context.machine.options.bad_number);
-    found.map_or(Address::NULL, |(value, length)| {
-        context.state.scanned = value;
-        at.plus(length)
-    })
+    let Some((value, length)) = found else { return Address::NULL };
+    context.state.scanned = value;
+    at.plus(length)
 }
 
 /// Returns the end of the digits that it writes at `at`.
@@ -134,30 +137,37 @@ extern "C" fn format_number<A: Arithmetic>(_: &mut Context<'_, '_, A>, at: Addre
 }
 
 extern "C" fn random<A: Arithmetic>(context: &mut Context<'_, '_, A>, bound: i64) -> i64 {
-    random_below(context.machine.random().0, bound)
+    let (generator, _) = context.machine.random();
+    random_below(generator, bound)
 }
 
-/// Called when `at` has passed a fence of a tape. Returns where its slot is now.
+/// Called when `at` has passed a fence of a ring. Returns where its slot is now.
 extern "C" fn slide<A: Arithmetic>(context: &mut Context<'_, '_, A>, at: i64) -> i64 {
     context.with_io(|Machine { stack, .. }, state| {
         let index = stack.index_of(at as usize);
+        // The side that is running out gets more cells.
         let end = if index < stack.depth() / 2 { End::Low } else { End::High };
-        state.turn(stack, end, index).map(|slot| slot.addr() as i64)
+        let slot = state.slide(stack, end, index)?;
+        Ok(slot.addr() as i64)
     })
 }
 
 /// Never collects, because the roots are in registers. If the heap is full it fails, as it does on
 /// any error, and the interpreter runs the op again.
 extern "C" fn big<A: Arithmetic, const OP: usize>(context: &mut Context<'_, '_, A>, a: i64, b: i64) -> i64 {
-    if let Some(word) = A::WIDTH.apply(Arith::ALL[OP], a, b) {
+    let op = Arith::ALL[OP];
+    if let Some(word) = A::WIDTH.apply(op, a, b) {
         return word;
     }
-    let (machine, op, a, b) = (&mut *context.machine, Arith::ALL[OP], A::cell(a), A::cell(b));
+    let machine = &mut *context.machine;
+    let a = A::cell(a);
+    let b = A::cell(b);
     let cost = machine.numbers.cost(Some((op, b)), a);
-    if machine.numbers.heap_size() + cost > context.state.heap_limit
-        || cost > LONG_WORK
-        || (machine.io.alarm_rings() && machine.io.check_deadline().is_err())
-    {
+    let is_heap_full = machine.numbers.heap_size() + cost > context.state.heap_limit;
+    if is_heap_full || cost > LONG_WORK {
+        return BIG_FAILED;
+    }
+    if machine.io.alarm_rings() && machine.io.check_deadline().is_err() {
         return BIG_FAILED;
     }
     let result = machine.numbers.apply(op, a, b, machine.io.deadline());
@@ -165,6 +175,7 @@ extern "C" fn big<A: Arithmetic, const OP: usize>(context: &mut Context<'_, '_, 
     result.map_or(BIG_FAILED, Into::into)
 }
 
+/// Returns -1, 0 or 1.
 extern "C" fn compare<A: Arithmetic>(context: &mut Context<'_, '_, A>, a: i64, b: i64) -> i64 {
     context.machine.numbers.compare(A::cell(a), A::cell(b)) as i64
 }

@@ -8,6 +8,9 @@ use crate::runtime::{Stop, try_push};
 const NO_NUMBER: Stop = Stop::Fault("`._` found no number in the input; --bad-number zero reads that as 0");
 /// Any number of this many digits fits a word.
 const WORD_DIGITS: usize = 18;
+/// The bytes that a big number may take beyond one for each digit. They cover its cell too, so that
+/// pushing the new handle cannot start a collection.
+const BIG_OVERHEAD: usize = 128;
 
 /// The white space of C, which unlike Rust's includes the vertical tab.
 fn is_space(byte: u8) -> bool {
@@ -15,9 +18,12 @@ fn is_space(byte: u8) -> bool {
 }
 
 fn small_number(negative: bool, digits: &[u8], width: Width) -> Option<i64> {
-    let digits = (digits.len() <= WORD_DIGITS).then_some(digits)?;
+    if digits.len() > WORD_DIGITS {
+        return None;
+    }
     let size = digits.iter().fold(0, |value, digit| value * 10 + i64::from(digit - b'0'));
-    Some(if negative { -size } else { size }).filter(|value| (width.min_small..=width.max).contains(value))
+    let value = if negative { -size } else { size };
+    (width.min_small..=width.max).contains(&value).then_some(value)
 }
 
 /// The common cases, for native code: a small number that ends within `buffer`, or the lack of one that
@@ -26,8 +32,14 @@ pub fn scan_number(buffer: &[u8], is_all: bool, width: Width, bad_number: BadNum
     let start = buffer.iter().take_while(|&&byte| is_space(byte)).count();
     let first_digit = start + usize::from(matches!(buffer.get(start), Some(b'+' | b'-')));
     let end = first_digit + buffer[first_digit..].iter().take_while(|byte| byte.is_ascii_digit()).count();
-    ((end < buffer.len() || is_all) && (end > first_digit || bad_number == BadNumber::Zero)).then_some(())?;
-    Some((small_number(buffer.get(start) == Some(&b'-'), &buffer[first_digit..end], width)?, end))
+    let may_go_on = end == buffer.len() && !is_all;
+    let is_error = end == first_digit && bad_number != BadNumber::Zero;
+    if may_go_on || is_error {
+        return None;
+    }
+    let negative = buffer.get(start) == Some(&b'-');
+    let value = small_number(negative, &buffer[first_digit..end], width)?;
+    Some((value, end))
 }
 
 impl<A: Arithmetic> Machine<'_, A> {
@@ -54,8 +66,7 @@ impl<A: Arithmetic> Machine<'_, A> {
         match small_number(negative, &digits, A::WIDTH) {
             Some(value) => Ok(A::cell(value)),
             None => {
-                // This covers the cell too, so that pushing the new handle cannot start a collection.
-                let cost = if A::WIDTH.wraps { 0 } else { digits.len() + 128 };
+                let cost = if A::WIDTH.wraps { 0 } else { digits.len() + BIG_OVERHEAD };
                 self.with_heap(cost, |this| this.numbers.parse(negative, digits, this.io.deadline()))
             }
         }

@@ -1,7 +1,7 @@
 //! What each command does. This is the definition that the other engines are tested against.
 
 use super::cell::{Arith, Arithmetic, Width};
-use super::code::{Command, Op, Test, count_turns};
+use super::code::{Command, OPS_PER_TURN, Op, Test, count_turns};
 use super::machine::Machine;
 use super::stack::End;
 use crate::engine::{Flow, Observer};
@@ -12,8 +12,10 @@ const UNCLOSED_SKIP: Stop = Stop::Fault("this loop must be skipped, but it has n
 const UNCLOSED_END: Stop = Stop::Fault("the code ran out inside this loop, which has no `.a`");
 const RANDOM_OF_ZERO: Stop = Stop::Fault("`.r` of zero has no number to choose");
 
-/// What an op has been seen to do, as bits of the profile. Compiled code assumes that the rest will not happen.
+/// What an op has been seen to do, as bits of the profile. Compiled code assumes that the rest will not
+/// happen.
 pub mod seen {
+    /// The top cell was larger than the one under it.
     pub const TOP_LARGER: u8 = 1;
     pub const TOP_SMALLER: u8 = 2;
     /// It found too few cells, or no input.
@@ -32,18 +34,20 @@ pub fn order_seen(width: Width, arith: Arith, a: i64, b: i64) -> u8 {
 }
 
 impl<A: Arithmetic> Machine<'_, A> {
-    /// See [`Frontend::interpret`](crate::engine::Frontend::interpret).
+    /// See [`Interpreter::interpret`](crate::engine::Interpreter::interpret).
     #[inline(never)]
     pub fn run(&mut self, observer: &mut impl Observer) -> Result<bool, Stop> {
         // Steps are counted a straight run at a time.
-        let (ops, mut first) = (&self.code.ops[..], self.pc);
+        let ops = &self.code.ops[..];
+        let mut run_start = self.pc;
         loop {
             let pc = self.pc;
             let flow = match self.execute::<true>(ops[pc], observer) {
                 Ok(Flow::Next) => continue,
                 flow => flow,
             };
-            self.steps += (pc + 1 - std::mem::replace(&mut first, self.pc)) as u64;
+            self.steps += (pc + 1 - run_start) as u64;
+            run_start = self.pc;
             match flow? {
                 Flow::Finished => return Ok(true),
                 flow if observer.arrive(self.pc, flow == Flow::Repeated, self.steps) => return Ok(false),
@@ -52,19 +56,21 @@ impl<A: Arithmetic> Machine<'_, A> {
         }
     }
 
-    /// Programs walk their data by turning the stack like a ring, often many cells in a row. This runs all
+    /// Programs walk their data by turning the stack, often many cells in a row. This runs all
     /// the turns that start here as one superinstruction, and says whether there were any.
     #[inline(always)]
     fn turn_at_once(&mut self, first: Command) -> bool {
         let end = if first == Command::Store { self.stack.top.other() } else { self.stack.top };
         let ops = &self.code.ops[self.pc..];
-        let count = count_turns(&ops[..ops.len().min(4 * self.stack.depth())]);
+        // One copy can move no more cells than the stack holds.
+        let count = count_turns(&ops[..ops.len().min(OPS_PER_TURN * self.stack.depth())]);
         if count == 0 || self.spare_cells() == 0 || self.stack.turn(end, count).is_err() {
             return false;
         }
-        self.register =
-            Some(self.stack.peek(if first == Command::Store { self.stack.depth() - 1 } else { 0 }));
-        self.pc += 4 * count;
+        // Each turn goes by way of the register, which keeps the last cell.
+        let last_moved = if first == Command::Store { self.stack.depth() - 1 } else { 0 };
+        self.register = Some(self.stack.peek(last_moved));
+        self.pc += OPS_PER_TURN * count;
         true
     }
 
@@ -75,10 +81,15 @@ impl<A: Arithmetic> Machine<'_, A> {
         op: Op,
         observer: &mut impl Observer,
     ) -> Result<Flow, Stop> {
-        let (code, command, depth) = (self.code, op.command, self.stack.depth());
+        let code = self.code;
+        let command = op.command;
+        let depth = self.stack.depth();
         match command {
             Command::Literal => self.push_bytes(code.text(op))?,
-            Command::PushContents => self.poll().and_then(|()| self.push_bytes(code.source.contents()))?,
+            Command::PushContents => {
+                self.poll()?;
+                self.push_bytes(code.source.contents())?;
+            }
             Command::Reverse if MAY_JOIN && op.starts_turn() && self.turn_at_once(command) => {
                 return Ok(Flow::Next);
             }
@@ -89,7 +100,11 @@ impl<A: Arithmetic> Machine<'_, A> {
             Command::Copy if depth >= 1 => self.push(self.stack.peek(0))?,
             Command::Drop if depth >= 1 => self.stack.discard(1),
             Command::Store if depth >= 1 => self.register = Some(self.stack.pop()),
-            Command::Recall => self.register.map_or(Ok(()), |cell| self.push(cell))?,
+            Command::Recall => {
+                if let Some(cell) = self.register {
+                    self.push(cell)?;
+                }
+            }
             // Apart, so that neither the arithmetic nor the profiler has to ask again which it is.
             Command::Arith(Arith::Add) if depth >= 2 => self.combine(Arith::Add, observer)?,
             Command::Arith(Arith::Distance) if depth >= 2 => self.combine(Arith::Distance, observer)?,
@@ -111,19 +126,29 @@ impl<A: Arithmetic> Machine<'_, A> {
                 }
                 self.push(A::cell(byte.into()))?;
             }
-            Command::ReadNumber => self.read_number().and_then(|cell| self.push(cell))?,
+            Command::ReadNumber => {
+                let cell = self.read_number()?;
+                self.push(cell)?;
+            }
             Command::Open(test) if self.passes(test, observer) => {
                 return Ok(self.go(self.pc + 1, Flow::Forward));
             }
             Command::Open(_) => return Ok(self.go(op.target().ok_or(UNCLOSED_SKIP)?, Flow::Forward)),
             Command::Close(test) => {
-                if let Some(body) = op.target().filter(|_| self.passes(test, observer)) {
-                    return self.poll().map(|()| self.go(body, Flow::Repeated));
+                if let Some(body) = op.target()
+                    && self.passes(test, observer)
+                {
+                    self.poll()?;
+                    return Ok(self.go(body, Flow::Repeated));
                 }
                 return Ok(self.go(self.pc + 1, Flow::Forward));
             }
             Command::Stray => return Err(STRAY_CLOSER),
-            Command::Call => return self.poll().and_then(|()| self.call()).map(|()| Flow::Repeated),
+            Command::Call => {
+                self.poll()?;
+                self.call()?;
+                return Ok(Flow::Repeated);
+            }
             Command::End | Command::Return => {
                 if let Some(opener) = op.target() {
                     self.pc = opener;
@@ -135,6 +160,7 @@ impl<A: Arithmetic> Machine<'_, A> {
                 }
                 return Ok(if self.resume_caller() { Flow::Forward } else { Flow::Finished });
             }
+            // With too few cells, these do nothing.
             Command::Copy
             | Command::Drop
             | Command::Store
@@ -154,10 +180,14 @@ impl<A: Arithmetic> Machine<'_, A> {
 
     #[inline(always)]
     fn combine(&mut self, arith: Arith, observer: &mut impl Observer) -> Result<(), Stop> {
-        let (a, b) = (self.stack.peek(0), self.stack.peek(1));
+        let a = self.stack.peek(0);
+        let b = self.stack.peek(1);
         let result = self.arithmetic(arith, a, b)?;
-        let (a, b, word) = (a.into(), b.into(), result.into());
-        if !A::WIDTH.wraps && a.min(b).min(word) < A::WIDTH.min_small {
+        let a: i64 = a.into();
+        let b: i64 = b.into();
+        // Handles are the lowest words.
+        let lowest = a.min(b).min(result.into());
+        if !A::WIDTH.wraps && lowest < A::WIDTH.min_small {
             observer.note(self.pc, seen::BIG);
         } else if !matches!(arith, Arith::Add | Arith::Multiply) {
             observer.note(self.pc, order_seen(A::WIDTH, arith, a, b));
@@ -179,7 +209,7 @@ impl<A: Arithmetic> Machine<'_, A> {
             return a.into() != 0;
         }
         let b = self.stack.pop();
-        if A::small(a).and(A::small(b)).is_none() {
+        if A::small(a).is_none() || A::small(b).is_none() {
             observer.note(self.pc, seen::BIG);
         }
         test.holds(self.numbers.compare(a, b))
@@ -228,15 +258,20 @@ pub fn print<A: Arithmetic>(
     numbers: &A,
     io: &mut Io<'_>,
 ) -> Result<(), Stop> {
-    let write = |(byte, &cell): (&mut u8, &A::Cell)| *byte = numbers.low_byte(cell);
     while !cells.is_empty() {
+        // The output buffer may have room for only some of them.
         let bytes = io.claim(cells.len())?;
-        let (count, rest) = (bytes.len(), cells.len() - bytes.len());
+        let count = bytes.len();
         if top == End::High {
-            bytes.iter_mut().zip(cells[rest..].iter().rev()).for_each(write);
+            let rest = cells.len() - count;
+            for (byte, &cell) in bytes.iter_mut().zip(cells[rest..].iter().rev()) {
+                *byte = numbers.low_byte(cell);
+            }
             cells = &cells[..rest];
         } else {
-            bytes.iter_mut().zip(cells).for_each(write);
+            for (byte, &cell) in bytes.iter_mut().zip(cells) {
+                *byte = numbers.low_byte(cell);
+            }
             cells = &cells[count..];
         }
     }

@@ -36,34 +36,47 @@ impl Known {
     }
 
     fn forget_stack(&mut self) {
-        (self.cells, self.whole) = (Vec::new(), false);
+        self.cells = Vec::new();
+        self.whole = false;
     }
 
     /// Follows the op at `pc`, which is no test.
     pub fn run(&mut self, code: &Code, pc: usize) {
         let op = code.ops[pc];
         if self.cells.len() < op.command.operands() {
+            // The op may or may not have found its operands.
             if !self.whole {
                 *self = Self::default();
             }
             return;
         }
-        let pushed = match op.command {
-            Command::Literal | Command::PushContents => return self.push_bytes(code.pushed_bytes(op)),
-            Command::Reverse if self.whole => return self.cells.reverse(),
-            Command::PrintAll => return (self.cells, self.whole) = (Vec::new(), true),
-            Command::PrintByte | Command::PrintNumber | Command::Drop => {
-                return self.cells.truncate(self.cells.len() - 1);
+        match op.command {
+            Command::Literal | Command::PushContents => self.push_bytes(code.pushed_bytes(op)),
+            Command::Reverse if self.whole => self.cells.reverse(),
+            Command::PrintAll => {
+                self.cells = Vec::new();
+                self.whole = true;
             }
-            Command::Store => return self.register = Some(self.pop()),
-            Command::ReadByte | Command::ReadNumber => None,
-            Command::Random => self.pop().filter(|bound| bound.abs() == 1).map(|_| 0),
-            Command::Arith(arith) => self.pop().zip(self.pop()).and_then(|(a, b)| fold(arith, a, b)),
-            Command::Copy => self.cells[self.cells.len() - 1],
-            Command::Recall if self.register.is_some() => self.register.flatten(),
-            _ => return self.forget_stack(),
-        };
-        self.cells.push(pushed);
+            Command::PrintByte | Command::PrintNumber | Command::Drop => _ = self.pop(),
+            Command::Store => self.register = Some(self.pop()),
+            Command::ReadByte | Command::ReadNumber => self.push(None),
+            Command::Random => {
+                let has_one_choice = matches!(self.pop(), Some(1 | -1));
+                self.push(has_one_choice.then_some(0));
+            }
+            Command::Arith(arith) => {
+                let a = self.pop();
+                let b = self.pop();
+                self.push(a.zip(b).and_then(|(a, b)| fold(arith, a, b)));
+            }
+            Command::Copy => self.push(self.cells[self.cells.len() - 1]),
+            Command::Recall if self.register.is_some() => self.push(self.register.flatten()),
+            _ => self.forget_stack(),
+        }
+    }
+
+    fn push(&mut self, cell: Option<i64>) {
+        self.cells.push(cell);
         self.trim();
     }
 
@@ -82,11 +95,12 @@ impl Known {
     /// Follows a test, and returns whether it passes, if that is certain.
     pub fn test(&mut self, test: Test) -> Option<bool> {
         if self.cells.len() < test.operands() {
-            let starved = self.whole.then_some(true);
-            if !self.whole {
-                self.forget_stack();
+            // A test that finds too few cells passes.
+            if self.whole {
+                return Some(true);
             }
-            return starved;
+            self.forget_stack();
+            return None;
         }
         let a = self.pop();
         let b = if test == Test::NonZero { Some(0) } else { self.pop() };
@@ -94,9 +108,10 @@ impl Known {
     }
 }
 
-/// Whether the loop that the `.a` at `closer` ends goes round again, if that is certain.
+/// Whether the loop that the `.a` at `closer` ends runs another iteration, if that is certain.
 pub fn repeats(code: &Code, closer: usize) -> Option<bool> {
     let Command::Close(test) = code.ops[closer].command else { return None };
+    // Run the ops that lead straight to the test, on a stack of which nothing is known.
     let is_straight = |pc: &usize| !matches!(code.ops[*pc].command, Command::Open(_) | Command::Close(_));
     let start = (0..closer).rev().take(LOOK_BACK).take_while(is_straight).last().unwrap_or(closer);
     let mut known = Known::default();
@@ -115,13 +130,21 @@ pub fn may_repeat(code: &Code, pc: usize) -> bool {
 }
 
 /// Whether the register is sure to be set again before it is read, from `pc` on a stack this deep.
+///
+/// This follows every path until it meets a `.t` or the end of the process. The depth matters because a
+/// `.t` on an empty stack sets nothing.
 pub fn is_register_dead(code: &Code, pc: usize, depth: usize) -> bool {
-    let (mut paths, mut seen, mut furthest) = (vec![(pc, depth)], Vec::with_capacity(LOOK_AHEAD), pc);
+    // Both lists pair an op with the least depth there.
+    let mut paths = vec![(pc, depth)];
+    let mut seen = Vec::with_capacity(LOOK_AHEAD);
+    let mut furthest = pc;
     while let Some((pc, depth)) = paths.pop() {
         let op = code.ops[pc];
+        // A visit that knew of no more cells has covered this one.
         if pc <= furthest && seen.iter().any(|&(other, least)| other == pc && least <= depth) {
             continue;
-        } else if seen.len() == LOOK_AHEAD {
+        }
+        if seen.len() == LOOK_AHEAD {
             return false;
         }
         seen.push((pc, depth));
@@ -138,7 +161,10 @@ pub fn is_register_dead(code: &Code, pc: usize, depth: usize) -> bool {
             _ => 0,
         };
         let depth = depth.saturating_sub(operands) + pushed;
-        paths.extend(op.target().into_iter().chain([pc + 1]).map(|next| (next, depth)));
+        if let Some(target) = op.target() {
+            paths.push((target, depth));
+        }
+        paths.push((pc + 1, depth));
     }
     true
 }

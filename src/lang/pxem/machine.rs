@@ -20,6 +20,7 @@ const MIN_GARBAGE: usize = 256 << 10;
 #[derive(Clone, Copy, Default)]
 #[repr(C)]
 pub struct Frame<T> {
+    /// The index at which its cells start.
     pub floor: usize,
     pub register: T,
     /// Twice the op to go on with, plus one if the register is set.
@@ -52,8 +53,8 @@ pub struct Machine<'a, A: Arithmetic> {
     pub numbers: A,
     pub io: Io<'a>,
     pub steps: u64,
-    /// Whether native code last left the stack as a tape.
-    pub was_tape: bool,
+    /// Whether native code last left the stack as a ring.
+    pub was_ring: bool,
     /// The first `call_depth` are in use. Template code can fill the rest.
     pub frames: Vec<Frame<A::Cell>>,
     pub call_depth: usize,
@@ -76,7 +77,7 @@ impl<'a, A: Arithmetic> Machine<'a, A> {
             numbers: A::default(),
             io,
             steps: 0,
-            was_tape: false,
+            was_ring: false,
             frames: Vec::new(),
             call_depth: 0,
             random: None,
@@ -140,8 +141,8 @@ impl<'a, A: Arithmetic> Machine<'a, A> {
 
     fn collect(&mut self) {
         if self.numbers.heap_size() > 0 {
-            let registers =
-                self.frames[..self.call_depth].iter().map(|frame| frame.register).chain(self.register);
+            let callers = &self.frames[..self.call_depth];
+            let registers = callers.iter().map(|frame| frame.register).chain(self.register);
             self.numbers.collect(self.stack.all().chain(registers));
             // Garbage in proportion to the roots and the survivors pays for the next collection.
             let roots = self.stack.floor() + self.stack.depth() + self.call_depth;
@@ -164,7 +165,9 @@ impl<'a, A: Arithmetic> Machine<'a, A> {
     /// Pushes these in order, if that takes no more memory.
     #[inline(always)]
     pub fn try_push<const N: usize>(&mut self, cells: [A::Cell; N]) -> Option<()> {
-        (self.stack.depth() + N <= self.quota).then_some(())?;
+        if self.stack.depth() + N > self.quota {
+            return None;
+        }
         self.stack.try_push(cells)
     }
 
@@ -177,10 +180,10 @@ impl<'a, A: Arithmetic> Machine<'a, A> {
             _ => None,
         };
         if pushed.is_some() {
-            Ok(())
-        } else {
-            self.afford(bytes.len()).and_then(|()| self.stack.push_bytes(bytes))
+            return Ok(());
         }
+        self.afford(bytes.len())?;
+        self.stack.push_bytes(bytes)
     }
 
     /// `a` and `b` must still be on the stack.
@@ -210,7 +213,8 @@ impl<'a, A: Arithmetic> Machine<'a, A> {
         self.stack.copy_caller(floor)
     }
 
-    /// Sets the running process aside, to go on at `pc`, and leaves an empty one in its place.
+    /// Sets the running process aside, to go on at `pc`, and leaves an empty one in its place. Returns the
+    /// floor of the one set aside.
     #[inline]
     pub fn suspend(&mut self, pc: usize) -> Result<usize, Stop> {
         let floor = self.stack.suspend();
@@ -218,8 +222,8 @@ impl<'a, A: Arithmetic> Machine<'a, A> {
             self.add_frames()?;
         }
         let resume = Frame::<A::Cell>::pack_resume(pc, self.register.is_some());
-        self.frames[self.call_depth] =
-            Frame { floor, register: self.register.take().unwrap_or_default(), resume };
+        let register = self.register.take().unwrap_or_default();
+        self.frames[self.call_depth] = Frame { floor, register, resume };
         self.call_depth += 1;
         self.update_quota();
         Ok(floor)

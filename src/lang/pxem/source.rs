@@ -45,12 +45,15 @@ impl Source {
     }
 
     pub fn place(&self, span: Range<usize>) -> Place {
-        let (part, bytes, start) = if span.end <= self.name_length {
-            ("the name", self.name(), 0)
-        } else {
-            ("the contents", self.contents(), self.name_length)
-        };
+        let is_in_name = span.end <= self.name_length;
         let listed = self.listing.as_ref().and_then(|listing| listing.place(span.clone()));
-        listed.unwrap_or_else(|| Place::in_bytes(bytes, span.start - start..span.end - start)).within(part)
+        let place = match listed {
+            Some(place) => place,
+            None if is_in_name => Place::in_bytes(self.name(), span),
+            None => {
+                Place::in_bytes(self.contents(), span.start - self.name_length..span.end - self.name_length)
+            }
+        };
+        place.within(if is_in_name { "the name" } else { "the contents" })
     }
 }

@@ -6,8 +6,8 @@
 //! ```
 //!
 //! The running stack is a deque: `.v` only changes which end is the top. It is a straight run of
-//! cells and not a ring, so native code reaches a cell with one constant offset and no mask. A
-//! queue drifts until it meets the end of its room, and is then moved back.
+//! cells that never wraps round, so native code reaches a cell with one constant offset and no mask.
+//! A queue drifts until it meets the end of its room, and is then moved back.
 
 use std::ops::{Index, IndexMut, Range};
 
@@ -19,6 +19,12 @@ const MIN_ROOM: usize = 4096;
 const SHORT: usize = 4;
 /// Most programs never outgrow this.
 const FIRST_CAPACITY: usize = 512;
+/// A buffer that grows gains at least this fraction of the cells that it holds.
+const LEAST_GROWTH_DIVISOR: usize = 8;
+/// The end that has not run out keeps up to this fraction of the new room.
+const OTHER_END_DIVISOR: usize = 4;
+/// The most of the buffer's spare cells that the low end takes, as a multiple of the new room.
+const MAX_SURPLUS_FACTOR: usize = 4;
 
 /// An end of the stack, by address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -51,10 +57,17 @@ impl<T> IndexMut<End> for [T; 2] {
 
 /// Writes a run of literals at the start of `slots`, with the first towards `top`.
 pub fn fill<T: From<u8>>(slots: &mut [T], top: End, bytes: &[u8]) {
-    let write = |(slot, &byte): (&mut T, &u8)| *slot = byte.into();
     match top {
-        End::High => slots.iter_mut().zip(bytes.iter().rev()).for_each(write),
-        End::Low => slots.iter_mut().zip(bytes).for_each(write),
+        End::High => {
+            for (slot, &byte) in slots.iter_mut().zip(bytes.iter().rev()) {
+                *slot = byte.into();
+            }
+        }
+        End::Low => {
+            for (slot, &byte) in slots.iter_mut().zip(bytes) {
+                *slot = byte.into();
+            }
+        }
     }
 }
 
@@ -147,7 +160,10 @@ impl<T: Copy + Default> Stack<T> {
         T: From<u8>,
     {
         if bytes.len() <= SHORT {
-            return bytes.iter().rev().try_for_each(|&byte| self.push(byte.into()));
+            for &byte in bytes.iter().rev() {
+                self.push(byte.into())?;
+            }
+            return Ok(());
         }
         self.reserve(self.top, bytes.len())?;
         if self.top == End::High {
@@ -162,7 +178,9 @@ impl<T: Copy + Default> Stack<T> {
 
     #[inline]
     pub fn clear(&mut self) {
-        (self.low, self.high, self.top) = (self.floor, self.floor, End::High);
+        self.low = self.floor;
+        self.high = self.floor;
+        self.top = End::High;
     }
 
     #[inline]
@@ -181,24 +199,26 @@ impl<T: Copy + Default> Stack<T> {
     fn make_room(&mut self, end: End, count: usize) -> Result<(), Stop> {
         let depth = self.depth();
         let allowed = self.most.saturating_sub(self.floor + depth);
-        let least = depth / 8 + MIN_ROOM;
+        let least = depth / LEAST_GROWTH_DIVISOR + MIN_ROOM;
         let generous = (depth.min(allowed) + MIN_ROOM).max(least);
         self.spread(end, count, generous).or_else(|_| self.spread(end, count, least))
     }
 
+    /// Moves the cells so that the ends share `room`, and `end` has at least `count` of it.
     fn spread(&mut self, end: End, count: usize, room: usize) -> Result<(), Stop> {
-        let kept = self.room(end.other()).min(room / 4);
-        let gained = count.max(room - room / 4);
+        let kept = self.room(end.other()).min(room / OTHER_END_DIVISOR);
+        let gained = count.max(room - room / OTHER_END_DIVISOR);
         let needed = self.floor + self.depth() + kept + gained;
         if needed > self.cells.len() {
             // Callers' cells never move, but deep recursion must still grow geometrically.
-            let length = needed + self.floor / 8;
+            let length = needed + self.floor / LEAST_GROWTH_DIVISOR;
             self.cells.try_reserve_exact(length - self.cells.len()).map_err(|_| Stop::Allocation)?;
             self.cells.resize(length, T::default());
         }
         // The high end gets whatever else the buffer has, so let the low end share in that.
-        let surplus = (self.cells.len() - needed).min(4 * room);
-        self.move_to(self.floor + if end == End::Low { gained + surplus } else { kept });
+        let surplus = (self.cells.len() - needed).min(MAX_SURPLUS_FACTOR * room);
+        let low_room = if end == End::Low { gained + surplus } else { kept };
+        self.move_to(self.floor + low_room);
         Ok(())
     }
 
@@ -206,7 +226,8 @@ impl<T: Copy + Default> Stack<T> {
     fn move_to(&mut self, low: usize) {
         if low != self.low {
             self.copy(self.low..self.high, low);
-            (self.low, self.high) = (low, low + self.depth());
+            self.high = low + self.depth();
+            self.low = low;
         }
     }
 
@@ -227,15 +248,17 @@ impl<T: Copy + Default> Stack<T> {
         }
     }
 
-    /// Turns the stack like a ring: this many cells leave the other end, and arrive at `end`.
+    /// Turns the stack: this many cells leave the other end, and arrive at `end`.
     pub fn turn(&mut self, end: End, count: usize) -> Result<(), Stop> {
         self.reserve(end, count)?;
         if end == End::High {
             self.cells.copy_within(self.low..self.low + count, self.high);
-            (self.low, self.high) = (self.low + count, self.high + count);
+            self.low += count;
+            self.high += count;
         } else {
             self.cells.copy_within(self.high - count..self.high, self.low - count);
-            (self.low, self.high) = (self.low - count, self.high - count);
+            self.low -= count;
+            self.high -= count;
         }
         Ok(())
     }
@@ -264,7 +287,8 @@ impl<T: Copy + Default> Stack<T> {
     pub fn resume(&mut self, floor: usize) {
         self.straighten();
         self.move_to(self.floor);
-        (self.floor, self.low) = (floor, floor);
+        self.floor = floor;
+        self.low = floor;
     }
 
     /// The running process's cells, from the low end.
@@ -313,9 +337,11 @@ impl<T: Copy + Default> Stack<T> {
     #[inline]
     pub fn import(&mut self, low: usize, high: usize) {
         let index = |address: usize| address.wrapping_sub(self.cells.as_ptr().addr()) / size_of::<T>();
-        let (low, high) = (index(low), index(high));
+        let low = index(low);
+        let high = index(high);
         assert!(self.floor <= low && low <= high && high <= self.cells.len(), "native code left the stack");
-        (self.low, self.high) = (low, high);
+        self.low = low;
+        self.high = high;
     }
 }
 
@@ -359,8 +385,14 @@ impl<T: Copy> Stack<T> {
     #[inline(always)]
     pub fn try_combine(&mut self, combine: impl Fn(T, T) -> Option<T>) -> Option<()> {
         match (self.top, self.cells.get_mut(self.low..self.high)?) {
-            (End::High, [.., b, a]) => (*b, self.high) = (combine(*a, *b)?, self.high - 1),
-            (End::Low, [a, b, ..]) => (*b, self.low) = (combine(*a, *b)?, self.low + 1),
+            (End::High, [.., b, a]) => {
+                *b = combine(*a, *b)?;
+                self.high -= 1;
+            }
+            (End::Low, [a, b, ..]) => {
+                *b = combine(*a, *b)?;
+                self.low += 1;
+            }
             _ => return None,
         }
         Some(())

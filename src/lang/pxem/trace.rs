@@ -14,7 +14,8 @@ const SHOWN: usize = 6;
 impl<A: Arithmetic> Machine<'_, A> {
     pub fn run_with_trace(&mut self) -> Result<(), Stop> {
         loop {
-            let (pc, op) = (self.pc, self.code.ops[self.pc]);
+            let pc = self.pc;
+            let op = self.code.ops[self.pc];
             self.steps += 1;
             let is_finished = self.execute::<false>(op, &mut ())? == Flow::Finished;
             if !is_finished || op.command != Command::End {
@@ -28,7 +29,9 @@ impl<A: Arithmetic> Machine<'_, A> {
 
     fn show_step(&mut self, pc: usize) -> Result<(), Stop> {
         let register = self.register.map_or("unset".to_owned(), |cell| self.show_cell(cell));
-        let (step, stack, calls) = (self.code.describe(pc), self.show_stack(), self.call_depth);
+        let step = self.code.describe(pc);
+        let stack = self.show_stack();
+        let calls = self.call_depth;
         self.io.trace(&format!("{step:40}  stack [{stack}]  register {register}  depth {calls}"))
     }
 
@@ -41,13 +44,13 @@ impl<A: Arithmetic> Machine<'_, A> {
         let cells = |from: usize, to: usize| -> Vec<String> {
             (from..to).rev().map(|index| self.show_cell(self.stack.peek(index))).collect()
         };
-        match self.stack.depth() {
-            depth if depth <= 2 * SHOWN + 1 => cells(0, depth),
-            depth => {
-                [cells(depth - SHOWN, depth), vec![format!("…{} more…", depth - 2 * SHOWN)], cells(0, SHOWN)]
-                    .concat()
-            }
+        let depth = self.stack.depth();
+        // A note in place of one cell would save nothing.
+        if depth <= 2 * SHOWN + 1 {
+            return cells(0, depth).join(" ");
         }
-        .join(" ")
+        let bottom = cells(depth - SHOWN, depth).join(" ");
+        let top = cells(0, SHOWN).join(" ");
+        format!("{bottom} …{} more… {top}", depth - 2 * SHOWN)
     }
 }

@@ -43,7 +43,8 @@ impl Arithmetic for Big {
     fn cost(&self, op: Option<(Arith, i64)>, a: i64) -> usize {
         let size = |cell| self.0.size_of(cell);
         match op {
-            Some((Arith::Add | Arith::Distance, b)) => size(a).max(size(b)) + 8,
+            // A carry may take one more word.
+            Some((Arith::Add | Arith::Distance, b)) => size(a).max(size(b)) + size_of::<u64>(),
             Some((_, b)) if Self::small(a.max(b)).is_some() => size(a) + size(b),
             Some((_, b)) => WORKSPACE * (size(a) + size(b)),
             None => WORKSPACE * size(a),
@@ -51,7 +52,9 @@ impl Arithmetic for Big {
     }
 
     fn apply(&mut self, op: Arith, a: i64, b: i64, deadline: Option<Instant>) -> Result<i64, Stop> {
-        let (larger, smaller) = if self.compare(a, b).is_ge() { (a, b) } else { (b, a) };
+        let is_in_order = self.compare(a, b).is_ge();
+        let larger = if is_in_order { a } else { b };
+        let smaller = if is_in_order { b } else { a };
         if op.divides() && smaller == 0 {
             return Err(Stop::DIVISION_BY_ZERO);
         }
@@ -63,13 +66,16 @@ impl Arithmetic for Big {
             Arith::Remainder => larger % smaller,
         };
         let cost = self.cost(Some((op, b)), a);
-        let (larger, smaller) = (self.0.get(larger), self.0.get(smaller));
+        let larger = self.0.get(larger);
+        let smaller = self.0.get(smaller);
         let result = if cost < SLOW || deadline.is_none() {
             probe(cost)?;
             work(&larger, &smaller)
         } else {
+            // Work that may have to be given up at the deadline needs its own copy of the operands.
             probe(2 * cost)?;
-            let (larger, smaller) = (larger.into_owned(), smaller.into_owned());
+            let larger = larger.into_owned();
+            let smaller = smaller.into_owned();
             guarded(cost, deadline, move || work(&larger, &smaller))?
         };
         self.0.put(result)
@@ -82,6 +88,7 @@ impl Arithmetic for Big {
         probe(self.cost(None, bound))?;
         let bound = self.0.get(bound).into_owned().unsigned_abs();
         let mut bytes = vec![0; bound.bit_len().div_ceil(8)];
+        // Drawing until the number is in range keeps it uniform. At least half of the draws are.
         loop {
             random.fill_bytes(&mut bytes);
             let mut drawn = UBig::from_le_bytes(&bytes);

@@ -63,7 +63,8 @@ impl Width {
     pub fn apply(self, op: Arith, a: i64, b: i64) -> Option<i64> {
         let small = |word: i64| (self.wraps || word >= self.min_small).then_some(word);
         let fit = |word: i64| if self.wraps { Some(i64::from(word as i32)) } else { small(word) };
-        let (larger, smaller) = (a.max(b), small(a.min(b))?);
+        let larger = a.max(b);
+        let smaller = small(a.min(b))?;
         fit(match op {
             Arith::Add => a.checked_add(b)?,
             Arith::Multiply => a.checked_mul(b)?,
@@ -131,6 +132,7 @@ pub trait Arithmetic: Clone + Default + 'static {
     fn abridged(&self, cell: Self::Cell) -> String {
         cell.into().to_string()
     }
+
     fn random_below(&mut self, random: &mut Random, bound: Self::Cell) -> Result<Self::Cell, Stop> {
         Ok(Self::cell(random_below(random, bound.into())))
     }

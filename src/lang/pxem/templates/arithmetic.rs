@@ -18,8 +18,10 @@ struct Order {
 
 impl Writer<'_, '_> {
     pub(super) fn arithmetic(&mut self, op: Arith) {
-        let (a, b) = (self.pop(), self.pop());
-        if let (Operand::Constant(a), Operand::Constant(b)) = (a, b)
+        let a = self.pop();
+        let b = self.pop();
+        if let Operand::Constant(a) = a
+            && let Operand::Constant(b) = b
             && let Some(result) = self.width.apply(op, a, b)
         {
             self.piece.note_now(self.pc, order_seen(self.width, op, a, b));
@@ -51,7 +53,8 @@ impl Writer<'_, '_> {
 
     /// With exact cells, a result that overflows is the interpreter's.
     fn compute(&mut self, op: Arithmetic, a: Operand, b: Operand) -> Reg {
-        let (a, result) = (self.in_register(a), self.fresh_register());
+        let a = self.in_register(a);
+        let result = self.fresh_register();
         if self.width.wraps {
             self.piece.asm.compute(op, self.ty, result, a, b);
         } else {
@@ -68,12 +71,10 @@ impl Writer<'_, '_> {
 
     /// The order that the interpreter has seen. Failing that, a constant is most likely the smaller.
     fn order(&self, top: Operand, under: Operand) -> Order {
+        let was_larger = self.piece.has_seen(self.pc, seen::TOP_LARGER);
+        let was_smaller = self.piece.has_seen(self.pc, seen::TOP_SMALLER);
         let is_top_larger =
-            match [seen::TOP_LARGER, seen::TOP_SMALLER].map(|bit| self.piece.has_seen(self.pc, bit)) {
-                [true, false] => true,
-                [false, true] => false,
-                _ => !matches!(top, Operand::Constant(_)),
-            };
+            if was_larger != was_smaller { was_larger } else { !matches!(top, Operand::Constant(_)) };
         if is_top_larger {
             Order { larger: top, smaller: under, usual: seen::TOP_LARGER, reversed: seen::TOP_SMALLER }
         } else {
@@ -82,7 +83,8 @@ impl Writer<'_, '_> {
     }
 
     fn distance(&mut self, order: Order) -> Reg {
-        let (pc, ty) = (self.pc, self.ty);
+        let pc = self.pc;
+        let ty = self.ty;
         let difference = self.compute(Arithmetic::Subtract, order.larger, order.smaller);
         // Negating the least word overflows, but that is a handle too, which the caller checks for.
         let done = self.piece.asm.new_label();
@@ -103,9 +105,13 @@ impl Writer<'_, '_> {
 
     /// The least cell is never the larger beside -1, so the processor's division cannot overflow.
     fn divide(&mut self, op: Arithmetic, order: Order) -> Reg {
-        let (pc, ty) = (self.pc, self.ty);
-        let (larger, result) = (self.in_register(order.larger), self.fresh_register());
-        let (by_zero, done) = (self.rare_case(), self.piece.asm.new_label());
+        let pc = self.pc;
+        let ty = self.ty;
+        let larger = self.in_register(order.larger);
+        let result = self.fresh_register();
+        let by_zero = self.rare_case();
+        let done = self.piece.asm.new_label();
+        // The rare path divides the other way round. Equal operands take it too, but show no order.
         let not_larger = self.piece.rarely(|piece| {
             let divide = piece.asm.new_label();
             piece.asm.branch(Condition::Equal, ty, larger, 0.into(), by_zero);

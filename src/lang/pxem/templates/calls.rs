@@ -26,9 +26,10 @@ const ADDRESS: Reg = Reg::GENERAL[4];
 const SIZE: Reg = Reg::GENERAL[5];
 const VALUE: Reg = Reg::GENERAL[6];
 
-/// A stack of more bytes than this is copied four words at a time. That would be slow for cells that were
-/// just stored, since a load cannot take its value from two stores.
+/// A stack of more bytes than this is copied several words at a time. That would be slow for cells that
+/// were just stored, since a load cannot take its value from two stores.
 const SHORT_COPY: i32 = 48;
+const WORDS_AT_A_TIME: i32 = 4;
 
 /// Where the fields of a [`Frame`] lie, for one kind of cell.
 #[derive(Clone, Copy)]
@@ -74,7 +75,7 @@ impl Writer<'_, '_> {
     }
 
     pub(super) fn call(&mut self) {
-        let (ty, layout) = (self.ty, self.frame_layout);
+        // There must be a free frame, and room for a copy of the stack.
         let unusual = self.start_call_or_return();
         let end_of_copy = ADDRESS;
         self.branch_on_field(FRAME_LIMIT, Condition::Equal, FRAME, unusual);
@@ -82,8 +83,27 @@ impl Writer<'_, '_> {
         self.piece.asm.compute(Arithmetic::Add, Type::I64, end_of_copy, HIGH, SIZE.into());
         self.branch_on_field(FENCES[End::High], Condition::Below, end_of_copy, unusual);
 
+        self.push_frame();
+
+        // The copy becomes the running stack, with its floor at the caller's top.
+        self.copy_stack();
+        self.piece.asm.copy(Type::I64, LOW, HIGH.into());
+        self.piece.asm.copy(Type::I64, HIGH, end_of_copy.into());
+        self.set_floor();
+
+        let new_process = Mode { has_register: false, ..self.mode };
+        self.piece.jump_back(Spot::new(self.code.contents, new_process.pack()));
+        // The return will look for code at the next op.
+        self.piece.is_wanted(self.spot(self.pc + 1));
+    }
+
+    /// Fills the next [`Frame`] with the running process.
+    fn push_frame(&mut self) {
+        let ty = self.ty;
+        let layout = self.frame_layout;
         let resume = Frame::<()>::pack_resume(self.pc + 1, self.mode.has_register);
         let asm = &mut *self.piece.asm;
+        // A frame's floor is an index and not an address, since the buffer may move.
         asm.load(Type::I64, VALUE, Memory::field(CELLS));
         asm.compute(Arithmetic::Subtract, Type::I64, VALUE, LOW, VALUE.into());
         asm.compute(Arithmetic::ShiftRight, Type::I64, VALUE, VALUE, i64::from(ty.bytes().ilog2()).into());
@@ -94,33 +114,26 @@ impl Writer<'_, '_> {
         asm.store(Type::I32, Memory::at(FRAME, layout.resume), i64::from(resume).into());
         asm.compute(Arithmetic::Add, Type::I64, FRAME, FRAME, layout.size.into());
         asm.store(Type::I64, Memory::field(NEXT_FRAME), FRAME.into());
-
-        self.copy_stack();
-        self.piece.asm.copy(Type::I64, LOW, HIGH.into());
-        self.piece.asm.copy(Type::I64, HIGH, end_of_copy.into());
-        self.set_floor();
-        let new_process = Mode { has_register: false, ..self.mode };
-        self.piece.jump_back(Spot::new(self.code.contents, new_process.pack()));
-        self.piece.is_wanted(self.spot(self.pc + 1));
     }
 
     /// Copies the stack to just above itself, and spoils the low edge. It may copy a little too much, for
     /// which there is room beyond the fence.
     fn copy_stack(&mut self) {
-        let (cell, done) = (self.ty, self.piece.asm.new_label());
-        let copy_loop = |asm: &mut Assembler, ty: Type, per_round: i32| {
+        let cell = self.ty;
+        let done = self.piece.asm.new_label();
+        let copy_loop = |asm: &mut Assembler, ty: Type, per_iteration: i32| {
             let again = asm.new_label();
             asm.bind(again);
             asm.compute(Arithmetic::Add, Type::I64, Reg::TEMPORARY, LOW, SIZE.into());
-            for offset in (0..per_round).map(|index| index * ty.bytes()) {
+            for offset in (0..per_iteration).map(|index| index * ty.bytes()) {
                 asm.load(ty, VALUE, Memory::at(LOW, offset));
                 asm.store(ty, Memory::at(Reg::TEMPORARY, offset), VALUE.into());
             }
-            asm.compute(Arithmetic::Add, Type::I64, LOW, LOW, (per_round * ty.bytes()).into());
+            asm.compute(Arithmetic::Add, Type::I64, LOW, LOW, (per_iteration * ty.bytes()).into());
             asm.branch(Condition::Below, Type::I64, LOW, HIGH.into(), again);
         };
         let long = self.piece.rarely(|piece| {
-            copy_loop(piece.asm, Type::I64, 4);
+            copy_loop(piece.asm, Type::I64, WORDS_AT_A_TIME);
             piece.asm.jump(done);
         });
         self.piece.asm.branch(Condition::Above, Type::I64, SIZE, SHORT_COPY.into(), long);
@@ -129,13 +142,16 @@ impl Writer<'_, '_> {
     }
 
     pub(super) fn end_process(&mut self) {
-        let (ty, layout) = (self.ty, self.frame_layout);
+        let ty = self.ty;
+        let layout = self.frame_layout;
         let unusual = self.start_call_or_return();
+        // With no caller, the program ends, which is the interpreter's to do.
         self.branch_on_field(FIRST_FRAME, Condition::Equal, FRAME, unusual);
 
-        // The caller goes on at the op and in the mode that its frame says.
-        let (pc, mode) = (ADDRESS, VALUE);
-        let with_register = Mode { top: End::High, has_register: true, is_tape: false }.pack();
+        // The caller goes on at the op and in the mode that its frame says. See `Frame::resume`.
+        let pc = ADDRESS;
+        let mode = VALUE;
+        let with_register = Mode { top: End::High, has_register: true, is_ring: false }.pack();
         let asm = &mut *self.piece.asm;
         asm.compute(Arithmetic::Subtract, Type::I64, FRAME, FRAME, layout.size.into());
         asm.load(Type::I32, pc, Memory::at(FRAME, layout.resume));
@@ -144,6 +160,7 @@ impl Writer<'_, '_> {
         asm.compute(Arithmetic::ShiftRight, Type::I32, pc, pc, 1.into());
         self.piece.find_template(pc, mode, unusual);
 
+        // Nothing can fail now. Lowering the edge to the caller's floor joins the two stacks.
         let asm = &mut *self.piece.asm;
         asm.store(Type::I64, Memory::field(NEXT_FRAME), FRAME.into());
         asm.load(ty, REGISTER_REG, Memory::at(FRAME, layout.register));

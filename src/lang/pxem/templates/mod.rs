@@ -10,7 +10,7 @@ mod stack;
 
 use super::Code;
 use super::cell::{Arithmetic, Width};
-use super::code::{Command, Op, Test, count_turns};
+use super::code::{Command, OPS_PER_TURN, Op, Test, count_turns};
 use super::machine::Machine;
 use super::stack::End;
 use super::state::{EDGES, Mode, REGISTER};
@@ -21,11 +21,14 @@ use crate::runtime::Spot;
 use calls::FrameLayout;
 use stack::{EDGE_REGS, Pending, REGISTER_REG};
 
-/// The longest run of literals, and the most turns, that one template does.
+/// The longest run of literals that one template does.
 const MAX_LITERALS: usize = 16;
+/// The most turns that one template does.
 const MAX_TURNS: usize = 16;
 
-// SAFETY: each template checks its accesses, by the rules at the top of state.rs.
+// SAFETY: templates touch only what the top of state.rs lists. A load from the stack follows
+// `expect_depth`, and a store beyond an edge follows `expect_room`. No label counts on an earlier check. A
+// call checks the frame limit and the high fence, and a return checks that there is a frame to return to.
 #[allow(unsafe_code)]
 unsafe impl<A: Arithmetic> Templated for Machine<'_, A> {
     const MODES: u8 = Mode::STRAIGHT_MODES;
@@ -39,7 +42,9 @@ unsafe impl<A: Arithmetic> Templated for Machine<'_, A> {
     }
 
     fn load_state(&self, asm: &mut Assembler, _: Label) {
-        End::BOTH.into_iter().for_each(|end| asm.load(Type::I64, EDGE_REGS[end], Memory::field(EDGES[end])));
+        for end in End::BOTH {
+            asm.load(Type::I64, EDGE_REGS[end], Memory::field(EDGES[end]));
+        }
         asm.load(Type::I64, REGISTER_REG, Memory::field(REGISTER));
     }
 
@@ -48,6 +53,24 @@ unsafe impl<A: Arithmetic> Templated for Machine<'_, A> {
             asm.store(Type::I64, Memory::field(EDGES[end]), EDGE_REGS[end].into());
         }
         asm.store(Type::I64, Memory::field(REGISTER), REGISTER_REG.into());
+    }
+}
+
+/// How the top cell compares with the other operand when a test fails.
+fn failure(test: Test) -> Condition {
+    match test {
+        Test::NonZero | Test::Differ => Condition::Equal,
+        Test::Less => Condition::GreaterOrEqual,
+        Test::Greater => Condition::LessOrEqual,
+    }
+}
+
+/// The same test, for swapped operands.
+fn mirrored(test: Test) -> Test {
+    match test {
+        Test::Less => Test::Greater,
+        Test::Greater => Test::Less,
+        Test::NonZero | Test::Differ => test,
     }
 }
 
@@ -67,7 +90,8 @@ impl<'a, 'p> Writer<'a, 'p> {
     fn new<A: Arithmetic>(code: &'a Code, piece: &'a mut Piece<'p>, spot: Spot) -> Self {
         piece.locate(spot.pc());
         piece.label(spot);
-        let (pc, mode) = (spot.pc(), Mode::unpack(spot.mode()));
+        let pc = spot.pc();
+        let mode = Mode::unpack(spot.mode());
         let frame_layout = FrameLayout::of::<A::Cell>();
         Self {
             code,
@@ -104,8 +128,12 @@ impl<'a, 'p> Writer<'a, 'p> {
                     self.end_process();
                     return None;
                 }
-                _ if self.write_op(op) => self.pc += 1,
-                _ => return self.leave_to_interpreter(op),
+                _ => {
+                    if !self.write_op(op) {
+                        return self.leave_to_interpreter(op);
+                    }
+                    self.pc += 1;
+                }
             }
         }
         self.commit(self.pc);
@@ -117,7 +145,7 @@ impl<'a, 'p> Writer<'a, 'p> {
         self.pc >= self.code.contents && op.target().is_none()
     }
 
-    /// Says whether the op has a template.
+    /// Writes the op's template. Returns false if it has none.
     fn write_op(&mut self, op: Op) -> bool {
         match op.command {
             Command::Literal | Command::PushContents => {
@@ -125,7 +153,9 @@ impl<'a, 'p> Writer<'a, 'p> {
                 if bytes.len() > MAX_LITERALS {
                     return false;
                 }
-                bytes.iter().rev().for_each(|&byte| self.push(i64::from(byte).into()));
+                for &byte in bytes.iter().rev() {
+                    self.push(i64::from(byte).into());
+                }
             }
             Command::Copy => {
                 let cell = self.peek();
@@ -178,61 +208,69 @@ impl<'a, 'p> Writer<'a, 'p> {
         None
     }
 
+    /// Writes an opener or a closer, which ends the block.
     fn test(&mut self, test: Test, op: Op) -> Option<Spot> {
         let a = self.pop();
         let b = if test == Test::NonZero { 0.into() } else { self.pop() };
-        let [fails, fails_if_swapped] = match test {
-            Test::NonZero | Test::Differ => [Condition::Equal; 2],
-            Test::Less => [Condition::GreaterOrEqual, Condition::LessOrEqual],
-            Test::Greater => [Condition::LessOrEqual, Condition::GreaterOrEqual],
-        };
         // A handle never equals a constant, and neither does the integer behind it.
-        let has_constant = matches!((a, b), (Operand::Constant(_), _) | (_, Operand::Constant(_)));
-        if !(fails == Condition::Equal && has_constant) {
+        let has_constant = matches!(a, Operand::Constant(_)) || matches!(b, Operand::Constant(_));
+        let is_equality = matches!(test, Test::NonZero | Test::Differ);
+        if !(is_equality && has_constant) {
             self.expect_small(a);
             self.expect_small(b);
         }
+        // Nothing is pending at a label.
         self.commit(self.pc);
 
-        let (next, target) = (self.pc + 1, op.target().expect("the loop has both its ends"));
-        let is_opener = matches!(op.command, Command::Open(_));
-        let (condition, left, right) = match (a, b) {
-            (Operand::Reg(a), b) => (fails, a, b),
-            (a, Operand::Reg(b)) => (fails_if_swapped, b, a),
-            (Operand::Constant(a), Operand::Constant(b)) => {
-                return match (test.holds(a.cmp(&b)), is_opener) {
-                    (true, true) | (false, false) => self.go_on(next),
-                    (false, true) => self.go_on(target),
-                    (true, false) => {
-                        self.piece.jump_back(self.spot(target));
-                        None
-                    }
-                };
-            }
-        };
-        if is_opener {
-            let skip = self.piece.forward(self.spot(target));
-            self.piece.asm.branch(condition, self.ty, left, right, skip);
+        // An instruction takes a constant only as its second operand.
+        match (a, b) {
+            (Operand::Reg(a), b) => self.branch(op, failure(test), a, b),
+            (a, Operand::Reg(b)) => self.branch(op, failure(mirrored(test)), b, a),
+            (Operand::Constant(a), Operand::Constant(b)) => self.follow_known_test(op, test.holds(a.cmp(&b))),
+        }
+    }
+
+    /// An opener jumps past its loop if the test fails, and a closer jumps back unless it does.
+    fn branch(&mut self, op: Op, fails: Condition, left: Reg, right: Operand) -> Option<Spot> {
+        let target = self.spot(op.target().expect("the loop has both its ends"));
+        if matches!(op.command, Command::Open(_)) {
+            let skip = self.piece.forward(target);
+            self.piece.asm.branch(fails, self.ty, left, right, skip);
         } else {
             let ended = self.piece.asm.new_label();
-            self.piece.asm.branch(condition, self.ty, left, right, ended);
-            self.piece.jump_back(self.spot(target));
+            self.piece.asm.branch(fails, self.ty, left, right, ended);
+            self.piece.jump_back(target);
             self.piece.asm.bind(ended);
         }
-        self.go_on(next)
+        self.go_on(self.pc + 1)
+    }
+
+    fn follow_known_test(&mut self, op: Op, passes: bool) -> Option<Spot> {
+        let target = op.target().expect("the loop has both its ends");
+        match op.command {
+            Command::Open(_) if !passes => self.go_on(target),
+            Command::Close(_) if passes => {
+                self.piece.jump_back(self.spot(target));
+                None
+            }
+            _ => self.go_on(self.pc + 1),
+        }
     }
 
     fn print_byte(&mut self) {
         let cell = self.pop();
         self.expect_small(cell);
-        let (cursor, no_room) = (self.fresh_register(), self.rare_case());
+        let cursor = self.fresh_register();
+        let no_room = self.rare_case();
         self.piece.expect_output_room(cursor, no_room);
+        // Every check comes before the write, since the interpreter must not repeat that.
         self.commit(self.pc + 1);
         self.piece.write_byte(cursor, cell);
     }
 
     fn read_byte(&mut self) {
-        let (byte, no_input) = (self.fresh_register(), self.rare_case());
+        let byte = self.fresh_register();
+        let no_input = self.rare_case();
         self.piece.expect_input(byte, 1, no_input);
         self.piece.asm.load(Type::I8, byte, Memory::at(byte, 0));
         self.push(byte.into());
@@ -240,9 +278,9 @@ impl<'a, 'p> Writer<'a, 'p> {
         self.piece.consume_input(1);
     }
 
-    /// Writes the [turns](count_turns) that start here as one copy from end to end, and says whether there were any.
+    /// Writes the [turns](count_turns) that start here as one copy from end to end, and says whether there
+    /// were any.
     fn turn(&mut self, first: Command) -> bool {
-        const OPS_PER_TURN: usize = 4;
         let end_of_turns = self.piece.ops.end.min(self.pc + OPS_PER_TURN * MAX_TURNS);
         let count = count_turns(&self.code.ops[self.pc..end_of_turns]);
         if count == 0 {
@@ -255,9 +293,12 @@ impl<'a, 'p> Writer<'a, 'p> {
         true
     }
 
-    /// Leaves to the interpreter if a cell is a handle, or if a number that was computed would be mistaken for one.
+    /// Leaves to the interpreter if a cell is a handle, or if a number that was computed would be mistaken
+    /// for one.
     fn expect_small(&mut self, cell: Operand) {
-        if let (Operand::Reg(cell), false) = (cell, self.width.wraps) {
+        if !self.width.wraps
+            && let Operand::Reg(cell) = cell
+        {
             self.leave_if(Condition::Less, cell, self.width.min_small.into());
         }
     }

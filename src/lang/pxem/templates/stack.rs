@@ -1,7 +1,8 @@
 //! The stack, as templates see it.
 //!
 //! A push or a pop changes no memory at first. It is only remembered, with the cell as a constant or in a
-//! machine register. A *commit* then stores what is left and moves the edge, so `01.-.+` becomes one addition.
+//! machine register. A *commit* then stores what is left and moves the edge, so `01.-.+` becomes one
+//! addition.
 //!
 //! ```text
 //!   position   -3   -2   -1 |  0    1         after `.+.cA`, with one cell fewer and two more
@@ -43,13 +44,15 @@ pub struct Pending {
     register: Option<Cell>,
     /// How many cells the top is beyond the edge.
     growth: i32,
-    /// What checks have shown of the stack in memory: its least depth, and the least room at each end.
+    /// The least depth that checks have shown the stack in memory to have.
     depth: i32,
+    /// The least room that they have shown at each end.
     room: [i32; 2],
     /// The machine registers that the current op uses.
     busy: u16,
-    /// Where the last commit left off, and the way to the interpreter there once that has been needed.
+    /// Where the last commit left off.
     committed: Spot,
+    /// The way to the interpreter there, once that has been needed.
     rare_case: Option<Label>,
 }
 
@@ -68,8 +71,13 @@ impl Pending {
     }
 
     fn registers_in_use(&self) -> u16 {
-        let bit = |cell: &Cell| if let Operand::Reg(register) = cell.value { register.bit() } else { 0 };
-        self.cells.iter().chain(&self.register).fold(0, |bits, cell| bits | bit(cell))
+        let mut in_use = 0;
+        for cell in self.cells.iter().chain(&self.register) {
+            if let Operand::Reg(register) = cell.value {
+                in_use |= register.bit();
+            }
+        }
+        in_use
     }
 }
 
@@ -80,7 +88,8 @@ impl Writer<'_, '_> {
         *self.pending.rare_case.get_or_insert_with(|| self.piece.exit(committed, Need::Interpreter))
     }
 
-    /// Frees enough registers for any one op.
+    /// Frees enough registers for any one op. This is all the register allocation there is: when they run
+    /// low, everything is stored and forgotten.
     pub(super) fn make_room_for_an_op(&mut self) {
         self.pending.busy = self.pending.registers_in_use();
         let free = (Reg::GENERAL.len() - FIRST_FOR_CELLS) as u32 - self.pending.busy.count_ones();
@@ -116,7 +125,8 @@ impl Writer<'_, '_> {
     fn expect_depth(&mut self, depth: i32) {
         if self.pending.depth < depth {
             self.pending.depth = depth;
-            let (too_few, bytes) = (self.rare_case(), depth * self.ty.bytes());
+            let too_few = self.rare_case();
+            let bytes = depth * self.ty.bytes();
             let asm = &mut *self.piece.asm;
             asm.compute(Arithmetic::Add, Type::I64, Reg::TEMPORARY, EDGE_REGS[End::Low], bytes.into());
             asm.branch(Condition::Above, Type::I64, Reg::TEMPORARY, EDGE_REGS[End::High].into(), too_few);
@@ -127,7 +137,8 @@ impl Writer<'_, '_> {
     fn expect_room(&mut self, end: End, cells: i32) {
         if self.pending.room[end] < cells {
             self.pending.room[end] = cells;
-            let (no_room, bytes) = (self.rare_case(), self.outwards(end, cells - ROOM as i32));
+            let no_room = self.rare_case();
+            let bytes = self.outwards(end, cells - ROOM as i32);
             let is_passed = if end == End::High { Condition::Below } else { Condition::Above };
             let asm = &mut *self.piece.asm;
             asm.compute(Arithmetic::Add, Type::I64, Reg::TEMPORARY, EDGE_REGS[end], bytes.into());
@@ -155,13 +166,15 @@ impl Writer<'_, '_> {
         self.pending.growth += 1;
     }
 
+    /// The top cell, which is loaded unless it is pending.
     pub(super) fn peek(&mut self) -> Operand {
         if let Some(cell) = self.pending.cells.last() {
             return cell.value;
         }
         let position = self.pending.growth - 1;
         self.expect_depth(-position);
-        let (register, slot) = (self.fresh_register(), self.slot(self.mode.top, position));
+        let register = self.fresh_register();
+        let slot = self.slot(self.mode.top, position);
         self.piece.asm.load(self.ty, register, slot);
         self.pending.cells.push(Cell { value: register.into(), is_stored: true });
         register.into()
@@ -198,18 +211,23 @@ impl Writer<'_, '_> {
 
     /// Makes all that is pending real, as the state just before the op at `next`. Its own check comes first.
     pub(super) fn commit(&mut self, next: usize) {
-        let (top, growth) = (self.mode.top, std::mem::take(&mut self.pending.growth));
+        let top = self.mode.top;
+        let growth = std::mem::take(&mut self.pending.growth);
         self.expect_room(top, growth);
+        // The cells stay pending, so that later ops need not load them again.
         let lowest = growth - self.pending.cells.len() as i32;
         for index in 0..self.pending.cells.len() {
-            let cell = &mut self.pending.cells[index];
-            if !std::mem::replace(&mut cell.is_stored, true) {
-                let (value, slot) = (cell.value, self.slot(top, lowest + index as i32));
-                self.piece.asm.store(self.ty, slot, value);
+            let cell = self.pending.cells[index];
+            if !cell.is_stored {
+                let slot = self.slot(top, lowest + index as i32);
+                self.piece.asm.store(self.ty, slot, cell.value);
+                self.pending.cells[index].is_stored = true;
             }
         }
         self.move_edge(top, growth);
-        if let Some(cell) = self.pending.register.as_mut().filter(|cell| !cell.is_stored) {
+        if let Some(cell) = &mut self.pending.register
+            && !cell.is_stored
+        {
             cell.is_stored = true;
             self.piece.asm.copy(self.ty, REGISTER_REG, cell.value);
         }
@@ -228,16 +246,18 @@ impl Writer<'_, '_> {
         self.mode.top = self.mode.top.other();
     }
 
-    /// Moves cells one by one from the other end to `to`, through the register. `next` is the op that follows.
+    /// Moves cells one by one from the other end to `to`, through the register. `next` is the op that
+    /// follows.
     pub(super) fn move_cells(&mut self, to: End, count: i32, next: usize) {
         self.commit(self.pc);
         self.expect_depth(1);
         self.expect_room(to, count);
         // On a stack of fewer cells than that, this reads some that it has just written, as the turns would.
         for moved in 0..count {
-            let (from, to) = (self.turned_slot(to, moved), self.slot(to, moved));
-            self.piece.asm.load(self.ty, REGISTER_REG, from);
-            self.piece.asm.store(self.ty, to, REGISTER_REG.into());
+            let source = self.turned_slot(to, moved);
+            let destination = self.slot(to, moved);
+            self.piece.asm.load(self.ty, REGISTER_REG, source);
+            self.piece.asm.store(self.ty, destination, REGISTER_REG.into());
         }
         self.move_edge(to, count);
         self.move_edge(to.other(), -count);

@@ -16,6 +16,8 @@ const BYTES_PER_LINE: usize = 40;
 const MAX_INDENT: usize = 20;
 /// The most ops that are read as one constant.
 const MAX_CONSTANT: usize = 24;
+/// The most ops that are read as making a loop a comment.
+const MAX_BEFORE_COMMENT: usize = 3;
 
 const IDIOMS: [(&str, &str); 5] = [
     (".c.c.z", "enter only if the stack is empty; on any other stack, what follows is a comment"),
@@ -40,14 +42,23 @@ pub fn explain(code: &Code) -> String {
 }
 
 pub fn golf_answer(code: &Code) -> Answer {
-    let (name, contents) = (code.source.name(), code.source.contents());
-    let (total, in_name, in_contents) = (name.len() + contents.len(), name.len(), contents.len());
+    let name = code.source.name();
+    let contents = code.source.contents();
+    let total = name.len() + contents.len();
+    let in_name = name.len();
+    let in_contents = contents.len();
     let mut sections = vec![("File name, with the escapes of printf(1)", escape_for_printf(name) + "\n")];
     if !contents.is_empty() {
         sections.push(("Contents", escape_for_printf(contents) + "\n"));
     }
     sections.push(("Explanation", explain(code)));
     (format!("Pxem, {total} bytes (name {in_name} + contents {in_contents})"), sections)
+}
+
+/// Some ops that are explained together.
+struct Step {
+    ops: usize,
+    comment: String,
 }
 
 struct Listing<'a> {
@@ -75,57 +86,55 @@ impl Listing<'_> {
         self.indent = 0;
         while code.ops[pc].command != Command::End {
             let command = code.ops[pc].command;
-            let (count, comment) = self
+            let step = self
                 .skipped_loop(pc)
                 .or_else(|| self.constant(pc))
                 .or_else(|| self.idiom(pc))
-                .unwrap_or_else(|| (1, self.comment(pc)));
+                .unwrap_or_else(|| Step { ops: 1, comment: self.comment(pc) });
+            let next = pc + step.ops;
+            let span = code.ops[pc].span().start..code.ops[next].span().start;
             self.indent -= usize::from(matches!(command, Command::Close(_)));
-            self.lines(
-                &code.source.bytes()[code.ops[pc].span().start..code.ops[pc + count].span().start],
-                &comment,
-            );
-            self.indent += usize::from(matches!(code.ops[pc + count - 1].command, Command::Open(_)));
-            pc += count;
+            self.lines(&code.source.bytes()[span], &step.comment);
+            self.indent += usize::from(matches!(code.ops[next - 1].command, Command::Open(_)));
+            pc = next;
         }
     }
 
     /// A loop that the ops before it keep from being entered. Golfers write their comments in one.
-    fn skipped_loop(&self, start: usize) -> Option<(usize, String)> {
-        let (code, mut known) = (self.code, Known::default());
-        let commands = code.ops[start..].iter().map(|op| op.command).take(5).collect::<Vec<_>>();
-        let (opener, caveat) = match commands[..] {
-            // With commands inside, it is more likely the test for an empty stack.
-            [
-                Command::Copy,
-                Command::Copy,
-                Command::Open(Test::Differ),
-                Command::Literal,
-                Command::Close(_),
-            ] if start > 0 => (start + 2, ", unless the stack is empty"),
-            _ => {
-                let mut pc = start;
-                while pc < start + 3
-                    && matches!(code.ops[pc].command, Command::Literal | Command::Copy | Command::Arith(_))
-                {
-                    (code.ops[pc].command.operands() <= known.cells.len()).then_some(())?;
-                    known.run(code, pc);
-                    pc += 1;
-                }
-                let Command::Open(test) = code.ops[pc].command else { return None };
-                (known.test(test) == Some(false)).then_some((pc, ""))?
+    fn skipped_loop(&self, start: usize) -> Option<Step> {
+        use Command::{Arith, Close, Copy, Literal, Open};
+        const COMMENT: &str = "a comment: this loop is never entered";
+        let code = self.code;
+
+        // With commands inside, `.c.c.z` is more likely the test for an empty stack.
+        let commands = code.ops[start..].first_chunk().map(|ops| ops.map(|op| op.command));
+        if start > 0
+            && let Some(idiom @ [Copy, Copy, Open(Test::Differ), Literal, Close(_)]) = commands
+        {
+            return Some(Step { ops: idiom.len(), comment: format!("{COMMENT}, unless the stack is empty") });
+        }
+
+        let mut known = Known::default();
+        let mut pc = start;
+        while pc < start + MAX_BEFORE_COMMENT && matches!(code.ops[pc].command, Literal | Copy | Arith(_)) {
+            if known.cells.len() < code.ops[pc].command.operands() {
+                return None;
             }
-        };
+            known.run(code, pc);
+            pc += 1;
+        }
+        let Open(test) = code.ops[pc].command else { return None };
+        if known.test(test) != Some(false) {
+            return None;
+        }
         let pushed = if known.cells.is_empty() { "" } else { "push what the test leaves, and then " };
-        Some((
-            code.ops[opener].target()? - start,
-            format!("{pushed}a comment: this loop is never entered{caveat}"),
-        ))
+        Some(Step { ops: code.ops[pc].target()? - start, comment: format!("{pushed}{COMMENT}") })
     }
 
     /// Literals and the arithmetic on them: as much as yields one number, or else the first step.
-    fn constant(&self, start: usize) -> Option<(usize, String)> {
-        let (mut known, mut found) = (Known::default(), None);
+    fn constant(&self, start: usize) -> Option<Step> {
+        let mut known = Known::default();
+        let mut found = None;
         for (pc, op) in self.code.ops.iter().enumerate().skip(start).take(MAX_CONSTANT) {
             let computes = matches!(op.command, Command::Arith(_) | Command::Random);
             let pushes =
@@ -134,33 +143,32 @@ impl Listing<'_> {
                 break;
             }
             known.run(self.code, pc);
-            let Some(values) =
-                known.cells.iter().map(|cell| Some(cell.as_ref()?.to_string())).collect::<Option<Vec<_>>>()
-            else {
-                break;
-            };
+            let values: Option<Vec<_>> =
+                known.cells.iter().map(|cell| cell.map(|it| it.to_string())).collect();
+            let Some(values) = values else { break };
             if computes && (values.len() == 1 || found.is_none()) {
-                found = Some((pc + 1 - start, format!("push {}", values.join(", then "))));
+                found =
+                    Some(Step { ops: pc + 1 - start, comment: format!("push {}", values.join(", then ")) });
             }
         }
         found
     }
 
-    fn idiom(&self, pc: usize) -> Option<(usize, String)> {
-        let part = self.code.part(pc);
-        let rest = &self.code.source.bytes()
-            [self.code.ops[pc].span().start..self.code.ops[part.end - 1].span().start];
+    fn idiom(&self, pc: usize) -> Option<Step> {
+        let code = self.code;
+        let end = code.ops[code.part(pc).end - 1];
+        let rest = &code.source.bytes()[code.ops[pc].span().start..end.span().start];
         let starts = |idiom: &str| {
             rest.get(..idiom.len()).is_some_and(|start| start.eq_ignore_ascii_case(idiom.as_bytes()))
         };
-        IDIOMS
-            .iter()
-            .find(|(idiom, _)| starts(idiom))
-            .map(|&(idiom, meaning)| (idiom.len() / 2, meaning.to_owned()))
+        let &(idiom, meaning) = IDIOMS.iter().find(|(idiom, _)| starts(idiom))?;
+        // Each command is a dot and one more byte.
+        Some(Step { ops: idiom.len() / 2, comment: meaning.to_owned() })
     }
 
     fn comment(&self, pc: usize) -> String {
-        let (code, op) = (self.code, self.code.ops[pc]);
+        let code = self.code;
+        let op = self.code.ops[pc];
         let text = match op.command {
             Command::Literal => return literals(code.text(op)),
             Command::Open(test) => return opener(test, op.target().map(|after| repeats(code, after - 1))),

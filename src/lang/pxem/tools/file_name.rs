@@ -1,6 +1,6 @@
 //! Which names a file system takes.
 
-use super::check::uses_contents;
+use super::reachable::uses_contents;
 use crate::lang::pxem::Code;
 use crate::runtime::{Error, printable};
 
@@ -55,10 +55,11 @@ pub fn problem(name: &[u8], system: System) -> Option<Problem> {
             if name[at] == 0 { "a NUL byte".to_owned() } else { format!("`{}`", printable(&name[at..=at])) };
         return problem(format!("it holds {byte}"), Some(at));
     }
-    let (length, unit) = match system {
-        System::Linux => (name.len(), "bytes"),
-        System::Windows => (String::from_utf8_lossy(name).encode_utf16().count(), "UTF-16 units"),
+    let length = match system {
+        System::Linux => name.len(),
+        System::Windows => String::from_utf8_lossy(name).encode_utf16().count(),
     };
+    let unit = if system == System::Linux { "bytes" } else { "UTF-16 units" };
     if length > MAX_LENGTH {
         return problem(
             format!("it is too long: {length} {unit} with any extension, where {MAX_LENGTH} are allowed"),

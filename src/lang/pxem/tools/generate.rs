@@ -8,12 +8,14 @@ use crate::lang::pxem::code::Command;
 use crate::lang::pxem::listing::MARKER;
 use crate::runtime::text;
 
+const DELETE: u8 = 0x7f;
+
 /// The shortest of three forms: all in the name, the contents as data, or the contents as code.
 pub fn generate(output: &[u8]) -> Vec<u8> {
     if output.len() < file_name::MAX_LENGTH {
         let is_utf8 = str::from_utf8(output).is_ok();
         let awkward =
-            |byte: u8| System::Windows.forbids(byte) || byte == 0x7f || !(is_utf8 || byte.is_ascii());
+            |byte: u8| System::Windows.forbids(byte) || byte == DELETE || !(is_utf8 || byte.is_ascii());
         let name = [runs(output, awkward).concat(), b".pxe".to_vec()].concat();
         let survives_decoding = text::decode(name.clone()).is_ok_and(|decoded| decoded == name);
         let as_data = output.len() + b".f.pxe".len();
@@ -72,10 +74,12 @@ fn recipes() -> [[u8; 3]; 256] {
     // Later recipes win, so letters, and then subtraction, come last.
     pairs.sort_by_key(|&(a, b)| (a.is_ascii_alphanumeric() && b.is_ascii_alphanumeric(), a == b'a'));
     let mut recipes = [[0; 3]; 256];
-    for (command, apply) in
-        [(b'!', u8::wrapping_mul as fn(u8, u8) -> u8), (b'+', u8::wrapping_add), (b'-', u8::abs_diff)]
-    {
-        pairs.iter().for_each(|&(a, b)| recipes[usize::from(apply(a, b))] = [a, b, command]);
+    let commands =
+        [(b'!', u8::wrapping_mul as fn(u8, u8) -> u8), (b'+', u8::wrapping_add), (b'-', u8::abs_diff)];
+    for (command, apply) in commands {
+        for &(a, b) in &pairs {
+            recipes[usize::from(apply(a, b))] = [a, b, command];
+        }
     }
     recipes
 }

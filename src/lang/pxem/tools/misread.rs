@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::check::uses_contents;
+use super::reachable::uses_contents;
 use crate::lang::Likeness;
 use crate::lang::escapes::{Escapes, echo_octal};
 use crate::lang::pxem::Code;
@@ -38,7 +38,9 @@ fn lines(listing: &Listing) -> impl Iterator<Item = Line<'_>> {
     let mut is_in_contents = false;
     listing::lines(&listing.text).zip(1..).filter_map(move |(whole, number)| {
         let code = code_of(whole);
-        let is_marker = code == MARKER.as_bytes() && !std::mem::replace(&mut is_in_contents, true);
+        // Only the first marker is one.
+        let is_marker = code == MARKER.as_bytes() && !is_in_contents;
+        is_in_contents |= is_marker;
         (!code.is_empty() && !is_marker).then_some(Line { listing, number, whole, code, is_in_contents })
     })
 }
@@ -56,16 +58,16 @@ pub fn misreadings(code: &Code) -> Vec<Error> {
     let Some(listing) = &code.source.listing else { return Vec::new() };
     let runs_contents = code.ops.len() > code.contents + 1;
     let may_be_pasted = !listing.text.contains(&b'\t') && listing.text.contains(&b' ');
-    let pasted = || spaces_for_tabs(lines(listing).filter(|line| runs_contents || !line.is_in_contents));
-    let octal = || lines(listing).find_map(|line| echo_octal(line.code, |span| line.place(span)));
-    [
-        spoilt_marker(listing),
-        may_be_pasted.then(pasted).flatten(),
-        (listing.escapes == Some(Escapes::Printf)).then(octal).flatten(),
-    ]
-    .into_iter()
-    .flatten()
-    .collect()
+    let mut found = Vec::new();
+    found.extend(spoilt_marker(listing));
+    if may_be_pasted {
+        let code_lines = lines(listing).filter(|line| runs_contents || !line.is_in_contents);
+        found.extend(spaces_for_tabs(code_lines));
+    }
+    if listing.escapes == Some(Escapes::Printf) {
+        found.extend(lines(listing).find_map(|line| echo_octal(line.code, |span| line.place(span))));
+    }
+    found
 }
 
 fn spoilt_marker(listing: &Listing) -> Option<Error> {
@@ -89,10 +91,12 @@ fn spoilt_marker(listing: &Listing) -> Option<Error> {
 fn spaces_for_tabs<'a>(lines: impl Iterator<Item = Line<'a>>) -> Option<Error> {
     let mut follows_opener = false;
     let mut gaps = lines.filter_map(|line| {
-        let (code, indent) = (line.code, line.code.len() - line.code.trim_ascii_start().len());
-        if std::mem::replace(&mut follows_opener, matches!(last_command(code), Some(Command::Open(_))))
-            && (2..code.len()).contains(&indent)
-        {
+        let code = line.code;
+        let indent = line.code.len() - line.code.trim_ascii_start().len();
+        let starts_body = follows_opener;
+        follows_opener = matches!(last_command(code), Some(Command::Open(_)));
+        // One space is likely to be meant as a literal.
+        if starts_body && (2..code.len()).contains(&indent) {
             return Some(line.place(0..indent));
         }
         let gap = (2..code.len()).find(|&at| code[at..].starts_with(b"  ") && ends_as_code(&code[..at]))?;
@@ -161,11 +165,13 @@ pub fn likeness(code: &Code) -> (Likeness, &[u8]) {
         None => source.contents(),
     };
     let is_explanation = || source.listing.is_some() && text::lines(text).take(1).any(listing::is_explained);
-    let likeness = match code.ops.iter().any(|op| prints(op.command)) {
-        true if ends_as_code(source.name()) => Likeness::Strong,
-        _ if is_explanation() => Likeness::Strong,
-        true => Likeness::Faint,
-        false => Likeness::None,
+    let has_output = code.ops.iter().any(|op| prints(op.command));
+    let likeness = if (has_output && ends_as_code(source.name())) || is_explanation() {
+        Likeness::Strong
+    } else if has_output {
+        Likeness::Faint
+    } else {
+        Likeness::None
     };
     (likeness, text)
 }

@@ -6,6 +6,7 @@ mod file_name;
 mod generate;
 mod misread;
 mod pack;
+mod reachable;
 
 pub use check::check;
 pub use explain::{explain, golf_answer};

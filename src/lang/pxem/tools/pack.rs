@@ -2,8 +2,8 @@
 
 use std::ffi::OsString;
 
-use super::check::uses_contents;
 use super::file_name::{self, System};
+use super::reachable::uses_contents;
 use crate::lang::pxem::Code;
 use crate::runtime::Error;
 
@@ -20,7 +20,7 @@ pub struct Packed<'a> {
 
 /// `.pxe` holds `.p`, so `.d` must stop the program before it.
 pub fn with_extension(name: &[u8]) -> Vec<u8> {
-    let lower = name[name.len().saturating_sub(5)..].to_ascii_lowercase();
+    let lower = name[name.len().saturating_sub(".pxem".len())..].to_ascii_lowercase();
     let extension: &[u8] = match lower[..] {
         [.., b'.', b'p', b'x', b'e'] | [b'.', b'p', b'x', b'e', b'm'] => b"",
         [.., b'.', b'd'] => b".pxe",
@@ -36,8 +36,8 @@ pub fn pack(code: &Code, packing: Packing) -> Result<Packed<'_>, Error> {
             "--in-contents needs the contents for itself, but the program uses `.e` or `.f`",
         ));
     }
-    let (name, contents) =
-        if packing.in_contents { (&b".e"[..], source.name()) } else { (source.name(), source.contents()) };
+    let name = if packing.in_contents { b".e" } else { source.name() };
+    let contents = if packing.in_contents { source.name() } else { source.contents() };
     let name = if packing.bare { name.to_vec() } else { with_extension(name) };
     match file_name::problem(&name, System::HOST) {
         Some(problem) => Err(problem.report(code)),

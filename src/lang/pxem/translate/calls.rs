@@ -10,9 +10,22 @@
 //!
 //! The gap is the callee's room at its low end. It returns by moving its cells down to `floor`.
 //! Contents with no `.v` need no gap, and so move nothing.
+//!
+//! A native call makes no frame for the interpreter. So that a callee can still exit, each call has a
+//! snapshot of its caller, waiting at the op after the `.e`. An exit unwinds the native stack, and each
+//! function logs its own snapshot on the way out:
+//!
+//! ```text
+//! native stack         logged                     becomes
+//! contents/1, inner    the guard's snapshot       the running process
+//! contents/1, outer    the snapshot of its call   a suspended process
+//! root                 the snapshot of its call   the outermost suspended process
+//! ```
+//!
+//! The interpreter then finishes those calls itself.
 
-use super::process::Memory;
-use super::straight::Straight;
+use super::process::{Memory, Straight};
+use super::straight::WholeStack;
 use super::{Then, Translator};
 use crate::Pass;
 use crate::ir::{Binary, Cmp, FunctionId, Id, Pointer, Reason, Type, Value};
@@ -20,6 +33,7 @@ use crate::lang::pxem::plan::MAX_EXACT;
 use crate::lang::pxem::stack::End;
 use crate::lang::pxem::state::{LARGE_RESULT, NO_CALL_ROOM, ROOM};
 
+/// The most cells that a call passes as arguments.
 const MAX_ARITY: usize = 12;
 /// The cells between a caller's stack in memory and its callee's, if that may use its low end.
 const CALL_GAP: usize = 3 * ROOM;
@@ -45,19 +59,25 @@ pub enum Callee {
 }
 
 impl Translator<'_> {
+    /// Makes the function's parameters its stack.
     pub(super) fn enter_callee(&mut self, arity: Arity) {
-        let name = if let Arity::Cells(cells) = arity {
-            self.process.cached[End::High] = (0..cells).map(|_| self.ir.param(self.ty)).collect();
-            format!("contents/{cells}")
-        } else {
-            let [floor, high] = [(); 2].map(|()| self.ir.param(Type::I64));
-            self.floor = Some(floor);
-            let room = [if self.attempt.has_gap { ROOM } else { 0 }, ROOM];
-            self.process.memory =
-                Memory::Straight(Straight { room, ..Straight::new([self.home(), high.into()], 0) });
-            "contents/any".to_owned()
+        let name = match arity {
+            Arity::Cells(cells) => {
+                self.process.cached[End::High] = (0..cells).map(|_| self.ir.param(self.ty)).collect();
+                format!("contents/{cells}")
+            }
+            Arity::Any => {
+                self.floor = Some(self.ir.param(Type::I64));
+                let high = self.ir.param(Type::I64);
+                let edges = [self.home(), high.into()];
+                // The caller has checked the end of the copy against the fence.
+                let low_room = if self.attempt.has_gap { ROOM } else { 0 };
+                self.process.memory = Memory::Straight(Straight { edges, count: 0, room: [low_room, ROOM] });
+                "contents/any".to_owned()
+            }
         };
         self.ir.declare_callee(name, &self.return_types(arity), self.attempt.ports);
+        // Recursion can run for long without any loop.
         self.checkpoint();
         self.ir.poll();
     }
@@ -73,63 +93,78 @@ impl Translator<'_> {
     }
 
     pub(super) fn call(&mut self) -> Then {
-        let fits_registers = |cells: &usize| {
-            *cells <= MAX_ARITY
-                && self.runs(Pass::Calls)
-                && self.assumptions.callees.get(cells) != Some(&Callee::NeedsMemory)
-        };
-        match self.process.exact_depth().filter(fits_registers) {
-            Some(cells) => self.call_in_registers(cells),
-            None => self.call_in_memory(),
+        match self.process.exact_depth() {
+            Some(cells) if self.may_call_in_registers(cells) => self.call_in_registers(cells),
+            _ => self.call_in_memory(),
         }
+    }
+
+    fn may_call_in_registers(&self, cells: usize) -> bool {
+        cells <= MAX_ARITY
+            && self.runs(Pass::Calls)
+            && self.assumptions.callees.get(&cells) != Some(&Callee::NeedsMemory)
     }
 
     fn call_in_registers(&mut self, cells: usize) -> Then {
         self.ir.guard_call_depth();
-        let results = self.emit_call(Arity::Cells(cells), &self.process.cached[End::High].clone());
+        // The callee gets a copy of the whole stack, and what it leaves goes on top of the original.
+        let args = self.process.cached[End::High].clone();
+        let results = self.emit_call(Arity::Cells(cells), &args);
         self.process.cached[End::High].extend(results);
         // A callee that is not known to return can only exit, so nothing gets here.
         if self.assumptions.callees.contains_key(&cells) { Then::Next } else { self.exit_here(Reason::FAULT) }
     }
 
     fn call_in_memory(&mut self) -> Then {
-        let Some([low, high, reversed]) = self.whole_stack() else { return Then::Ended };
+        let Some(WholeStack { low, high, reversed }) = self.whole_stack() else { return Then::Ended };
+        // Both guards come before the copy, after which the op cannot be run again.
         self.checkpoint();
         self.ir.guard_call_depth();
-        let (span, start) =
-            (self.ir.binary(Binary::Sub, Type::I64, high, low), self.ir.address(self.callee_start(high)));
-        let end = self.ir.binary(Binary::Add, Type::I64, start, span);
-        self.guard_fence(End::High, end, NO_CALL_ROOM);
+        let bytes = self.ir.binary(Binary::Sub, Type::I64, high, low);
+        let copy_low = self.ir.address(self.callee_start(high));
+        let copy_high = self.ir.binary(Binary::Add, Type::I64, copy_low, bytes);
+        self.guard_fence(End::High, copy_high, NO_CALL_ROOM);
 
-        self.ir.helper(&self.helpers.copy_cells, &[low, high, reversed, start], Type::I64);
+        // The helper also puts the caller's own top at the high end, where the results will join it.
+        self.ir.helper(&self.helpers.copy_cells, &[low, high, reversed, copy_low], Type::I64);
         self.process.top = End::High;
-        let (high, straight) = (self.emit_call(Arity::Any, &[high, end])[0], self.straight());
-        *straight = Straight::new([straight.edges[End::Low], high.into()], straight.count);
+
+        let new_high = self.emit_call(Arity::Any, &[high, copy_high])[0];
+        let straight = self.straight();
+        straight.edges[End::High] = new_high.into();
+        straight.room = [0; 2];
         Then::Next
     }
 
     /// The low edge of a callee's stack.
     pub(super) fn callee_start(&self, floor: Value) -> Pointer {
-        Pointer {
-            base: floor,
-            offset: if self.attempt.has_gap { CALL_GAP as i32 * self.ty.bytes() } else { 0 },
-        }
+        let gap = if self.attempt.has_gap { CALL_GAP } else { 0 };
+        Pointer { base: floor, offset: gap as i32 * self.ty.bytes() }
     }
 
+    /// Returns the results. The process as it stands is the snapshot of the caller that waits.
     fn emit_call(&mut self, arity: Arity, args: &[Value]) -> Vec<Value> {
-        let wanted = &mut self.attempt.wanted;
-        let index = wanted.iter().position(|&other| other == Some(arity)).unwrap_or_else(|| {
-            wanted.push(Some(arity));
-            wanted.len() - 1
-        });
+        let callee = self.request_function(arity);
+        let returns = self.return_types(arity);
         let (layout, values) = self.process.snapshot();
-        self.ir.call(FunctionId::new(index), args, &self.return_types(arity), (layout, &values))
+        self.ir.call(callee, args, &returns, (layout, &values))
+    }
+
+    /// The function for this arity. If it is new, it is translated later in this attempt.
+    fn request_function(&mut self, arity: Arity) -> FunctionId {
+        let wanted = &mut self.attempt.wanted;
+        if let Some(index) = wanted.iter().position(|&other| other == Some(arity)) {
+            return FunctionId::new(index);
+        }
+        wanted.push(Some(arity));
+        FunctionId::new(wanted.len() - 1)
     }
 
     pub(super) fn end_process(&mut self) -> Then {
         match (self.arity, self.floor) {
             (Some(Arity::Cells(cells)), _) => self.return_in_registers(cells),
             (_, Some(floor)) => self.return_in_memory(floor),
+            // Any caller of the root is in the interpreter's frames.
             _ => self.exit_here(Reason::DONE),
         }
     }
@@ -140,6 +175,7 @@ impl Translator<'_> {
         if self.process.cached() > MAX_EXACT || known.is_some_and(|known| known != returns) {
             return self.reject_callee(cells);
         }
+        // Until its first return is found, the function is taken never to return.
         self.attempt.is_stale |= known.is_none();
         self.ir.return_values(&self.process.cached[End::High]);
         Then::Ended
@@ -147,21 +183,17 @@ impl Translator<'_> {
 
     /// Returns the caller's new high edge.
     fn return_in_memory(&mut self, floor: Value) -> Then {
+        // A stack that is back in registers can be stored right on the floor.
         let is_in_place = matches!(self.process.memory, Memory::None);
         if is_in_place {
             self.process.memory = Memory::Straight(Straight::new([floor.into(); 2], 0));
         }
-        let Some([low, mut high, reversed]) = self.whole_stack() else { return Then::Ended };
+        let Some(WholeStack { low, mut high, reversed }) = self.whole_stack() else { return Then::Ended };
         if self.attempt.has_gap && !is_in_place {
             self.checkpoint();
-            let span = self.ir.binary(Binary::Sub, Type::I64, high, low);
-            self.ir.guard(
-                Cmp::Le,
-                Type::I64,
-                span,
-                i64::from(MAX_MOVED * self.ty.bytes()).into(),
-                LARGE_RESULT,
-            );
+            let bytes = self.ir.binary(Binary::Sub, Type::I64, high, low);
+            let most = i64::from(MAX_MOVED * self.ty.bytes());
+            self.ir.guard(Cmp::Le, Type::I64, bytes, most.into(), LARGE_RESULT);
             high = self.ir.helper(&self.helpers.copy_cells, &[low, high, reversed, floor], Type::I64);
         }
         self.ir.return_values(&[high]);

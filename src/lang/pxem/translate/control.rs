@@ -13,7 +13,7 @@ impl Translator<'_> {
         match self.process.memory {
             Memory::None => {}
             Memory::Straight(_) => self.trim(op.command.operands()),
-            Memory::Tape(_) => {
+            Memory::Ring(_) => {
                 self.close_gap();
                 if matches!(op.command, Command::Open(_)) {
                     self.reach_for_loop(self.ir.pc + 1);
@@ -25,6 +25,7 @@ impl Translator<'_> {
 
     /// Goes to `body` if the test passes, and else to `after`, which an unclosed loop lacks.
     pub(super) fn test(&mut self, test: Test, supplied: bool, body: usize, after: Option<usize>) -> Then {
+        // A test that finds too few cells passes.
         if !supplied {
             return self.goto(body);
         }
@@ -33,13 +34,16 @@ impl Translator<'_> {
             self.ir.guard(cmp, self.ty, a, b, Reason::FAULT);
             return Then::Next;
         };
+        // This is how a loop that serves as an `if` loses its back edge: constants decide its `.a`.
         if let Some(holds) = self.ir.decide(cmp, a, b) {
             return self.goto(if holds { body } else { after });
         }
-        let failed =
-            Path { pc: after, ir: self.ir.branch(cmp, self.ty, a, b), process: self.process.clone() };
-        // A body that ends the process never gets to `after`.
-        if body > self.ir.pc && self.code.ops[after - 2].command != Command::Return {
+        let if_failed = self.ir.branch(cmp, self.ty, a, b);
+        let failed = Path { pc: after, ir: if_failed, process: self.process.clone() };
+        // The profile counts both sides at `after`, but a body that ends the process never gets there.
+        let is_opener = body > self.ir.pc;
+        let closer = after - 1;
+        if is_opener && self.code.ops[closer - 1].command != Command::Return {
             self.ir.weigh(&failed.ir, self.part.seen.sides_of_if(body, after));
         }
         let _ = self.goto(body);
@@ -59,9 +63,13 @@ impl Translator<'_> {
         // A handle never equals a small cell, and neither does the integer behind it.
         if cmp == Cmp::Ne && (self.is_small(a) || self.is_small(b)) {
             return (cmp, a, b);
-        } else if self.has_seen(seen::BIG) {
-            return (cmp, self.ir.helper(&self.helpers.big_compare, &[a, b], self.ty), 0.into());
         }
-        (cmp, self.ensure_small(a), self.ensure_small(b))
+        if self.has_seen(seen::BIG) {
+            let sign = self.ir.helper(&self.helpers.big_compare, &[a, b], self.ty);
+            return (cmp, sign, 0.into());
+        }
+        self.ensure_small(a);
+        self.ensure_small(b);
+        (cmp, a, b)
     }
 }

@@ -1,6 +1,7 @@
 //! The commands that read and print.
 
 use super::process::Memory;
+use super::straight::WholeStack;
 use super::{Then, Translator};
 use crate::ir::{Range, Type, Value};
 use crate::lang::pxem::decimal::MAX_NUMBER_LENGTH;
@@ -15,26 +16,28 @@ impl Translator<'_> {
     }
 
     pub(super) fn print_byte(&mut self) {
-        let cell = match self.has_seen(seen::BIG) {
-            true => {
-                let cell = self.pop();
-                self.ir.helper(&self.helpers.low_byte, &[cell], self.ty)
-            }
-            false => self.pop_small(),
+        let cell = self.pop();
+        let byte = if self.has_seen(seen::BIG) {
+            self.ir.helper(&self.helpers.low_byte, &[cell], self.ty)
+        } else {
+            self.ensure_small(cell)
         };
-        self.ir.write_byte(self.ty, cell);
+        self.ir.write_byte(self.ty, byte);
     }
 
     pub(super) fn print_all(&mut self) -> Then {
         if let Some(depth) = self.process.exact_depth() {
             let cells: Vec<Value> = (0..depth).map(|_| self.pop_small()).collect();
-            cells.into_iter().for_each(|cell| self.ir.write_byte(self.ty, cell));
+            for cell in cells {
+                self.ir.write_byte(self.ty, cell);
+            }
             return Then::Next;
         }
-        let Some(stack) = self.whole_stack() else { return Then::Ended };
-        self.ir.io_helper(&self.helpers.print_cells, &stack, Type::I64, 0);
+        let Some(WholeStack { low, high, reversed }) = self.whole_stack() else { return Then::Ended };
+        self.ir.io_helper(&self.helpers.print_cells, &[low, high, reversed], Type::I64, 0);
         // The stack is empty, so it is back in registers.
-        (self.process.memory, self.process.top) = (Memory::None, End::High);
+        self.process.memory = Memory::None;
+        self.process.top = End::High;
         Then::Next
     }
 
@@ -52,6 +55,7 @@ impl Translator<'_> {
     pub(super) fn read_number(&mut self) {
         self.ensure_room();
         self.ir.read_with(&self.helpers.scan_number, SLOW_NUMBER);
+        // The helper's result is the new cursor, so it leaves the number in the state.
         let word = self.ir.get(SCANNED, Type::I64);
         let number = self.ir.convert(Type::I64, self.ty, word);
         self.ir.narrow(number, Range::new(self.plan.width.min_small, self.plan.width.max));

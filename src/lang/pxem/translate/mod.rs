@@ -1,117 +1,71 @@
 //! From ops to IR, by symbolic execution.
 //!
-//! The translator runs the ops on a [`Process`] that holds IR values instead of numbers. Pushes, pops,
-//! `.v` and the register only move those values around, and survive as the loads and stores that
-//! could not be avoided.
+//! The translator is an interpreter whose [`Process`] holds IR values instead of numbers. An op that
+//! only moves cells moves those values around, and emits nothing. An op that computes emits an
+//! instruction, and pushes its result. Each value is defined once, so the code is in SSA form from the start:
 //!
-//! It is optimistic. It assumes that a loop leaves the stack as it found it, and that a call never
-//! returns. When the code shows otherwise, it weakens its [`Assumptions`] and starts again, until it
-//! reaches a fixed point. The last attempt is the result.
+//! ```text
+//! op    stack afterwards   emitted
+//!       [v0]
+//! .c    [v0, v0]
+//! .!    [v1]               v1 = mul v0, v0
+//! A     [v1, 65]
+//! .+    [v2]               v2 = add v1, 65
+//! ```
+//!
+//! A test splits the path in two, each with its own copy of the process. Where paths meet again, the
+//! cells in which they differ become block parameters.
+//!
+//! | File | Job |
+//! |---|---|
+//! | `process.rs` | What the translator knows at one point of one path |
+//! | `stack.rs`, `straight.rs`, `ring.rs` | Pushes and pops, and the two forms of a stack in memory |
+//! | `control.rs`, `labels.rs`, `loops.rs` | Splitting paths, joining them, and closing loops |
+//! | `arithmetic.rs`, `io.rs`, `calls.rs` | The other commands |
+//! | `boundary.rs` | The ways into and out of a region |
+//! | `fixed_point.rs` | Translating again until every assumption holds |
 
 mod arithmetic;
+mod boundary;
 mod calls;
 mod control;
+mod fixed_point;
 mod io;
 mod labels;
 mod loops;
 mod process;
+mod ring;
 mod stack;
 mod straight;
-mod tape;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::Code;
 use super::code::Command;
 use super::helpers::Helpers;
 use super::plan::{Entry, Part, Plan};
-use super::state::{MIN_TAPE, Storage};
+use super::state::{MIN_RING, Storage};
 use crate::Pass;
 use crate::engine::{Job, Translation, policy};
-use crate::ir::{self, Builder, Function, Reason, Type, Unit, Value};
-use calls::{Arity, Callee};
-use labels::{Key, Label};
-use loops::LoopFacts;
+use crate::ir::{self, Builder, Function, Reason, Type, Value};
+use calls::Arity;
+use fixed_point::{Assumptions, Attempt, translate_until_stable};
+use labels::{LoopHead, Version};
 use process::Process;
 
-const MAX_ATTEMPTS: usize = 32;
-
+/// Tries a ring where one may pay, and otherwise the entry that was planned.
 pub fn translate(code: &Code, plan: &Plan, job: &Job<'_>) -> Option<Translation<Entry>> {
-    let start = plan.root.stretch.ops.start;
-    let tries_tape = plan.may_be_tape && (plan.was_tape || plan.root.has(code, &[Command::Reverse]));
-    let tape = tries_tape.then_some(Entry { storage: Storage::Tape, depth: MIN_TAPE, ..plan.entry });
-    let (unit, entry) =
-        tape.into_iter().chain([plan.entry]).find_map(|entry| settle(code, plan, job, entry))?;
-    Some(Translation { unit, entries: vec![(start, entry)] })
-}
-
-/// Also returns the entry, which may have come to assume less.
-fn settle(code: &Code, plan: &Plan, job: &Job<'_>, mut entry: Entry) -> Option<(Unit, Entry)> {
-    let uses = |commands: &[Command]| plan.root.has(code, commands) || plan.contents.has(code, commands);
-    let ports = [
-        uses(&[Command::ReadByte, Command::ReadNumber]),
-        uses(&[Command::PrintAll, Command::PrintByte, Command::PrintNumber]),
-    ];
-    let (mut assumptions, has_gap) = (Assumptions::default(), plan.contents.has(code, &[Command::Reverse]));
-    for _ in 0..MAX_ATTEMPTS {
-        let mut attempt = Attempt {
-            entry,
-            ports,
-            has_gap,
-            wanted: vec![None],
-            size: 0,
-            is_stale: false,
-            tape: Default::default(),
-        };
-        let mut unit = Unit::default();
-        while let Some(&arity) = attempt.wanted.get(unit.functions.len()) {
-            unit.functions.add(Translator::new(code, plan, job, arity, &mut assumptions, &mut attempt).run());
-        }
-        if entry.storage == Storage::Tape
-            && (attempt.tape.failed || !attempt.is_stale && !attempt.tape.pays(plan.was_tape))
-        {
-            return None;
-        }
-        let head = (None, plan.root.stretch.ops.start);
-        let kept_depth = assumptions.loops.get(&head).and_then(|facts| facts.as_ref()?.depth);
-        // The entry need ask for no more than its loop keeps up. Code is only ever made for the entry that it gets.
-        match (entry.storage, kept_depth) {
-            (Storage::Registers, _) if assumptions.in_memory.contains(&head) => {
-                (entry, assumptions) = (plan.straight, Assumptions::default());
-            }
-            (Storage::Straight, Some(depth)) if depth < entry.depth => entry.depth = depth,
-            _ if !attempt.is_stale => return Some((unit, entry)),
-            _ => {}
+    // Only `.v` can send a cell from one end of the stack to the other.
+    let tries_ring = plan.may_be_ring && (plan.was_ring || plan.root.has(code, &[Command::Reverse]));
+    if tries_ring {
+        let entry = Entry { storage: Storage::Ring, depth: MIN_RING, ..plan.entry };
+        if let Some(translation) = translate_until_stable(code, plan, job, entry) {
+            return Some(translation);
         }
     }
-    None
-}
-
-/// What earlier attempts have had to give up. Functions go by their arity, which for the root is `None`.
-#[derive(Default)]
-struct Assumptions {
-    /// For each label so far, what is known of its loop if it heads one.
-    loops: FxHashMap<(Option<Arity>, usize), Option<LoopFacts>>,
-    /// Labels where the depth varies too much to keep the stack in registers.
-    in_memory: FxHashSet<(Option<Arity>, usize)>,
-    callees: FxHashMap<usize, Callee>,
-}
-
-struct Attempt {
-    entry: Entry,
-    /// Whether any function reads, and whether any writes.
-    ports: [bool; 2],
-    /// Whether a callee may use the low end of its stack.
-    has_gap: bool,
-    /// The functions that something calls, in the order of their ids.
-    wanted: Vec<Option<Arity>>,
-    /// Of the functions that are done.
-    size: usize,
-    /// Whether it relies on an assumption that has since been weakened.
-    is_stale: bool,
-    tape: tape::Account,
+    translate_until_stable(code, plan, job, plan.entry)
 }
 
 /// A path of execution that waits to be translated.
@@ -129,6 +83,7 @@ enum Then {
     Ended,
 }
 
+/// Translates one function: the root of the region, or the contents for one kind of call.
 struct Translator<'a> {
     code: &'a Code,
     plan: &'a Plan,
@@ -139,6 +94,7 @@ struct Translator<'a> {
     ty: Type,
     assumptions: &'a mut Assumptions,
     attempt: &'a mut Attempt,
+    /// How the function is called. The root has none.
     arity: Option<Arity>,
     /// The caller's high edge, in a function whose stack comes in memory.
     floor: Option<Value>,
@@ -149,9 +105,9 @@ struct Translator<'a> {
     /// Paths that go on without meeting others.
     forks: Vec<Path>,
     /// Paths that wait at a label. Taking labels in order lets forward edges gather first.
-    waiting: BTreeMap<Key, Vec<Path>>,
+    waiting: BTreeMap<Version, Vec<Path>>,
     /// The labels that have been translated, with a way back to those that head loops.
-    opened: FxHashMap<Key, Option<Label>>,
+    opened: FxHashMap<Version, Option<LoopHead>>,
     /// The depths, at each label, of stacks that are wholly in registers.
     depths: FxHashMap<usize, BTreeSet<usize>>,
 }
@@ -165,41 +121,36 @@ impl<'a> Translator<'a> {
         assumptions: &'a mut Assumptions,
         attempt: &'a mut Attempt,
     ) -> Self {
-        let (part, helpers) = (if arity.is_some() { &plan.contents } else { &plan.root }, (plan.helpers)());
-        let (ir, ty) = (job.builder(part.stretch.ops.start), plan.width.ty());
-        let (floor, process, forks, waiting, opened, depths) = Default::default();
+        let part = if arity.is_some() { &plan.contents } else { &plan.root };
         Self {
             code,
             plan,
             part,
             job,
-            helpers,
-            ty,
+            helpers: (plan.helpers)(),
+            ty: plan.width.ty(),
             assumptions,
             attempt,
             arity,
-            floor,
-            ir,
-            process,
-            forks,
-            waiting,
-            opened,
-            depths,
+            floor: None,
+            ir: job.builder(part.stretch.ops.start),
+            process: Process::default(),
+            forks: Vec::new(),
+            waiting: BTreeMap::new(),
+            opened: FxHashMap::default(),
+            depths: FxHashMap::default(),
         }
     }
 
+    /// Follows one path at a time to its end, until none is left.
     fn run(mut self) -> Function {
         match self.arity {
             Some(arity) => self.enter_callee(arity),
             None => self.enter_root(),
         }
+        // The first op is a label like any other, since it mostly heads a loop.
         let _ = self.goto(self.ir.pc);
-        while !self.attempt.tape.failed {
-            match self.forks.pop() {
-                Some(path) => self.resume(path),
-                None if self.open_next_label() => {}
-                None => break,
-            }
+        while !self.attempt.ring.failed && self.resume_next_path() {
             while self.step() == Then::Next {
                 self.ir.pc += 1;
             }
@@ -208,6 +159,14 @@ impl<'a> Translator<'a> {
         self.ir.finish()
     }
 
+    /// Returns false if no path is left. Forks come first, since they may still reach a label that waits.
+    fn resume_next_path(&mut self) -> bool {
+        let Some(path) = self.forks.pop() else { return self.open_next_label() };
+        self.resume(path);
+        true
+    }
+
+    /// Translates the current op.
     fn step(&mut self) -> Then {
         if self.ir.pc >= self.part.stretch.ops.end || self.attempt.size + self.ir.size() > policy::MAX_IR {
             return self.leave();
@@ -216,7 +175,8 @@ impl<'a> Translator<'a> {
             return Then::Ended;
         }
         self.skip_turns();
-        let (code, op) = (self.code, self.code.ops[self.ir.pc]);
+        let code = self.code;
+        let op = code.ops[self.ir.pc];
         if matches!(op.command, Command::Open(_) | Command::Close(_)) {
             self.prepare_test(op);
         }
@@ -228,6 +188,7 @@ impl<'a> Translator<'a> {
                 let body = op.target().expect("the parser gives each `.a` its body");
                 return self.test(test, supplied, body, Some(self.ir.pc + 1));
             }
+            // Any other op does nothing if it finds too few cells.
             _ if !supplied => {}
             Command::Literal | Command::PushContents => return self.push_bytes(code.pushed_bytes(op)),
             Command::Copy => {
@@ -238,7 +199,11 @@ impl<'a> Translator<'a> {
             Command::Drop => _ = self.pop(),
             Command::Reverse => self.process.reverse(),
             Command::Store => self.process.register = Some(self.pop()),
-            Command::Recall => self.process.register.into_iter().for_each(|cell| self.push(cell)),
+            Command::Recall => {
+                if let Some(cell) = self.process.register {
+                    self.push(cell);
+                }
+            }
             Command::Arith(arith) => return self.arithmetic(arith),
             Command::Random => self.random(),
             Command::PrintAll => return self.print_all(),
@@ -285,6 +250,7 @@ impl<'a> Translator<'a> {
 
     fn resume(&mut self, path: Path) {
         self.ir.resume(path.ir);
-        (self.ir.pc, self.process) = (path.pc, path.process);
+        self.ir.pc = path.pc;
+        self.process = path.process;
     }
 }
