@@ -12,7 +12,8 @@ use crate::runtime::{Error, printable, probe, text, try_push};
 
 pub fn parse(text: Text<'_>) -> Result<Code, Error> {
     let file = text.file();
-    let (source, mut constants) = (Source::new(Form::Assembly, text::decode(text.bytes)?, file), Vec::new());
+    let source = Source::new(Form::Assembly, text::decode(text.bytes)?, file);
+    let mut constants = Vec::new();
     let (directives, written) = read(&source, &mut constants)?;
     probe(2 * size_of_val(&written[..])).map_err(|_| Error::too_large_to_parse())?;
     Code::complete(source, directives, &as_decoded(&written), constants)
@@ -59,54 +60,25 @@ pub fn words(command: &[u8]) -> impl Iterator<Item = &[u8]> {
 
 /// Whether a command may start with this word.
 pub fn is_known(word: &[u8]) -> bool {
-    let mut names = INSTRUCTIONS.iter().map(|known| known.0).chain(["set"]);
-    names.any(|name| word.eq_ignore_ascii_case(name.as_bytes()))
+    let mut names = INSTRUCTIONS.iter().map(|known| known.name).chain(["set"]);
+    names.any(|name| is(word, name))
 }
 
 /// The instructions as they are written.
 pub fn read(source: &Source, constants: &mut Vec<IBig>) -> Result<(Directives, Vec<Op>), Error> {
-    let (mut directives, mut ops) = (Directives::default(), Vec::<Op>::new());
+    let mut directives = Directives::default();
+    let mut ops: Vec<Op> = Vec::new();
     for command in commands(text::after_script_line(&source.bytes)) {
-        let span_of = |word: &[u8]| {
-            text::offset_in(&source.bytes, word)..text::offset_in(&source.bytes, word) + word.len()
-        };
-        let error = |word: &[u8], message: String| Error::load(message).at(source.place(span_of(word)));
         let mut words = words(command);
         let Some(name) = words.next() else { continue };
-        let is = |word: &[u8], known: &str| word.eq_ignore_ascii_case(known.as_bytes());
-        let mut argument =
-            |what: &str| words.next().ok_or_else(|| error(name, format!("{} needs {what}", quoted(name))));
-        let op = if is(name, "set") {
-            let word = argument("`mask`, `numin` or `numout`")?;
-            let flags = [
-                ("mask", &mut directives.mask),
-                ("numin", &mut directives.numin),
-                ("numout", &mut directives.numout),
-            ];
-            let unknown =
-                || error(word, format!("expected `mask`, `numin` or `numout`, found {}", quoted(word)));
-            *flags.into_iter().find(|flag| is(word, flag.0)).ok_or_else(unknown)?.1 = true;
-            None
-        } else if let Some(&(_, command, sign)) = INSTRUCTIONS.iter().find(|known| is(name, known.0)) {
-            let word = if sign == 0 { name } else { argument("a positive integer")? };
-            let span: Range<usize> = span_of(name).start..span_of(word).end;
-            let wrong = || error(word, format!("expected a positive integer, found {}", quoted(word)));
-            Some(match sign {
-                0 => Op::new(command, 0, span),
-                _ => Op::with_amount(command, positive(word).ok_or_else(wrong)? * sign, span, constants)
-                    .map_err(|_| Error::too_large_to_parse())?,
-            })
-        } else {
-            let help = "the instructions are add, sub, fwd, rwd, put, get, jmp, nop, jnz and jne; `;` starts a comment";
-            return Err(error(name, format!("unknown instruction {}", quoted(name))).with_help(help));
-        };
-        if let Some(extra) = words.next() {
-            return Err(error(
-                extra,
-                format!("expected a comma or the end of the line, found {}", quoted(extra)),
-            ));
+        let mut command = Reader { source, name, words };
+        if is(name, "set") {
+            command.directive(&mut directives)?;
+            command.end()?;
+            continue;
         }
-        let Some(op) = op else { continue };
+        let op = command.instruction(constants)?;
+        command.end()?;
         if let Some(problem) = ops.last().and_then(|last| clash(last.command, op.command)) {
             return Err(Error::load(problem)
                 .at(source.place(op.span()))
@@ -122,20 +94,91 @@ pub fn read(source: &Source, constants: &mut Vec<IBig>) -> Result<(Directives, V
     }
 }
 
-/// Each with the sign of its argument, or 0 if it takes none.
-const INSTRUCTIONS: [(&str, Command, i32); 10] = [
-    ("add", Command::Add, 1),
-    ("sub", Command::Add, -1),
-    ("fwd", Command::Move, 1),
-    ("rwd", Command::Move, -1),
-    ("put", Command::Put, 0),
-    ("get", Command::Get, 0),
-    ("jmp", Command::Jmp, 0),
-    ("nop", Command::Nop, 0),
-    ("jnz", Command::Jnz, 0),
-    ("jne", Command::Jne, 0),
+fn is(word: &[u8], known: &str) -> bool {
+    word.eq_ignore_ascii_case(known.as_bytes())
+}
+
+/// Reads one command. Its first word is its `name`, and `words` are the rest.
+struct Reader<'a, Words> {
+    source: &'a Source,
+    name: &'a [u8],
+    words: Words,
+}
+
+impl<'a, Words: Iterator<Item = &'a [u8]>> Reader<'a, Words> {
+    fn span_of(&self, word: &[u8]) -> Range<usize> {
+        let start = text::offset_in(&self.source.bytes, word);
+        start..start + word.len()
+    }
+
+    fn error(&self, word: &[u8], message: String) -> Error {
+        Error::load(message).at(self.source.place(self.span_of(word)))
+    }
+
+    fn unexpected(&self, word: &[u8], wanted: &str) -> Error {
+        self.error(word, format!("expected {wanted}, found {}", quoted(word)))
+    }
+
+    fn argument(&mut self, wanted: &str) -> Result<&'a [u8], Error> {
+        self.words
+            .next()
+            .ok_or_else(|| self.error(self.name, format!("{} needs {wanted}", quoted(self.name))))
+    }
+
+    fn directive(&mut self, directives: &mut Directives) -> Result<(), Error> {
+        const WANTED: &str = "`mask`, `numin` or `numout`";
+        match self.argument(WANTED)? {
+            word if is(word, "mask") => directives.mask = true,
+            word if is(word, "numin") => directives.numin = true,
+            word if is(word, "numout") => directives.numout = true,
+            word => return Err(self.unexpected(word, WANTED)),
+        }
+        Ok(())
+    }
+
+    fn instruction(&mut self, constants: &mut Vec<IBig>) -> Result<Op, Error> {
+        const WANTED: &str = "a positive integer";
+        let Some(known) = INSTRUCTIONS.iter().find(|known| is(self.name, known.name)) else {
+            let help = "the instructions are add, sub, fwd, rwd, put, get, jmp, nop, jnz and jne; `;` starts a comment";
+            let message = format!("unknown instruction {}", quoted(self.name));
+            return Err(self.error(self.name, message).with_help(help));
+        };
+        let Some(sign) = known.sign else { return Ok(Op::new(known.command, 0, self.span_of(self.name))) };
+        let word = self.argument(WANTED)?;
+        let size = positive(word).ok_or_else(|| self.unexpected(word, WANTED))?;
+        let span = self.span_of(self.name).start..self.span_of(word).end;
+        Op::with_amount(known.command, size * sign, span, constants).map_err(|_| Error::too_large_to_parse())
+    }
+
+    fn end(&mut self) -> Result<(), Error> {
+        match self.words.next() {
+            Some(extra) => Err(self.unexpected(extra, "a comma or the end of the line")),
+            None => Ok(()),
+        }
+    }
+}
+
+struct Instruction {
+    name: &'static str,
+    command: Command,
+    /// The sign of its argument, if it takes one.
+    sign: Option<i32>,
+}
+
+const INSTRUCTIONS: [Instruction; 10] = [
+    Instruction { name: "add", command: Command::Add, sign: Some(1) },
+    Instruction { name: "sub", command: Command::Add, sign: Some(-1) },
+    Instruction { name: "fwd", command: Command::Move, sign: Some(1) },
+    Instruction { name: "rwd", command: Command::Move, sign: Some(-1) },
+    Instruction { name: "put", command: Command::Put, sign: None },
+    Instruction { name: "get", command: Command::Get, sign: None },
+    Instruction { name: "jmp", command: Command::Jmp, sign: None },
+    Instruction { name: "nop", command: Command::Nop, sign: None },
+    Instruction { name: "jnz", command: Command::Jnz, sign: None },
+    Instruction { name: "jne", command: Command::Jne, sign: None },
 ];
 
+/// Why the second cannot follow the first, if its digits would run into the first's.
 fn clash(first: Command, second: Command) -> Option<&'static str> {
     use Command::{Add, AddLarge, Get, Jmp, Jnz, Move, MoveFar};
     match (first, second) {

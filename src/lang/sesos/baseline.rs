@@ -9,7 +9,8 @@ use crate::engine::Flow;
 /// Runs any op. Each helper falls back on this for all but its usual case.
 #[inline(never)]
 extern "C" fn interpret<T: Cell>(context: &mut Context<Machine<'_, T>>, pc: usize, _: i64) -> Next {
-    let (op, machine) = (context.machine.code.ops[pc], &mut context.machine);
+    let op = context.machine.code.ops[pc];
+    let machine = &mut context.machine;
     if context.outcome.is_err() {
         return Next::Leave;
     }
@@ -25,13 +26,11 @@ extern "C" fn interpret<T: Cell>(context: &mut Context<Machine<'_, T>>, pc: usiz
 
 extern "C" fn add<T: Cell>(context: &mut Context<Machine<'_, T>>, pc: usize, amount: i64) -> Next {
     let tape = &mut context.machine.tape;
-    match tape
-        .cells
-        .get_mut(tape.head)
-        .filter(|cell| context.outcome.is_ok() && (!T::IS_EXACT || i32::try_from((**cell).into()).is_ok()))
-    {
-        Some(cell) => *cell = T::wrap((*cell).into() + amount),
-        None => return interpret(context, pc, amount),
+    // An exact cell that fits 32 bits is no handle, and its sum cannot overflow.
+    let is_usual = |cell: T| !T::IS_EXACT || i32::try_from(cell.into()).is_ok();
+    match tape.cells.get_mut(tape.head) {
+        Some(cell) if context.outcome.is_ok() && is_usual(*cell) => *cell = T::wrap((*cell).into() + amount),
+        _ => return interpret(context, pc, amount),
     }
     Next::Continue
 }
@@ -73,11 +72,7 @@ impl<T: Cell> CallThreaded for Machine<'_, T> {
             command if command.opens() || command.closes() => Target::Op(op.target()),
             _ => Target::None,
         };
-        Step {
-            name,
-            helper,
-            operand: matches!(op.command, Command::Add | Command::Move).then_some(op.argument.into()),
-            target,
-        }
+        let operand = matches!(op.command, Command::Add | Command::Move).then_some(op.argument.into());
+        Step { name, helper, operand, target }
     }
 }

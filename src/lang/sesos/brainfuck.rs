@@ -4,10 +4,15 @@ use super::code::{Code, Command, Form, Op, Source};
 use crate::lang::Text;
 use crate::runtime::{Error, text, try_push};
 
+/// The most repeats of a byte that are read at once, which keeps their sum a small argument.
+const MAX_REPEATS: usize = u16::MAX as usize;
+
 pub fn parse(text: Text<'_>) -> Result<Code, Error> {
     let file = text.file();
-    let (source, mut ops) = (Source::new(Form::Brainfuck, text::decode(text.bytes)?, file), Vec::<Op>::new());
-    let (bytes, mut at) = (&source.bytes[..], text::script_line(&source.bytes).len());
+    let source = Source::new(Form::Brainfuck, text::decode(text.bytes)?, file);
+    let bytes = &source.bytes[..];
+    let mut ops: Vec<Op> = Vec::new();
+    let mut at = text::script_line(bytes).len();
     while let Some(&byte) = bytes.get(at) {
         at += 1;
         let (command, step) = match byte {
@@ -23,16 +28,22 @@ pub fn parse(text: Text<'_>) -> Result<Code, Error> {
             _ => continue,
         };
         let start = at - 1;
-        at += bytes[at..]
-            .iter()
-            .take(if step == 0 { 0 } else { u16::MAX.into() })
-            .take_while(|&&next| next == byte)
-            .count();
-        let step = step * (at - start) as i32;
-        if !ops.last_mut().is_some_and(|last| step != 0 && last.command == command && last.extend(step, at)) {
-            try_push(&mut ops, Op::new(command, step, start..at)).map_err(|_| Error::too_large_to_parse())?;
+        let forms_runs = step != 0;
+        if forms_runs {
+            at += bytes[at..].iter().take(MAX_REPEATS).take_while(|&&next| next == byte).count();
         }
-        ops.pop_if(|last| step != 0 && last.argument == 0);
+        let amount = step * (at - start) as i32;
+
+        let has_joined_last = match ops.last_mut() {
+            Some(last) if forms_runs && last.command == command => last.extend(amount, at),
+            _ => false,
+        };
+        if !has_joined_last {
+            try_push(&mut ops, Op::new(command, amount, start..at))
+                .map_err(|_| Error::too_large_to_parse())?;
+        }
+        // A run such as `+-` comes to nothing.
+        ops.pop_if(|last| forms_runs && last.argument == 0);
     }
     Code::pair(source, None, ops, Vec::new())
 }

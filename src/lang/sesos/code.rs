@@ -59,7 +59,7 @@ impl Command {
 #[derive(Clone, Copy, Debug)]
 pub struct Op {
     pub command: Command,
-    /// For an opener or a closer: each round leaves the head where it found it.
+    /// For an opener or a closer: each iteration leaves the head where it found it.
     pub is_balanced: bool,
     /// Its bytes in the source, as far as this can count them. One that Sesos supplies has none.
     length: u16,
@@ -89,11 +89,8 @@ impl Op {
             return Ok(Self::new(command, small, span));
         }
         try_push(constants, amount)?;
-        Ok(Self::new(
-            if command == Command::Add { Command::AddLarge } else { Command::MoveFar },
-            constants.len() as i32 - 1,
-            span,
-        ))
+        let large = if command == Command::Add { Command::AddLarge } else { Command::MoveFar };
+        Ok(Self::new(large, constants.len() as i32 - 1, span))
     }
 
     /// Adds to a run, unless that would make it large.
@@ -138,11 +135,10 @@ impl Source {
     pub fn place(&self, span: Range<usize>) -> Place {
         match self.form {
             Form::Binary => Place::in_bytes(&self.bytes, span).within("the binary"),
-            _ => self.index.get_or_init(|| LineIndex::new(&self.bytes)).place(
-                self.file.as_deref(),
-                &self.bytes,
-                span,
-            ),
+            _ => {
+                let index = self.index.get_or_init(|| LineIndex::new(&self.bytes));
+                index.place(self.file.as_deref(), &self.bytes, span)
+            }
         }
     }
 }
@@ -165,24 +161,38 @@ impl Code {
         written: &[Op],
         constants: Vec<IBig>,
     ) -> Result<Self, Error> {
-        let (mut open, mut unopened, mut last_unopened) = (0usize, 0, None);
+        // Count the openers that have no closer, and the closers that have no opener.
+        let mut unclosed = 0;
+        let mut unopened = 0;
+        let mut last_unopened = None;
         for (index, op) in written.iter().enumerate() {
-            match open.checked_sub(usize::from(op.command.closes())) {
-                Some(left) => open = left + usize::from(op.command.opens()),
-                None => (unopened, last_unopened) = (unopened + 1, Some(unopened + index)),
+            if op.command.opens() {
+                unclosed += 1;
+            } else if op.command.closes() && unclosed > 0 {
+                unclosed -= 1;
+            } else if op.command.closes() {
+                unopened += 1;
+                last_unopened = Some(index);
             }
         }
-        let (mut ops, end) = (Vec::new(), written.last().map_or(0, |op| op.span().end));
-        ops.try_reserve_exact(unopened + written.len() + open + 1)
+
+        // The missing openers go at the start, and the missing closers at the end. `pair` adds one more op.
+        let end = written.last().map_or(0, |op| op.span().end);
+        let mut ops = Vec::new();
+        ops.try_reserve_exact(unopened + written.len() + unclosed + 1)
             .map_err(|_| Error::too_large_to_parse())?;
         ops.extend(std::iter::repeat_n(Op::new(Command::Jmp, 0, 0..0), unopened));
-        ops.extend(
-            written.iter().copied().chain(std::iter::repeat_n(Op::new(Command::Jnz, 0, end..end), open)),
-        );
-        match (last_unopened, ops.first_mut()) {
-            (Some(index), _) => ops[index + 1].command = Command::Jne,
-            (None, Some(first)) if first.command == Command::Jmp => first.command = Command::Nop,
-            _ => {}
+        ops.extend_from_slice(written);
+        ops.extend(std::iter::repeat_n(Op::new(Command::Jnz, 0, end..end), unclosed));
+
+        // The first cell is zero, so a loop at the very start would never run. Sesos makes it one that reads
+        // if its opener was left out, and one that runs at least once if that was written.
+        if let Some(index) = last_unopened {
+            ops[unopened + index].command = Command::Jne;
+        } else if let Some(first) = ops.first_mut()
+            && first.command == Command::Jmp
+        {
+            first.command = Command::Nop;
         }
         Self::pair(source, Some(directives), ops, constants)
     }
@@ -197,15 +207,13 @@ impl Code {
             let jumps = op.command.opens() || op.command.closes();
             ops.push(if jumps { Op { argument: traps.in_copy(op.target()) as i32, ..op } } else { op });
         }
-        (
-            Self {
-                source: self.source.clone(),
-                directives: self.directives,
-                ops,
-                constants: self.constants.clone(),
-            },
-            traps,
-        )
+        let copy = Self {
+            source: self.source.clone(),
+            directives: self.directives,
+            ops,
+            constants: self.constants.clone(),
+        };
+        (copy, traps)
     }
 
     /// The opener of the loop whose body starts at `pc`.
@@ -213,7 +221,8 @@ impl Code {
         pc.checked_sub(1).filter(|&before| self.ops[before].command.opens())
     }
 
-    /// Fails on a bracket with no partner.
+    /// Points each bracket past its partner, and finds the balanced loops. Fails on a bracket with no
+    /// partner.
     pub fn pair(
         source: Source,
         directives: Option<Directives>,
@@ -221,25 +230,29 @@ impl Code {
         constants: Vec<IBig>,
     ) -> Result<Self, Error> {
         let unmatched = |op: Op, message| Error::load(message).at(source.place(op.span()));
-        // How far the head has moved since the innermost opener, if that is known, and the same for those around it.
-        let (mut moved, mut open) = (Some(0i64), Vec::new());
+        // How far the head has moved since the innermost opener, if that is known.
+        let mut moved = Some(0i64);
+        // Each opener that waits for its closer, with the same count for the loop around it.
+        let mut open = Vec::new();
         for pc in 0..ops.len() {
             match ops[pc].command {
                 Command::Move => moved = moved.map(|moved| moved + i64::from(ops[pc].argument)),
                 Command::MoveFar => moved = None,
                 command if command.opens() => {
-                    try_push(&mut open, (pc, moved.replace(0))).map_err(|_| Error::too_large_to_parse())?
+                    try_push(&mut open, (pc, moved)).map_err(|_| Error::too_large_to_parse())?;
+                    moved = Some(0);
                 }
                 command if command.closes() => {
                     let (opener, before) =
                         open.pop().ok_or_else(|| unmatched(ops[pc], "this `]` has no `[`"))?;
                     let is_balanced = moved == Some(0);
-                    if (ops[opener].command, command) == (Command::Jmp, Command::Jne) {
+                    if ops[opener].command == Command::Jmp && command == Command::Jne {
                         ops[opener].command = Command::JmpToJne;
                     }
                     ops[opener] = Op { argument: pc as i32 + 1, is_balanced, ..ops[opener] };
                     ops[pc] = Op { argument: opener as i32 + 1, is_balanced, ..ops[pc] };
-                    moved = before.filter(|_| is_balanced);
+                    // Any other loop moves the head by an amount that depends on its iterations.
+                    moved = if is_balanced { before } else { None };
                 }
                 _ => {}
             }
@@ -289,16 +302,19 @@ impl print::SourceMap for Code {
     fn spelling(&self, pc: usize) -> String {
         const MOST: usize = 8;
         let op = self.ops[pc];
-        let run = |[up, down]: [&str; 2]| match (
-            if op.argument < 0 { down } else { up },
-            op.argument.unsigned_abs() as usize,
-        ) {
-            (symbol, count @ ..=MOST) => format!("`{}`", symbol.repeat(count)),
-            (symbol, count) => format!("`{symbol}` {count} times"),
+        let run = |[up, down]: [&str; 2]| {
+            let symbol = if op.argument < 0 { down } else { up };
+            let count = op.argument.unsigned_abs() as usize;
+            if count <= MOST {
+                format!("`{}`", symbol.repeat(count))
+            } else {
+                format!("`{symbol}` {count} times")
+            }
         };
-        let abridged = |large: &IBig| {
-            i64::try_from(large)
-                .map_or_else(|_| format!("{}…", large.signum()).replace('1', ""), |word| word.to_string())
+        let abridged = |large: &IBig| match i64::try_from(large) {
+            Ok(word) => word.to_string(),
+            Err(_) if *large < IBig::ZERO => "-…".to_owned(),
+            Err(_) => "…".to_owned(),
         };
         match (self.source.form, op.command) {
             (_, Command::End) => "the end".to_owned(),

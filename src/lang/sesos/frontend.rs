@@ -1,72 +1,24 @@
-//! The machine as the engines see it: handing it to native code, and taking it back.
-//!
-//! Native code writes only inside the tape's window: within [`REACH`] of a head that it has found to be
-//! from 0 up to the span, or to a cell that is not zero. It reads the padding too. It never makes the tape grow.
+//! The machine as the engines see it: exporting its state to native code, and importing it again.
 
-use std::mem::offset_of;
 use std::ops::Range;
 
-use super::code::Code;
+use super::code::{Code, Command};
 use super::machine::Machine;
-use super::tape::{Cell, PADDING, REACH};
+use super::plan::Plan;
+use super::state::{BIAS, State, TAPE_END};
+use super::tape::{Cell, REACH};
 use super::translate;
-use crate::Eof;
-use crate::engine::nest::{self, Nested, Stretch};
+use crate::engine::nest::{self, Nested};
 use crate::engine::{
-    Context, Excerpt, Flow, Frontend, Interpreter, Job, Observer, Planned, Profile, Translate, Translation,
-    policy,
+    Flow, Frontend, Interpreter, Job, Observer, Planned, Profile, Translate, Translation, policy,
 };
 use crate::ir::print::SourceMap;
-use crate::ir::{Field, Frame, Helper, Reason, Type};
+use crate::ir::{Frame, Reason};
 use crate::runtime::{Io, Stop};
 
-/// The index of the cell that native code calls 0.
-const BIAS: usize = PADDING + REACH;
-
-#[repr(C)]
-pub struct State {
-    cells: *mut u8,
-    span: usize,
-    head: usize,
-}
-
-pub const CELLS: &Field = &Field::of_state("cells", offset_of!(State, cells));
-pub const SPAN: &Field = &Field::of_state("span", offset_of!(State, span));
-pub const HEAD: &Field = &Field::of_state("head", offset_of!(State, head));
-
-#[derive(Clone)]
-pub struct Plan {
-    pub stretch: Stretch,
-    pub seen: Excerpt,
-    pub ty: Type,
-    pub eof: Eof,
-    pub interpret: fn() -> &'static Helper,
-}
-
-/// Nothing else differs between two plans for one program.
-impl PartialEq for Plan {
-    fn eq(&self, other: &Self) -> bool {
-        (&self.stretch, &self.seen) == (&other.stretch, &other.seen)
-    }
-}
-
-/// Runs an op that leaves the head alone, and returns the op that comes next.
-extern "C" fn interpret<'io, T: Cell>(
-    context: &mut Context<'_, 'io, Machine<'io, T>>,
-    head: i64,
-    pc: i64,
-) -> i64 {
-    let pc = pc as usize;
-    context.with_io(|machine, state| {
-        machine.tape.head = (head as usize).wrapping_add(BIAS);
-        machine.pc = pc;
-        let flow = machine.execute(machine.code.ops[pc], &mut ());
-        debug_assert_eq!(state.cells, machine.tape.cells.as_mut_ptr().wrapping_add(BIAS).cast());
-        flow.map(|_| machine.pc as i64)
-    })
-}
-
-// SAFETY: the translator guards each access, by the rules at the top of this file.
+// SAFETY: the IR touches only the cells that the top of state.rs allows. Each region checks its head on
+// entry. From there `translate/head.rs` follows which cells are inside the window, and a check is emitted
+// before a store to any other, and before a move that could pass the padding.
 #[allow(unsafe_code)]
 unsafe impl Translate for Code {
     type Plan = Plan;
@@ -99,21 +51,10 @@ unsafe impl Translate for Code {
 }
 
 impl<T: Cell> Machine<'_, T> {
-    fn plan_from(&self, start: usize, profile: &Profile) -> Plan {
-        let stretch = Stretch::new(self.code, start, profile);
-        let interpret = || const { &Helper::new("interpret", interpret::<T> as _) };
-        Plan {
-            seen: profile.excerpt(stretch.parts()),
-            stretch,
-            ty: T::TYPE,
-            eof: self.code.eof(self.options.eof),
-            interpret,
-        }
-    }
-
     /// A search may have left the head in the padding.
     fn set_head(&mut self, head: usize) -> Result<(), Stop> {
-        self.tape.move_by(head.wrapping_add(BIAS).wrapping_sub(self.tape.head) as isize)
+        let index = head.wrapping_add(BIAS);
+        self.tape.move_by(index.wrapping_sub(self.tape.head) as isize)
     }
 }
 
@@ -153,7 +94,9 @@ impl<'io, T: Cell> Interpreter<'io> for Machine<'io, T> {
     }
 }
 
-// SAFETY: the state points only into buffers of the machine. A helper that moves one updates the state.
+// SAFETY: the state points into the machine's tape, and the span leaves `BIAS` cells at each end of it.
+// Only a move of the head can reallocate the tape, and the one helper runs no moves. An entry takes nothing
+// for granted, since each region checks the head itself.
 #[allow(unsafe_code)]
 unsafe impl<'io, T: Cell> Frontend<'io> for Machine<'io, T> {
     type Code = Code;
@@ -161,12 +104,14 @@ unsafe impl<'io, T: Cell> Frontend<'io> for Machine<'io, T> {
     const REGION_LIMIT: usize = policy::SESOS_REGION;
 
     fn plan(&self, profile: &Profile, _: &[()]) -> Planned<Plan> {
-        nest::better_start(self.code, self.pc, profile)
-            .map_or_else(|| Planned::Here(self.plan_from(self.pc, profile)), Planned::At)
+        match nest::better_start(self.code, self.pc, profile) {
+            Some(start) => Planned::At(start),
+            None => Planned::Here(Plan::new(self, self.pc, profile)),
+        }
     }
 
     fn replan(&self, plan: &Plan, profile: &Profile) -> Plan {
-        self.plan_from(plan.stretch.ops.start, profile)
+        Plan::new(self, plan.stretch.ops.start, profile)
     }
 
     fn admits(&self, (): &()) -> bool {
@@ -176,7 +121,10 @@ unsafe impl<'io, T: Cell> Frontend<'io> for Machine<'io, T> {
     #[inline]
     fn export_state(&mut self, _: Option<&()>, _: &mut usize) -> Option<State> {
         let tape = &mut self.tape;
-        (tape.surround(REACH).is_ok() && tape.has_spare_memory()).then_some(())?;
+        tape.surround(REACH).ok()?;
+        if !tape.has_spare_memory() {
+            return None;
+        }
         Some(State {
             cells: tape.cells.as_mut_ptr().wrapping_add(BIAS).cast(),
             span: tape.cells.len() - 2 * BIAS,
@@ -195,10 +143,12 @@ unsafe impl<'io, T: Cell> Frontend<'io> for Machine<'io, T> {
 
     /// If there is no room to be had, the interpreter says so when it really runs out.
     fn service(&mut self, reason: &Reason) {
-        if reason == translate::TAPE_END {
+        if reason == TAPE_END {
+            // The check that failed may have been for where the next op takes the head.
             let next = self.code.ops[self.pc];
-            let moves = next.command == super::code::Command::Move;
-            _ = self.tape.surround(2 * REACH + if moves { next.argument.unsigned_abs() as usize } else { 0 });
+            let distance =
+                if next.command == Command::Move { next.argument.unsigned_abs() as usize } else { 0 };
+            _ = self.tape.surround(2 * REACH + distance);
         }
     }
 }

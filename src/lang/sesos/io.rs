@@ -14,6 +14,10 @@ const NO_CHARACTER: Stop =
     Stop::Fault("the cell is no Unicode character; `set mask` writes bytes, and `set numout` numbers");
 /// A line is checked against the memory limit each time that it has grown by this much.
 const LONG_LINE: usize = 4096;
+/// Any number of this many digits fits a word.
+const WORD_DIGITS: usize = 18;
+/// The last character that UTF-8 writes as one byte.
+pub const MAX_ASCII: i64 = 0x7f;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Encoding {
@@ -22,13 +26,28 @@ pub enum Encoding {
     Number,
 }
 
+impl Encoding {
+    #[inline]
+    fn new(is_numeric: bool, is_masked: bool) -> Self {
+        if is_numeric {
+            Self::Number
+        } else if is_masked {
+            Self::Byte
+        } else {
+            Self::Character
+        }
+    }
+}
+
 impl Code {
-    /// Of the input, and of the output.
-    pub fn encodings(&self) -> [Encoding; 2] {
-        let Some(directives) = self.directives else { return [Encoding::Byte; 2] };
-        let text = if directives.mask { Encoding::Byte } else { Encoding::Character };
-        [directives.numin, directives.numout]
-            .map(|is_numeric| if is_numeric { Encoding::Number } else { text })
+    #[inline]
+    pub fn input_encoding(&self) -> Encoding {
+        self.directives.map_or(Encoding::Byte, |set| Encoding::new(set.numin, set.mask))
+    }
+
+    #[inline]
+    pub fn output_encoding(&self) -> Encoding {
+        self.directives.map_or(Encoding::Byte, |set| Encoding::new(set.numout, set.mask))
     }
 
     pub fn eof(&self, chosen: Eof) -> Eof {
@@ -49,7 +68,7 @@ impl<T: Cell> Machine<'_, T> {
     /// Returns whether there was something to read.
     #[inline]
     pub fn get(&mut self, observer: &mut impl Observer) -> Result<bool, Stop> {
-        let found = match self.code.encodings()[0] {
+        let found = match self.code.input_encoding() {
             Encoding::Byte => Some(i64::from(self.io.read()?)).filter(|&byte| byte >= 0),
             Encoding::Character => self.read_character()?,
             Encoding::Number => self.read_number()?,
@@ -72,19 +91,23 @@ impl<T: Cell> Machine<'_, T> {
             return Ok(Some(STRAY + i64::from(byte)));
         }
         let Ok(first) = u8::try_from(self.io.read()?) else { return Ok(None) };
-        let (mut bytes, mut length) = ([first, 0, 0, 0], 1);
+        let mut bytes = [first, 0, 0, 0];
+        let mut length = 1;
         loop {
+            // An error with no length means that the character is only incomplete.
             match str::from_utf8(&bytes[..length]) {
                 Ok(text) => return Ok(text.chars().next().map(|character| u32::from(character).into())),
                 Err(error) if error.error_len().is_some() => break,
                 Err(_) => bytes[length] = self.io.peek()?.unwrap_or(0),
             }
+            // A byte that cannot continue it stays in the input.
             if str::from_utf8(&bytes[..=length]).is_err_and(|error| error.error_len().is_some()) {
                 break;
             }
             self.io.read()?;
             length += 1;
         }
+        // Each byte of a broken character is read as a stray byte of its own.
         self.stray_bytes.extend(&bytes[1..length]);
         Ok(Some(STRAY + i64::from(first)))
     }
@@ -104,7 +127,7 @@ impl<T: Cell> Machine<'_, T> {
             return Ok(None);
         };
         // A cell that wraps needs only the low bits, which wrapping arithmetic keeps.
-        if digits.len() <= 18 || !T::IS_EXACT {
+        if digits.len() <= WORD_DIGITS || !T::IS_EXACT {
             let size = digits
                 .iter()
                 .fold(0i64, |size, digit| size.wrapping_mul(10).wrapping_add((digit - b'0').into()));
@@ -117,7 +140,7 @@ impl<T: Cell> Machine<'_, T> {
     #[inline]
     pub fn put(&mut self) -> Result<(), Stop> {
         let word: i64 = (*self.cell()).into();
-        match self.code.encodings()[1] {
+        match self.code.output_encoding() {
             Encoding::Byte => self.io.write(self.heap.low_byte(word)),
             Encoding::Character => {
                 self.io.write_all(characters::encode(word, &mut [0; 4]).ok_or(NO_CHARACTER)?)

@@ -10,12 +10,20 @@ use crate::ir::Type;
 /// The most ops in such a body.
 const MAX_OPS: usize = 64;
 
+/// What is added to the cell at some distance from the head.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Gain {
+    pub distance: i32,
+    pub amount: i64,
+}
+
+/// For `[->+++<]`, the step is -1, and the cell at distance 1 gains 3.
 #[derive(PartialEq, Eq)]
 pub struct Linear {
-    /// What a round adds to the counter: 1 or -1.
+    /// What an iteration adds to the counter: 1 or -1.
     pub step: i32,
-    /// The distance to each other cell, and what it gains in a round.
-    pub gains: SmallVec<[(i32, i64); 8]>,
+    /// What an iteration adds to other cells.
+    pub gains: SmallVec<[Gain; 8]>,
     /// The distances that the head visits.
     pub visited: Range<i32>,
 }
@@ -29,27 +37,31 @@ impl Linear {
             match op.command {
                 Command::Move => distance += op.argument,
                 Command::Add if distance == 0 => found.step += op.argument,
-                Command::Add => found.gains.push((distance, op.argument.into())),
+                Command::Add => found.gains.push(Gain { distance, amount: op.argument.into() }),
                 _ => {
                     // A cell that wraps gets to zero by counting up too.
                     let counts = found.step == -1 || (found.step == 1 && cell != Type::I64);
                     return (counts && distance == 0).then_some((found, length));
                 }
             }
-            found.visited = found.visited.start.min(distance)..found.visited.end.max(distance + 1);
+            found.visited.start = found.visited.start.min(distance);
+            found.visited.end = found.visited.end.max(distance + 1);
         }
         None
     }
 
     /// The body of the loop that `ops[opener]` opens, if that is all of it.
     pub fn of_loop(ops: &[Op], opener: usize, cell: Type) -> Option<Self> {
-        (ops[opener].command == Command::Jmp && ops[opener].is_balanced).then_some(())?;
+        if ops[opener].command != Command::Jmp || !ops[opener].is_balanced {
+            return None;
+        }
         let (linear, length) = Self::read(&ops[opener + 1..], cell)?;
         (ops[opener + 1 + length].command == Command::Jnz).then_some(linear)
     }
 
-    /// The distance to each other cell, and what the whole loop adds to it for each 1 in the counter.
-    pub fn factors(&self) -> impl Iterator<Item = (i32, i64)> {
-        self.gains.iter().map(|&(distance, gain)| (distance, -gain * i64::from(self.step)))
+    /// What the whole loop adds to the other cells, for each 1 in the counter. One that counts up from `n`
+    /// runs `-n` times, as cells wrap.
+    pub fn factors(&self) -> impl Iterator<Item = Gain> {
+        self.gains.iter().map(|&gain| Gain { amount: -gain.amount * i64::from(self.step), ..gain })
     }
 }

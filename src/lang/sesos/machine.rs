@@ -15,17 +15,18 @@ use crate::runtime::{Io, Stop};
 
 /// The least that the heap grows by between collections.
 const MIN_GARBAGE: usize = 256 << 10;
-/// The rounds in a row that make a loop [long](seen::LONG).
+/// The iterations in a row that make a loop [long](seen::LONG).
 pub const LONG_RUN: u32 = 24;
 /// The cells that a trace shows on each side of the head.
 const SHOWN: isize = 4;
 
-/// What an op has been seen to do, as bits of the profile. Compiled code assumes that the rest will not happen.
+/// What an op has been seen to do, as bits of the profile. Compiled code assumes that the rest will not
+/// happen.
 pub mod seen {
     /// It added to an exact cell that does not fit 32 bits.
     pub const BIG: u8 = 1;
     pub const END_OF_INPUT: u8 = 2;
-    /// It starts the body of a loop that went round many times in a row.
+    /// It starts the body of a loop that repeated many times in a row.
     pub const LONG: u8 = 4;
     /// It is the body of a search that took more than one step. Template code does not count those.
     pub const REPEATED: u8 = 8;
@@ -47,22 +48,32 @@ pub struct Machine<'a, T> {
 
 impl<'a, T: Cell> Machine<'a, T> {
     pub fn new(code: &'a Code, options: &'a Options, io: Io<'a>) -> Self {
-        let (tape, heap, stray_bytes) = (Tape::new(options.memory_limit()), Heap::default(), VecDeque::new());
-        Self { code, options, pc: 0, tape, io, steps: 0, heap, collect_at: MIN_GARBAGE, stray_bytes }
+        Self {
+            code,
+            options,
+            pc: 0,
+            tape: Tape::new(options.memory_limit()),
+            io,
+            steps: 0,
+            heap: Heap::default(),
+            collect_at: MIN_GARBAGE,
+            stray_bytes: VecDeque::new(),
+        }
     }
 
-    /// See [`Frontend::interpret`](crate::engine::Frontend::interpret).
+    /// See [`Interpreter::interpret`](crate::engine::Interpreter::interpret).
     #[inline(never)]
     pub fn run(&mut self, observer: &mut impl Observer) -> Result<bool, Stop> {
-        let (ops, mut rounds) = (&self.code.ops[..], 0u32);
+        let ops = &self.code.ops[..];
+        let mut iterations = 0u32;
         loop {
             self.steps += 1;
             match self.execute(ops[self.pc], observer)? {
                 Flow::Next => {}
                 Flow::Finished => return Ok(true),
                 flow => {
-                    rounds = if flow == Flow::Repeated { rounds.wrapping_add(1) } else { 0 };
-                    if rounds == LONG_RUN {
+                    iterations = if flow == Flow::Repeated { iterations.wrapping_add(1) } else { 0 };
+                    if iterations == LONG_RUN {
                         observer.note(self.pc, seen::LONG);
                     }
                     if observer.arrive(self.pc, flow == Flow::Repeated, self.steps) {
@@ -127,14 +138,15 @@ impl<'a, T: Cell> Machine<'a, T> {
             Command::AddLarge if T::IS_EXACT => self.add_exactly(&self.code.constants[op.target()])?,
             // Only `mask` has such an op on a cell that wraps.
             Command::AddLarge => {
-                *self.cell() = T::wrap(
-                    (*self.cell()).into() + i64::from(integers::low_byte(&self.code.constants[op.target()])),
-                )
+                let amount = integers::low_byte(&self.code.constants[op.target()]);
+                *self.cell() = T::wrap((*self.cell()).into() + i64::from(amount));
             }
             Command::Move => self.tape.move_by(op.argument as isize)?,
-            Command::MoveFar => self
-                .tape
-                .move_by(isize::try_from(&self.code.constants[op.target()]).map_err(|_| Stop::Memory)?)?,
+            Command::MoveFar => {
+                let distance =
+                    isize::try_from(&self.code.constants[op.target()]).map_err(|_| Stop::Memory)?;
+                self.tape.move_by(distance)?;
+            }
             Command::Put => self.put()?,
             Command::Get => _ = self.get(observer)?,
             Command::Nop | Command::Jmp | Command::JmpToJne => {
@@ -160,6 +172,7 @@ impl<'a, T: Cell> Machine<'a, T> {
         Ok(Flow::Next)
     }
 
+    /// Whether the body of a loop runs next. A loop that `reads` runs for as long as there is input.
     #[inline(always)]
     fn test(&mut self, reads: bool, observer: &mut impl Observer) -> Result<bool, Stop> {
         if reads { self.get(observer) } else { Ok(*self.cell() != T::default()) }
@@ -169,10 +182,11 @@ impl<'a, T: Cell> Machine<'a, T> {
     fn add_exactly(&mut self, amount: &IBig) -> Result<(), Stop> {
         let cell: i64 = (*self.cell()).into();
         let sum = i64::try_from(amount).ok().and_then(|amount| cell.checked_add(amount));
-        let sum = match sum.filter(|&sum| cell.min(sum) >= MIN_SMALL) {
-            Some(sum) => sum,
-            None => {
-                self.afford(self.heap.size_of(cell) + size_of_val(amount.as_sign_words().1))?;
+        let sum = match sum {
+            Some(sum) if cell >= MIN_SMALL && sum >= MIN_SMALL => sum,
+            _ => {
+                let (_, words) = amount.as_sign_words();
+                self.afford(self.heap.size_of(cell) + size_of_val(words))?;
                 let sum = &*self.heap.get(cell) + amount;
                 self.heap.put(sum)?
             }

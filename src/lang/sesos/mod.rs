@@ -10,6 +10,8 @@ mod inspect;
 mod io;
 mod linear;
 mod machine;
+mod plan;
+mod state;
 mod tape;
 mod templates;
 pub mod tools;

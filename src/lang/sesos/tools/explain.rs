@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use dashu_int::IBig;
 
-use super::Decoded;
+use super::pack::{Decoded, pack};
 use crate::lang::Answer;
 use crate::lang::sesos::code::{Code, Command, Op, assembly};
 
@@ -12,6 +12,8 @@ use crate::lang::sesos::code::{Code, Command, Op, assembly};
 const MAX_INDENT: usize = 20;
 /// Where comments start.
 const COLUMN: usize = 24;
+/// The bytes in a row of a hex dump.
+const ROW_BYTES: usize = 16;
 
 /// Sesos comes as assembly, and brainfuck with comments that hold none of its commands.
 pub fn explain(code: &Code) -> String {
@@ -23,20 +25,21 @@ pub fn explain(code: &Code) -> String {
         ("numin", decoded.directives.numin),
         ("numout", decoded.directives.numout),
     ];
-    let mut text: String = directives
-        .iter()
-        .filter(|directive| directive.1)
-        .map(|directive| format!("set {}\n", directive.0))
-        .collect();
+    let mut text = String::new();
+    for (name, is_set) in directives {
+        if is_set {
+            text += &format!("set {name}\n");
+        }
+    }
     let is_supplied = |op: &&Op| op.span().is_empty() && op.command != Command::End;
-    let (before, after) =
-        (code.ops.iter().take_while(is_supplied).count(), code.ops.iter().filter(is_supplied).count());
+    let before = code.ops.iter().take_while(is_supplied).count();
+    let after = code.ops.iter().filter(is_supplied).count() - before;
     let supplied = |count: usize, name: &str| {
         if count == 0 { String::new() } else { format!("; implied: {count} × {name}\n") }
     };
     text += &supplied(before, "jmp");
     text += &lines(code, &decoded.ops, before, |op| assembly(op, &decoded.constants, IBig::to_string), "; ");
-    text + &supplied(after - before, "jnz")
+    text + &supplied(after, "jnz")
 }
 
 fn brainfuck(code: &Code, op: Op) -> String {
@@ -50,7 +53,8 @@ fn brainfuck(code: &Code, op: Op) -> String {
 
 /// `written` are the code's ops from `first` on, as they are written.
 fn lines(code: &Code, written: &[Op], first: usize, spell: impl Fn(Op) -> String, marker: &str) -> String {
-    let (mut text, mut depth) = (String::new(), first);
+    let mut text = String::new();
+    let mut depth = first;
     for (&written, &op) in written.iter().zip(&code.ops[first..]) {
         depth -= usize::from(op.command.closes());
         let line = "  ".repeat(depth.min(MAX_INDENT)) + &spell(written);
@@ -86,24 +90,25 @@ fn meaning(command: Command) -> Option<&'static str> {
 }
 
 pub fn golf_answer(code: &Code) -> Answer {
-    let Some(bytes) = super::pack(code) else {
+    let Some(bytes) = pack(code) else {
         let source: String = code.ops[..code.ops.len() - 1].iter().map(|&op| brainfuck(code, op)).collect();
-        return (
-            format!("brainfuck, {} bytes", source.len()),
-            vec![("Code", source + "\n"), ("Explanation", explain(code))],
-        );
+        let title = format!("brainfuck, {} bytes", source.len());
+        return (title, vec![("Code", source + "\n"), ("Explanation", explain(code))]);
     };
-    // `xxd -r` reads this back.
-    let row = |(index, row): (usize, &[u8])| {
+    let title = format!("Sesos, {} bytes", bytes.len());
+    (title, vec![("Hex dump", hex_rows(&bytes)), ("Assembly", explain(code))])
+}
+
+/// `xxd -r` reads this back.
+fn hex_rows(bytes: &[u8]) -> String {
+    // Each byte has two digits, and a space stands between two bytes.
+    const HEX_WIDTH: usize = 3 * ROW_BYTES - 1;
+    let shown = |&byte: &u8| if byte == b' ' || byte.is_ascii_graphic() { char::from(byte) } else { '.' };
+    let mut dump = String::new();
+    for (index, row) in bytes.chunks(ROW_BYTES).enumerate() {
         let hex: Vec<String> = row.iter().map(|byte| format!("{byte:02x}")).collect();
-        let text: String = row
-            .iter()
-            .map(|&byte| if byte == b' ' || byte.is_ascii_graphic() { char::from(byte) } else { '.' })
-            .collect();
-        format!("{:07x}: {:47}  {text}\n", 16 * index, hex.join(" "))
-    };
-    (
-        format!("Sesos, {} bytes", bytes.len()),
-        vec![("Hex dump", bytes.chunks(16).enumerate().map(row).collect()), ("Assembly", explain(code))],
-    )
+        let text: String = row.iter().map(shown).collect();
+        let _ = writeln!(dump, "{:07x}: {:HEX_WIDTH$}  {text}", ROW_BYTES * index, hex.join(" "));
+    }
+    dump
 }

@@ -10,6 +10,8 @@ const FAINT_PAIRS: usize = 6;
 const STRONG_PAIRS: usize = 24;
 /// The fewest hex digits that are taken for a dump with no addresses.
 const LEAST_DIGITS: usize = 4;
+/// Assembly has more than this many commands that start with a known word, for each that does not.
+const KNOWN_PER_UNKNOWN: usize = 3;
 
 pub fn likeness_to_brainfuck(text: &[u8]) -> Likeness {
     // A dot is left out, since Pxem and Pixiedust are full of them.
@@ -34,7 +36,7 @@ pub fn likeness_to_brainfuck(text: &[u8]) -> Likeness {
 pub fn likeness_to_assembly(text: &[u8]) -> Likeness {
     let names = assembly::commands(text).filter_map(|command| assembly::words(command).next());
     let (known, unknown): (Vec<_>, Vec<_>) = names.partition(|name| assembly::is_known(name));
-    if known.len() > 3 * unknown.len() { Likeness::Strong } else { Likeness::None }
+    if known.len() > KNOWN_PER_UNKNOWN * unknown.len() { Likeness::Strong } else { Likeness::None }
 }
 
 pub fn likeness(code: &Code) -> Likeness {
@@ -48,7 +50,9 @@ pub fn likeness(code: &Code) -> Likeness {
 
 /// Golfers post a binary as a hex dump, which is easily saved as it stands.
 pub fn hex_dump(code: &Code) -> Option<Error> {
-    (code.source.form == Form::Binary).then_some(())?;
+    if code.source.form != Form::Binary {
+        return None;
+    }
     let sample = likeness::sample(&code.source.bytes);
     let is_hex = |text: &[u8]| text.iter().all(u8::is_ascii_hexdigit);
     let first_line = text::lines(sample.trim_ascii_start()).next()?;
@@ -57,7 +61,9 @@ pub fn hex_dump(code: &Code) -> Option<Error> {
         words.next()?.strip_suffix(b":").is_some_and(is_hex) && words.next().is_some_and(is_hex);
     let visible: Vec<u8> = sample.iter().copied().filter(|byte| !byte.is_ascii_whitespace()).collect();
     let is_plain_dump = visible.len() >= LEAST_DIGITS && is_hex(&visible);
-    (has_address || is_plain_dump).then_some(())?;
+    if !has_address && !is_plain_dump {
+        return None;
+    }
     let cure = if has_address { "xxd -r" } else { "xxd -r -p" };
     let warning = Error::load("this looks like a hex dump, but its characters are read as a Sesos binary");
     Some(warning.with_help(format!("turn it into the binary with `{cure}`")))

@@ -1,7 +1,7 @@
 //! Finding the branches that move the head and meet again, for the `balance` pass.
 //!
 //! Brainfuck has no `else`. A program makes one from two loops that each end on a cell which is known to
-//! be zero, and so never go round. Here `x` is tested, `flag` is 1, and `zero` is 0:
+//! be zero, and so never repeat. Here `x` is tested, `flag` is 1, and `zero` is 0:
 //!
 //! ```text
 //! cells:    x  flag  zero
@@ -9,25 +9,34 @@
 //! ```
 //!
 //! Each loop moves the head by one cell, and exactly one of them runs, so the head ends in one place.
+//! Counted from `x`, its offset on each path is:
 //!
-//! A loop that moves the head and has never gone round is a *fork*. Its two paths go on side by side, each
+//! ```text
+//!              x[ then >- ]   >   [ < else >-> ]   <<
+//! x is not 0         1        2    2 (skipped)     0
+//! x is 0        0 (skipped)   1         2          0
+//! ```
+//!
+//! A loop that moves the head and has never repeated is a *fork*. Its two paths go on side by side, each
 //! at its own offset, to the next bracket that moves the head. There we guess that they part ways again:
 //!
 //! - At another fork that moves as far, one path enters and the other skips, so that their offsets meet.
-//! - At the closer of their loop, the path that is back where the round began may go round. The other leaves.
+//! - At the closer of their loop, the path that is back where the iteration began may repeat it. The other
+//!   leaves.
 //!
 //! Guards check each guess. The loop around the forks is then balanced, so its cells have fixed addresses.
 
 use rustc_hash::FxHashMap;
 
-use super::WRONG_TURN;
 use crate::lang::sesos::code::{Code, Command};
-use crate::lang::sesos::frontend::Plan;
 use crate::lang::sesos::machine::seen;
+use crate::lang::sesos::plan::Plan;
+use crate::lang::sesos::state::WRONG_TURN;
 use crate::passes::{Pass, Policy};
 
-/// The most ops from a fork to where its paths have met, and the most that are translated once for each path.
+/// The most ops from a fork to where its paths have met.
 const MAX_FORKED: usize = 256;
+/// The most ops that are translated once for each path.
 const MAX_SIDE_BY_SIDE: usize = 48;
 
 /// Where the paths of a fork part ways again, and how.
@@ -48,15 +57,18 @@ pub struct Forks {
 
 /// A loop that the search is inside.
 struct Level {
+    /// `None` if that is before the region.
     opener: Option<usize>,
     /// How far the head has moved since the opener, if that is known. It leaves out a fork that waits.
     moved: Option<i64>,
+    /// A fork whose paths have not met yet.
     waiting: Option<Fork>,
 }
 
 #[derive(Clone, Copy)]
 struct Fork {
     opener: usize,
+    /// How far its body moves the head.
     shift: i64,
 }
 
@@ -102,6 +114,7 @@ impl Level {
 }
 
 impl Search<'_> {
+    /// Walks the ops once, and adds up the moves within each loop.
     fn run(&mut self) {
         let stretch = &self.plan.stretch;
         let mut level = Level::new(self.code.opener_of(stretch.ops.start));
@@ -119,34 +132,41 @@ impl Search<'_> {
                 command if command.closes() => {
                     let outer = outer_levels.pop().unwrap_or(Level::new(None));
                     let inner = std::mem::replace(&mut level, outer);
-                    match inner.opener.zip(self.close(&inner, pc)) {
-                        Some((_, 0)) => {}
-                        Some((opener, shift)) if self.is_fork(opener) => {
-                            self.fork(&mut level, Fork { opener, shift });
-                        }
-                        _ => level.lose_track(),
-                    }
+                    self.pass_loop(&mut level, &inner, pc);
                 }
                 _ => {}
             }
         }
     }
 
-    /// Returns how far a round of the loop moves the head, if that is the same on every path.
+    /// Tells `outer` what a whole loop inside it does to the head.
+    fn pass_loop(&mut self, outer: &mut Level, inner: &Level, closer: usize) {
+        match (inner.opener, self.close(inner, closer)) {
+            (Some(_), Some(0)) => {}
+            (Some(opener), Some(shift)) if self.is_fork(opener) => self.fork(outer, Fork { opener, shift }),
+            _ => outer.lose_track(),
+        }
+    }
+
+    /// Returns how far an iteration of the loop moves the head, if that is the same on every path.
     fn close(&mut self, level: &Level, closer: usize) -> Option<i64> {
-        let (opener, moved) = level.opener.zip(level.moved)?;
+        let opener = level.opener?;
+        let moved = level.moved?;
         let Some(fork) = level.waiting else {
             if moved == 0 && !self.code.ops[opener].is_balanced {
                 self.found.balanced.push(opener);
             }
             return Some(moved);
         };
+        // A fork still waits, so its paths can only meet here. One of them must be back where it began.
         let is_for_entered = moved + fork.shift == 0;
-        let goes_round = self.code.ops[closer].command == Command::Jnz && !self.never_repeats(opener);
-        if (is_for_entered || moved == 0) && goes_round && self.may_meet(fork, closer, closer + 1) {
+        let is_for_skipped = moved == 0;
+        let repeats = self.code.ops[closer].command == Command::Jnz && !self.never_repeats(opener);
+        if (is_for_entered || is_for_skipped) && repeats && self.may_meet(fork, closer, closer + 1) {
             self.found.meetings.insert(fork.opener, Meeting { bracket: closer, is_for_entered });
             self.found.balanced.push(opener);
         }
+        // The path that leaves the loop is somewhere else.
         None
     }
 
@@ -161,13 +181,16 @@ impl Search<'_> {
         // A second fork that goes the other way undoes the first, so both run or neither does.
         let is_for_entered = second.shift == -first.shift;
         self.found.meetings.insert(first.opener, Meeting { bracket: second.opener, is_for_entered });
-        level.move_by(if is_for_entered { 0 } else { first.shift });
+        if !is_for_entered {
+            level.move_by(first.shift);
+        }
         level.waiting = None;
     }
 
     fn never_repeats(&self, opener: usize) -> bool {
-        let (profile, body) = (&self.plan.seen, opener + 1);
-        profile.arrivals(body).is_some() && !profile.has(body, seen::REPEATED)
+        let body = opener + 1;
+        let has_no_repeats_counted = self.plan.seen.arrivals(body).is_some();
+        has_no_repeats_counted && !self.plan.seen.has(body, seen::REPEATED)
     }
 
     fn is_fork(&self, opener: usize) -> bool {
@@ -189,6 +212,7 @@ impl Search<'_> {
             && !self.has_failed(bracket)
     }
 
+    /// Whether a guess at this bracket has been wrong in code that was compiled before.
     fn has_failed(&self, bracket: usize) -> bool {
         self.policy.failures.at(WRONG_TURN, bracket)
     }

@@ -9,6 +9,8 @@ use std::ops::Range;
 use crate::ir::Pointer;
 use crate::lang::sesos::tape::{MAX_STRIDE, REACH};
 
+/// The head's own cell.
+pub const HERE: Range<i32> = 0..1;
 /// What one bounds check vouches for.
 pub const WHOLE_REACH: Range<i32> = -(REACH as i32)..REACH as i32 + 1;
 /// A balanced loop checks these cells before it starts.
@@ -32,9 +34,8 @@ impl Head {
 
     /// The head where paths meet. It keeps what all of them know.
     pub fn merged(at: Pointer, heads: &[Self]) -> Self {
-        let starts_by = heads.iter().map(|head| head.starts_by).max();
-        let goes_on_to = heads.iter().map(|head| head.goes_on_to).min();
-        let (starts_by, goes_on_to) = starts_by.zip(goes_on_to).expect("some path leads here");
+        let starts_by = heads.iter().map(|head| head.starts_by).max().expect("some path leads here");
+        let goes_on_to = heads.iter().map(|head| head.goes_on_to).min().expect("some path leads here");
         Self { at, starts_by, goes_on_to }
     }
 
@@ -47,7 +48,8 @@ impl Head {
         (self.starts_by - padding..self.goes_on_to + padding).contains(&distance)
     }
 
-    /// Notes that the cells at these distances are inside the window.
+    /// Notes that the cells at these distances are inside the window. It has no gaps, so all between
+    /// them and those already known is too.
     pub fn learn(&mut self, inside: Range<i32>) {
         self.starts_by = self.starts_by.min(inside.start);
         self.goes_on_to = self.goes_on_to.max(inside.end);

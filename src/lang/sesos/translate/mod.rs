@@ -1,32 +1,49 @@
 //! From ops to IR, one for one.
 //!
-//! The head is an IR value plus a constant, so a move emits nothing, and a loop that is balanced needs
-//! no new value for it. Each cell is simply loaded and stored: the shared passes do the rest.
+//! The head is an IR value plus a constant, so a move emits nothing. Each cell is simply loaded and
+//! stored, and the shared passes do the rest. With the head at `v0`:
+//!
+//! ```text
+//! op    head afterwards   emitted
+//! >>    v0 + 2
+//! +     v0 + 2            v1 = load cell (v0 + 2), v2 = add v1, 1, store v2 to cell (v0 + 2)
+//! <     v0 + 1
+//! ```
+//!
+//! Loops nest, so one pass in the order of the ops does, with a stack of the loops that are open.
+//!
+//! | File | Job |
+//! |---|---|
+//! | `head.rs` | Which cells need no bounds check |
+//! | `loops.rs` | Following the head through loops and forks |
+//! | `forks.rs` | Finding the forks, before translation |
+//! | `products.rs` | Loops that only multiply |
+//! | `io.rs` | Input, output, and the ops that are left to the interpreter |
 
 mod forks;
 mod head;
+mod io;
 mod loops;
 mod products;
 
 use std::ops::Range;
 
 use forks::Forks;
-use head::{Head, WHOLE_REACH};
+use head::{HERE, Head, WHOLE_REACH};
 use loops::{Open, Side};
 
 use super::code::{Code, Command, Op};
-use super::frontend::{CELLS, HEAD, Plan, SPAN};
-use super::io::Encoding;
 use super::machine::seen;
-use crate::Eof;
+use super::plan::Plan;
+use super::state::{CELLS, HEAD, SPAN, TAPE_END};
 use crate::engine::{Job, Translation, policy};
-use crate::ir::{Binary, Builder, Cause, Cmp, Pointer, Reason, Type, Value};
+use crate::ir::{Binary, Builder, Cmp, Pointer, Reason, Type, Value};
 
-pub const TAPE_END: &Reason = &Reason::new("tape-end", Cause::Service);
-/// A path of a fork did not go the way that was guessed.
-const WRONG_TURN: &Reason = &Reason::new("wrong-turn", Cause::Assumption);
 /// Beyond this offset the head gets a new base, so that every address fits an instruction.
 const MAX_OFFSET: i32 = 1 << 22;
+
+/// How two values of a type compare, in the form that [`Builder::usually`] takes.
+type Comparison = (Cmp, Type, Value, Value);
 
 struct Translator<'a> {
     code: &'a Code,
@@ -34,45 +51,64 @@ struct Translator<'a> {
     job: &'a Job<'a>,
     forks: Forks,
     ir: Builder,
+    /// These two are as `state.rs` describes them.
     cells: Value,
     span: Value,
     head: Head,
+    /// Whether there is a current path. An exit ends it.
     is_reached: bool,
+    /// The loops around the current op, with the innermost last.
     open: Vec<Open>,
 }
 
 pub fn translate(code: &Code, plan: &Plan, job: &Job<'_>) -> Translation<()> {
-    let (start, mut ir) = (plan.stretch.ops.start, job.builder(plan.stretch.ops.start));
-    let [cells, span, base] = [CELLS, SPAN, HEAD].map(|field| ir.get(field, Type::I64));
+    let start = plan.stretch.ops.start;
+    let mut ir = job.builder(start);
+    let cells = ir.get(CELLS, Type::I64);
+    let span = ir.get(SPAN, Type::I64);
+    let base = ir.get(HEAD, Type::I64);
+    // Other native code may jump here with its head anywhere.
     ir.refuse_unless(Cmp::Ge, Type::I64, base, 0.into());
     ir.refuse_unless(Cmp::Lt, Type::I64, base, span);
+
     let uses = |commands: &[Command]| plan.stretch.pcs().any(|pc| commands.contains(&code.ops[pc].command));
-    ir.load_cursors([uses(&[Command::Get, Command::JmpToJne, Command::Jne]), uses(&[Command::Put])]);
-    let (head, forks) = (Head::new(base.into(), WHOLE_REACH), Forks::find(code, plan, &job.policy));
+    let reads = uses(&[Command::Get, Command::JmpToJne, Command::Jne]);
+    let writes = uses(&[Command::Put]);
+    ir.load_cursors([reads, writes]);
+
+    let head = Head::new(base.into(), WHOLE_REACH);
+    let forks = Forks::find(code, plan, &job.policy);
     let mut translator =
         Translator { code, plan, job, forks, ir, cells, span, head, is_reached: true, open: Vec::new() };
-    code.opener_of(start).into_iter().for_each(|opener| translator.start_loop(opener, None));
+    // A region mostly starts inside a loop, just after its opener.
+    if let Some(opener) = code.opener_of(start) {
+        translator.start_loop(opener, None);
+    }
     translator.run();
     Translation { unit: translator.ir.finish().into(), entries: vec![(start, ())] }
 }
 
 impl Translator<'_> {
     fn run(&mut self) {
+        let end = self.plan.stretch.ops.end;
         let mut pc = self.ir.pc;
-        while pc < self.plan.stretch.ops.end && self.is_reached && self.ir.size() <= policy::MAX_IR {
+        while pc < end && self.is_reached && self.ir.size() <= policy::MAX_IR {
             self.ir.pc = pc;
             pc = self.step(self.code.ops[pc]).unwrap_or(pc + 1);
-            // Code that is not reached ends with its loop.
+            // After an exit, nothing more of the loop is reached. The path that skipped it goes on.
             while !self.is_reached
-                && let Some(open) = self.open.pop_if(|open| open.after <= self.plan.stretch.ops.end)
+                && let Some(open) = self.open.pop_if(|open| open.after <= end)
             {
                 pc = open.after;
-                open.skipped.into_iter().for_each(|skipped| self.resume(skipped));
+                if let Some(skipped) = open.skipped {
+                    self.resume(skipped);
+                }
             }
         }
         if self.is_reached {
             self.leave(pc);
         }
+        // The region has ended inside these loops, so the paths that skipped them leave it too.
         for open in std::mem::take(&mut self.open) {
             if let Some(skipped) = open.skipped {
                 self.resume(skipped);
@@ -92,44 +128,10 @@ impl Translator<'_> {
 
     /// Returns the next op, if that is not the one that follows.
     fn step(&mut self, op: Op) -> Option<usize> {
-        let (ty, [_, output]) = (self.plan.ty, self.code.encodings());
         match op.command {
-            Command::Add if !self.has_seen(seen::BIG) => {
-                self.check(0..1);
-                let cell = self.load();
-                if ty == Type::I64 {
-                    self.checkpoint();
-                    self.ir.guard_fits(cell);
-                }
-                let sum = self.ir.binary(Binary::Add, ty, cell, ty.wrap(op.argument.into()).into());
-                self.store(sum);
-            }
+            Command::Add if !self.has_seen(seen::BIG) => self.add(op.argument),
             Command::Move => self.move_by(op.argument),
-            Command::Put if output == Encoding::Number => _ = self.interpret(),
-            Command::Put => {
-                self.checkpoint();
-                let cell = self.load();
-                if ty != Type::I64 {
-                    self.ir.write_byte(ty, cell);
-                    return None;
-                }
-                // The interpreter is left with handles, and with characters of more than one byte.
-                let (mask, (head, helper)) = (
-                    if output == Encoding::Byte { i64::MIN } else { !0x7f },
-                    (self.head.at, (self.plan.interpret)()),
-                );
-                let (high_bits, pc) =
-                    (self.ir.binary(Binary::And, ty, cell, mask.into()), Value::Const(self.ir.pc as i64));
-                let write = |ir: &mut Builder| {
-                    ir.write_byte(ty, cell);
-                    pc
-                };
-                self.ir.usually((Cmp::Eq, ty, high_bits, 0.into()), ty, write, |ir| {
-                    let head = ir.address(head);
-                    ir.io_helper(helper, &[head, pc], ty, 0);
-                    pc
-                });
-            }
+            Command::Put => self.put(),
             Command::Get => _ = self.get(),
             Command::Add | Command::AddLarge | Command::Show => _ = self.interpret(),
             Command::Jmp | Command::JmpToJne | Command::Nop => return self.opener(op),
@@ -140,32 +142,51 @@ impl Translator<'_> {
         None
     }
 
+    fn add(&mut self, amount: i32) {
+        let ty = self.plan.ty;
+        self.check(HERE);
+        let cell = self.load();
+        // An exact cell that fits 32 bits is no handle, and its sum cannot overflow.
+        if ty == Type::I64 {
+            self.checkpoint();
+            self.ir.guard_fits(cell);
+        }
+        let sum = self.ir.binary(Binary::Add, ty, cell, ty.wrap(amount.into()).into());
+        self.store(sum);
+    }
+
+    /// Whether the profile has seen the current op do this.
     fn has_seen(&self, bits: u8) -> bool {
         self.plan.seen.has(self.ir.pc, bits)
     }
 
     /// Gives guards somewhere to exit to: just before the current op.
     fn checkpoint(&mut self) {
+        // The cells are always in memory, so a snapshot holds only the head, and needs no layout.
         self.ir.checkpoint(0, &[self.head.at]);
     }
 
+    /// Ends the path, and lets the interpreter run the current op.
     fn exit(&mut self, reason: &'static Reason) {
         self.checkpoint();
         self.ir.exit(reason);
         self.is_reached = false;
     }
 
+    /// Ends the path at an op outside the region, where other native code may go on.
     fn leave(&mut self, target: usize) {
         let reason = if self.plan.stretch.is_done_at(target) { Reason::DONE } else { Reason::BOUNDARY };
         self.ir.link(reason, target.into(), &[(HEAD, Type::I64, self.head.at)]);
         self.is_reached = false;
     }
 
-    fn resume(&mut self, (path, head): Side) {
-        self.ir.resume(path);
-        (self.head, self.is_reached) = (head, true);
+    fn resume(&mut self, side: Side) {
+        self.ir.resume(side.path);
+        self.head = side.head;
+        self.is_reached = true;
     }
 
+    /// The current cell, but for the head's base, which an access takes as its index.
     fn address(&self) -> Pointer {
         Pointer { base: self.cells, offset: self.head.at.offset * self.plan.ty.bytes() }
     }
@@ -209,34 +230,5 @@ impl Translator<'_> {
     fn rebase(&mut self, offset: i32) {
         let base = self.ir.address(self.head.at.plus(-offset));
         self.head.at = Pointer { base, offset };
-    }
-
-    /// Has the interpreter run the current op, and returns the op that it would run next.
-    fn interpret(&mut self) -> Value {
-        self.check(0..1);
-        let head = self.ir.address(self.head.at);
-        self.ir.io_helper((self.plan.interpret)(), &[head, Value::Const(self.ir.pc as i64)], Type::I64, 0)
-    }
-
-    /// Returns a comparison that holds if there was something to read.
-    fn get(&mut self) -> (Cmp, Type, Value, Value) {
-        let op = self.code.ops[self.ir.pc];
-        if self.code.encodings()[0] != Encoding::Byte {
-            let body = if op.command.closes() { op.target() } else { self.ir.pc + 1 };
-            return (Cmp::Eq, Type::I64, self.interpret(), Value::Const(body as i64));
-        }
-        self.check(0..1);
-        self.checkpoint();
-        let (ty, byte) = (self.plan.ty, self.ir.read_byte(Type::I64, self.has_seen(seen::END_OF_INPUT)));
-        let (read, found) = (self.ir.convert(Type::I64, ty, byte), (Cmp::Ge, Type::I64, byte, 0.into()));
-        let value = match self.plan.eof {
-            Eof::MinusOne => read,
-            eof => {
-                let otherwise = if eof == Eof::Keep { self.load() } else { 0.into() };
-                self.ir.usually(found, ty, |_| read, |_| otherwise)
-            }
-        };
-        self.store(value);
-        found
     }
 }

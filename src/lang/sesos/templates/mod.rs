@@ -3,25 +3,27 @@
 //! A move emits nothing: it changes the offset at which the cells are reached, and the head's register
 //! catches up at the next label. One check of the head vouches for [`REACH`] cells on each side, so most
 //! moves need none. Loops that only clear, copy or multiply, and those that only move, have templates of
-//! their own.
+//! their own, in `whole_loops.rs`.
+
+mod whole_loops;
 
 use std::ops::Range;
 
 use super::code::{Code, Command, Op};
-use super::frontend::{CELLS, HEAD, SPAN};
-use super::io::Encoding;
-use super::linear::Linear;
-use super::machine::{LONG_RUN, Machine, seen};
-use super::tape::{Cell, MAX_STRIDE, REACH};
+use super::io::{Encoding, MAX_ASCII};
+use super::machine::Machine;
+use super::state::{CELLS, HEAD, SPAN};
+use super::tape::{Cell, REACH};
 use crate::backend::template::{Arithmetic, Assembler, Condition, Instructions, Label, Memory, Reg};
 use crate::engine::template::{Need, Piece, Templated};
 use crate::ir::Type;
 use crate::runtime::Spot;
 
-/// The state, as `frontend.rs` describes it.
+/// The state, as `state.rs` describes it.
 const HEAD_REG: Reg = Reg::GENERAL[0];
 const CELLS_REG: Reg = Reg::GENERAL[1];
 const SPAN_REG: Reg = Reg::GENERAL[2];
+/// These two live within one template.
 const VALUE: Reg = Reg::GENERAL[3];
 const CURSOR: Reg = Reg::GENERAL[4];
 
@@ -44,7 +46,9 @@ fn overlap(a: &Range<i32>, b: &Range<i32>) -> Range<i32> {
     a.start.max(b.start)..a.end.min(b.end)
 }
 
-// SAFETY: each template checks its accesses, by the rules at the top of frontend.rs.
+// SAFETY: templates touch only the cells that the top of state.rs allows. `load_state` refuses a head outside
+// the span, and `Writer::checked` follows what each check since then has shown. Every jump to a label first
+// checks what that label counts on. A search only reads, and the zeros of the padding stop it.
 #[allow(unsafe_code)]
 unsafe impl<T: Cell> Templated for Machine<'_, T> {
     fn write_templates(&self, piece: &mut Piece<'_>, _: Spot) {
@@ -68,8 +72,9 @@ unsafe impl<T: Cell> Templated for Machine<'_, T> {
 /// A loop whose opener is in this piece, and whose closer is still to come.
 struct Open {
     is_balanced: bool,
-    /// What is checked where the loop is skipped, and at the start of each round.
+    /// The distances that are checked where the loop is skipped.
     if_skipped: Range<i32>,
+    /// Those that are checked at the start of each iteration.
     in_body: Range<i32>,
 }
 
@@ -92,6 +97,7 @@ impl Writer<'_, '_> {
             self.piece.locate(pc);
             pc = self.write_op(pc);
         }
+        // The next chunk knows nothing of this one's checks and offset.
         if end < self.code.ops.len() {
             self.check(end, WHOLE_REACH);
             self.settle_head();
@@ -102,7 +108,8 @@ impl Writer<'_, '_> {
     /// Returns the next op to write.
     fn write_op(&mut self, pc: usize) -> usize {
         let op = self.code.ops[pc];
-        let [input, output] = self.code.encodings();
+        let input = self.code.input_encoding();
+        let output = self.code.output_encoding();
         match op.command {
             Command::Add => self.add(pc, op.argument),
             Command::Move => self.move_by(pc, op.argument),
@@ -174,17 +181,13 @@ impl Writer<'_, '_> {
         }
         let centre = wanted.start.midpoint(wanted.end - 1);
         let off_the_tape = self.rare_case(pc);
+        let offset = self.offset + centre;
         let mut index = HEAD_REG;
-        if self.offset + centre != 0 {
+        if offset != 0 {
             index = Reg::TEMPORARY;
-            self.piece.asm.compute(
-                Arithmetic::Add,
-                Type::I64,
-                index,
-                HEAD_REG,
-                (self.offset + centre).into(),
-            );
+            self.piece.asm.compute(Arithmetic::Add, Type::I64, index, HEAD_REG, offset.into());
         }
+        // Taken as unsigned, a negative index is beyond the span too.
         self.piece.asm.branch(Condition::AboveOrEqual, Type::I64, index, SPAN_REG.into(), off_the_tape);
         // The tape has no gaps, so all that lies between two checked stretches is on it too.
         let new = shifted(&WHOLE_REACH, centre);
@@ -204,8 +207,10 @@ impl Writer<'_, '_> {
 
     /// Native code adds only to an exact cell that fits 32 bits, so that no sum can overflow.
     fn expect_small(&mut self, distance: i32, otherwise: Label) {
-        let (cell, asm) = (self.cell(distance), &mut *self.piece.asm);
+        let cell = self.cell(distance);
+        let asm = &mut *self.piece.asm;
         asm.load(Type::I64, Reg::TEMPORARY, cell);
+        // Shifting the range to start at zero lets one unsigned comparison test both its ends.
         asm.compute(Arithmetic::Subtract, Type::I64, Reg::TEMPORARY, Reg::TEMPORARY, i32::MIN.into());
         asm.branch(Condition::Above, Type::I64, Reg::TEMPORARY, i64::from(u32::MAX).into(), otherwise);
     }
@@ -220,12 +225,13 @@ impl Writer<'_, '_> {
     }
 
     fn put(&mut self, pc: usize, encoding: Encoding) {
-        let (rare, cell) = (self.rare_case(pc), self.cell(0));
+        let rare = self.rare_case(pc);
+        let cell = self.cell(0);
         self.piece.asm.load(self.ty, VALUE, cell);
         // The interpreter is left with handles, and with characters of more than one byte.
         match encoding {
             Encoding::Character => {
-                self.piece.asm.branch(Condition::Above, Type::I64, VALUE, 0x7f.into(), rare)
+                self.piece.asm.branch(Condition::Above, Type::I64, VALUE, MAX_ASCII.into(), rare)
             }
             _ if self.ty == Type::I64 => {
                 self.piece.asm.branch(Condition::Less, Type::I64, VALUE, i32::MIN.into(), rare)
@@ -237,7 +243,8 @@ impl Writer<'_, '_> {
     }
 
     fn get(&mut self, pc: usize) {
-        let (no_input, cell) = (self.rare_case(pc), self.cell(0));
+        let no_input = self.rare_case(pc);
+        let cell = self.cell(0);
         self.piece.expect_input(CURSOR, 1, no_input);
         self.piece.asm.load(Type::I8, VALUE, Memory::at(CURSOR, 0));
         self.piece.asm.store(self.ty, cell, VALUE.into());
@@ -262,7 +269,7 @@ impl Writer<'_, '_> {
             Command::JmpToJne => self.leave_to_interpreter(pc),
             _ => {}
         }
-        // Inside a balanced loop, what has been checked must be kept for its next round.
+        // Inside a balanced loop, what has been checked must be kept for its next iteration.
         let keeps_all = self.open.last().is_some_and(|outer| outer.is_balanced);
         let in_body = overlap(&self.checked, if keeps_all { &WHOLE_REACH } else { &MOST_FOR_A_LOOP });
         self.open.push(Open {
@@ -284,108 +291,10 @@ impl Writer<'_, '_> {
         let if_ended = self.checked.clone();
         let ended = self.piece.asm.new_label();
         self.branch_on_cell(Condition::Equal, ended);
+        // The body was written with this much checked, so a loop that has moved the head checks again.
         self.check(pc, open.in_body);
         self.piece.jump_back(op.target().into());
         self.piece.asm.bind(ended);
         self.label(pc + 1, overlap(&if_ended, &open.if_skipped));
-    }
-
-    /// Writes a loop that has a template of its own, and returns the op after it.
-    fn write_whole_loop(&mut self, pc: usize, op: Op) -> Option<usize> {
-        let after = op.target();
-        self.piece.ops.contains(&after).then_some(())?;
-        let body = &self.code.ops[pc + 1..after - 1];
-        let next = match body {
-            [only]
-                if only.command == Command::Move && only.argument.unsigned_abs() as usize <= MAX_STRIDE =>
-            {
-                self.search(pc, only.argument);
-                after
-            }
-            _ => {
-                let linear = Linear::of_loop(&self.code.ops, pc, self.ty)?;
-                self.multiply(pc, &linear, after)
-            }
-        };
-        self.piece.skip_label(pc + 1);
-        self.piece.skip_label(after);
-        Some(next)
-    }
-
-    /// Moves until a cell is zero. That needs no check on the way, since the tape ends in zeros.
-    fn search(&mut self, pc: usize, stride: i32) {
-        let (body, after) = (pc + 1, pc + 3);
-        self.settle_head();
-        let [again, found, done] = [(); 3].map(|()| self.piece.asm.new_label());
-        let (must_measure, start) = (!self.piece.has_seen(body, seen::LONG), VALUE);
-        self.branch_on_cell(Condition::Equal, done);
-        if must_measure {
-            self.piece.asm.copy(Type::I64, start, HEAD_REG.into());
-        }
-        if !self.piece.has_seen(body, seen::REPEATED) {
-            self.piece.asm.compute(Arithmetic::Add, Type::I64, HEAD_REG, HEAD_REG, stride.into());
-            self.branch_on_cell(Condition::Equal, found);
-            self.piece.note(body, seen::REPEATED);
-        }
-        self.piece.asm.bind(again);
-        self.piece.asm.compute(Arithmetic::Add, Type::I64, HEAD_REG, HEAD_REG, stride.into());
-        self.branch_on_cell(Condition::NotEqual, again);
-        self.piece.asm.bind(found);
-
-        let off_the_tape = self.rare_case(after);
-        self.piece.asm.branch(Condition::AboveOrEqual, Type::I64, HEAD_REG, SPAN_REG.into(), off_the_tape);
-        if must_measure {
-            let was_long = self.piece.rarely(|piece| {
-                piece.note(body, seen::LONG);
-                piece.asm.jump(done);
-            });
-            let (far, near) = if stride > 0 { (HEAD_REG, start) } else { (start, HEAD_REG) };
-            let long_way = stride.abs() * LONG_RUN as i32;
-            self.piece.asm.compute(Arithmetic::Subtract, Type::I64, Reg::TEMPORARY, far, near.into());
-            self.piece.asm.branch(Condition::Greater, Type::I64, Reg::TEMPORARY, long_way.into(), was_long);
-        }
-        self.piece.asm.bind(done);
-        self.checked = overlap(&self.checked, &WHOLE_REACH);
-    }
-
-    /// Adds to each cell what all the rounds would, and clears the counter. Returns the next op to write.
-    fn multiply(&mut self, pc: usize, linear: &Linear, after: usize) -> usize {
-        let (ty, counter) = (self.ty, self.cell(0));
-        let skipped = self.piece.asm.new_label();
-        if linear.visited.len() <= REACH {
-            self.check(pc, linear.visited.clone());
-        } else {
-            // Cells that far away may be off the tape, and not in the cache, so they are left alone if they can be.
-            self.branch_on_cell(Condition::Equal, skipped);
-            let if_skipped = self.checked.clone();
-            self.check(pc, linear.visited.start..linear.visited.start + 1);
-            self.check(pc, linear.visited.end - 1..linear.visited.end);
-            self.checked = if_skipped;
-        }
-        if ty == Type::I64 || !linear.gains.is_empty() {
-            self.piece.asm.load(ty, VALUE, counter);
-        }
-        if ty == Type::I64 {
-            let too_big = self.rare_case(pc);
-            self.piece.asm.branch(Condition::Above, ty, VALUE, i32::MAX.into(), too_big);
-            linear.gains.iter().for_each(|&(distance, _)| self.expect_small(distance, too_big));
-        }
-        for (distance, gain) in linear.factors() {
-            let (cell, asm) = (self.cell(distance), &mut *self.piece.asm);
-            match gain {
-                1 => asm.update(Arithmetic::Add, ty, cell, VALUE.into()),
-                -1 => asm.update(Arithmetic::Subtract, ty, cell, VALUE.into()),
-                _ => {
-                    asm.compute(Arithmetic::Multiply, Type::I64, Reg::TEMPORARY, VALUE, gain.into());
-                    asm.update(Arithmetic::Add, ty, cell, Reg::TEMPORARY.into());
-                }
-            }
-        }
-        self.piece.asm.bind(skipped);
-        // An addition that follows gives the counter its new value at once.
-        let next = self.code.ops[after];
-        let sets_counter = next.command == Command::Add;
-        self.piece.asm.store(ty, counter, if sets_counter { next.argument } else { 0 }.into());
-        after + usize::from(sets_counter)
     }
 }
