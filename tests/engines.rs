@@ -4,20 +4,19 @@
 
 mod differential;
 
-use arbitrary::Unstructured;
-use differential::{Case, Tally, entropy};
+use differential::{GENERATORS, Generator, Tally, generate};
+use pxem::ErrorKind;
+use serde_json::json;
 
-fn compare(
-    generate: fn(&mut Unstructured<'_>) -> arbitrary::Result<Case>,
-    expected_exits: &[&str],
-    expected_passes: &[&str],
-) {
-    let cases = std::env::var("PXEM_CASES").map_or(2500, |cases| cases.parse().expect("a number of cases"));
+fn cases_or(default: u64) -> u64 {
+    std::env::var("PXEM_CASES").map_or(default, |cases| cases.parse().expect("a number of cases"))
+}
+
+fn compare(generator: Generator, expected_exits: &[&str], expected_passes: &[&str]) {
+    let cases = cases_or(2500);
     let mut tally = Tally::default();
     for seed in 0..cases {
-        generate(&mut Unstructured::new(&entropy(seed, 2048)))
-            .expect("any bytes make a case")
-            .check(&mut tally);
+        generate(generator, seed).check(&mut tally);
     }
     println!("{tally}");
     assert!(
@@ -106,20 +105,76 @@ fn on_woefully() {
     compare(differential::woefully::case, &["big-value", "large-value", "stack-full", "cold-code"], &[]);
 }
 
-/// Without a threshold, code arrives from the compiler's thread at any moment. A runner keeps its heat
-/// from run to run, so each of these programs gets there in the end.
+/// Without a threshold, code arrives from the compiler's thread at any moment. A runner keeps its heat from run
+/// to run, so a program that loops for long enough gets there in the end.
 #[test]
 fn in_the_background() {
-    let mut compiled = 0;
-    for seed in 0..40 {
-        for generate in [differential::pxem::case, differential::pixiedust::case, differential::sesos::case] {
-            let mut case =
-                generate(&mut Unstructured::new(&entropy(seed, 2048))).expect("any bytes make a case");
-            let mut tally = Tally::default();
-            (case.options.hot_threshold, case.runs) = (None, 400);
-            case.check(&mut tally);
-            compiled += u32::from(tally.native > 0);
+    const LEAST_STEPS: u64 = 3000;
+    const MOST_RUNS: usize = 20_000;
+    const PROGRAMS: usize = 8;
+    for (extension, generator) in GENERATORS {
+        let long_ones =
+            (0..).map(|seed| generate(generator, seed)).filter_map(|case| match case.interpret() {
+                Some((expected, Some(stats))) if stats.interpreted_steps >= LEAST_STEPS => {
+                    Some((case, expected))
+                }
+                _ => None,
+            });
+        let mut compiled = 0;
+        for (mut case, expected) in long_ones.take(PROGRAMS) {
+            case.options.hot_threshold = None;
+            case.options.region_limit = None;
+            let runner = case.program.prepare(&case.options);
+            let is_native =
+                |_: &usize| case.compare(&runner, &expected).is_some_and(|stats| stats.native_entries > 0);
+            compiled += usize::from((0..MOST_RUNS).filter(is_native).nth(10).is_some());
         }
+        assert!(
+            compiled >= PROGRAMS - 1,
+            "only {compiled} of {PROGRAMS} .{extension} programs were compiled"
+        );
     }
-    assert!(compiled > 5, "only {compiled} were compiled");
+}
+
+/// The tests in a browser read these, and so compare the back end for WebAssembly with the interpreter here.
+#[test]
+#[ignore = "it writes files, for tests/browser"]
+fn write_cases() {
+    let folder = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join("generated-cases");
+    std::fs::create_dir_all(&folder).unwrap();
+    let text = |bytes: &[u8]| bytes.iter().copied().map(char::from).collect::<String>();
+    for (kind, generator) in GENERATORS {
+        let mut lines = String::new();
+        for seed in 0..cases_or(200) {
+            let mut case = generate(generator, seed);
+            case.options.max_output = None;
+            let Some((expected, _)) = case.interpret() else { continue };
+            let status = match expected.error {
+                None => 0,
+                Some((ErrorKind::Runtime, _)) => 1,
+                // What fits in memory depends on the size of a pointer.
+                Some((ErrorKind::Memory, _)) => continue,
+                Some(_) => 3,
+            };
+            let extension = case.extension(kind);
+            let mut line = json!({
+                "id": seed,
+                "flags": case.flags(extension),
+                "stdin": text(&case.input),
+                "stdout": text(&expected.output),
+                "stderr": text(&expected.errors),
+                "status": status,
+            });
+            if let Some((name, contents)) = &case.file {
+                line["name"] = text(name.as_bytes()).into();
+                line["contents"] = text(contents.as_bytes()).into();
+            } else {
+                line["file"] = format!("program.{extension}").into();
+                line["source"] = text(case.text.as_bytes()).into();
+            }
+            lines += &format!("{line}\n");
+        }
+        assert!(!lines.is_empty());
+        std::fs::write(folder.join(format!("{kind}.jsonl")), lines).unwrap();
+    }
 }

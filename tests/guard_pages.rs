@@ -1,28 +1,30 @@
 //! Sanitizers cannot see generated code, so here the hardware checks it.
 //!
-//! Every buffer that native code is lent ends exactly at a page that faults, or starts right after
-//! one. A buffer that has been outgrown is unmapped, so a stale pointer faults too.
+//! Every allocation ends exactly at a page that faults, or starts right after one. A large one that has been
+//! outgrown is unmapped, so a stale pointer faults too.
 
 #![cfg(target_os = "linux")]
 #![allow(unsafe_code)]
 
-#[allow(dead_code, reason = "it needs only some of the generators")]
+#[allow(dead_code, reason = "it needs only some of the harness")]
 mod differential;
 
-use std::alloc::{GlobalAlloc, Layout, System};
+use std::alloc::{GlobalAlloc, Layout};
 use std::os::unix::process::ExitStatusExt;
 use std::process::Command;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use arbitrary::Unstructured;
 use differential::pixiedust::literal;
-use differential::{Tally, entropy};
+use differential::{GENERATORS, Tally, generate};
 use pxem::{Cells, Engine, Options, Program};
 
-/// Nothing that native code touches is smaller.
-const LEAST_GUARDED: usize = 256;
+/// Blocks below this size are so many that mapping each anew would take too long, so their pages are used again.
+const LEAST_UNMAPPED: usize = 256;
 
 static FLUSH_WITH_END: AtomicBool = AtomicBool::new(true);
+/// The address of the first free page, or zero. Each free page starts with the address of the next.
+static FREE_PAGES: Mutex<usize> = Mutex::new(0);
 
 struct Fenced;
 
@@ -34,39 +36,49 @@ fn page_size() -> usize {
     unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
 }
 
-// SAFETY: each large block is a mapping of its own, between two pages with no access.
+/// Whole pages, between two with no access.
+fn map_fenced(usable: usize) -> Option<*mut u8> {
+    let page = page_size();
+    let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
+    // SAFETY: the mapping is new, and the offset stays within it.
+    unsafe {
+        let base = libc::mmap(std::ptr::null_mut(), usable + 2 * page, libc::PROT_NONE, flags, -1, 0);
+        let is_mapped = base != libc::MAP_FAILED
+            && libc::mprotect(base.add(page), usable, libc::PROT_READ | libc::PROT_WRITE) == 0;
+        is_mapped.then(|| base.add(page).cast())
+    }
+}
+
+fn take_free_page() -> Option<*mut u8> {
+    let mut first = FREE_PAGES.lock().ok().filter(|first| **first != 0)?;
+    let page = std::ptr::with_exposed_provenance_mut::<usize>(*first);
+    // SAFETY: `dealloc` wrote the link, and nothing else has the page.
+    *first = unsafe { page.read() };
+    Some(page.cast())
+}
+
+// SAFETY: each block has pages of its own. Its size is a multiple of its alignment, so both placings are aligned.
 unsafe impl GlobalAlloc for Fenced {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        let (page, size) = (page_size(), layout.pad_to_align().size());
-        let usable = size.next_multiple_of(page);
-        // SAFETY: the offsets stay within the new mapping.
-        unsafe {
-            if size < LEAST_GUARDED {
-                return System.alloc(layout);
-            }
-            let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
-            let base = libc::mmap(std::ptr::null_mut(), usable + 2 * page, libc::PROT_NONE, flags, -1, 0);
-            if base == libc::MAP_FAILED
-                || libc::mprotect(base.add(page), usable, libc::PROT_READ | libc::PROT_WRITE) != 0
-            {
-                return std::ptr::null_mut();
-            }
-            base.cast::<u8>()
-                .add(page + if FLUSH_WITH_END.load(Ordering::Relaxed) { usable - size } else { 0 })
-        }
+        let size = layout.pad_to_align().size();
+        let usable = size.next_multiple_of(page_size());
+        let reused = if size < LEAST_UNMAPPED { take_free_page() } else { None };
+        let offset = if FLUSH_WITH_END.load(Ordering::Relaxed) { usable - size } else { 0 };
+        reused.or_else(|| map_fenced(usable)).map_or(std::ptr::null_mut(), |start| start.wrapping_add(offset))
     }
 
     unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        let (page, size) = (page_size(), layout.pad_to_align().size());
-        // SAFETY: this undoes `alloc`, which put the block within the first usable page.
-        unsafe {
-            if size < LEAST_GUARDED {
-                return System.dealloc(pointer, layout);
-            }
-            libc::munmap(
-                pointer.sub(pointer.addr() % page + page).cast(),
-                size.next_multiple_of(page) + 2 * page,
-            );
+        let page = page_size();
+        let size = layout.pad_to_align().size();
+        // `alloc` put the block within its first page.
+        let start = pointer.wrapping_sub(pointer.addr() % page);
+        if size >= LEAST_UNMAPPED {
+            // SAFETY: this is the whole of the block's mapping.
+            unsafe { libc::munmap(start.sub(page).cast(), size.next_multiple_of(page) + 2 * page) };
+        } else if let Ok(mut first) = FREE_PAGES.lock() {
+            // SAFETY: the page is no longer in use.
+            unsafe { start.cast::<usize>().write(*first) };
+            *first = start.expose_provenance();
         }
     }
 }
@@ -132,11 +144,9 @@ fn native_code_stays_within_its_buffers() {
         FLUSH_WITH_END.store(flush_with_end, Ordering::Relaxed);
         walk_to_every_edge();
         let mut tally = Tally::default();
-        for seed in 0..60 {
-            for generate in
-                [differential::pxem::case, differential::pixiedust::case, differential::sesos::case]
-            {
-                generate(&mut Unstructured::new(&entropy(seed, 2048))).unwrap().check(&mut tally);
+        for seed in 0..40 {
+            for (_, generator) in GENERATORS {
+                generate(generator, seed).check(&mut tally);
             }
         }
         assert!(tally.native > 30 && tally.templates > 30, "{tally}");
@@ -146,13 +156,17 @@ fn native_code_stays_within_its_buffers() {
 #[test]
 fn the_guards_catch_an_overrun() {
     const OVERRUN: &str = "PXEM_TEST_OVERRUN";
-    if std::env::var_os(OVERRUN).is_some() {
-        let buffer = std::hint::black_box(vec![1u8; 1000]);
+    if let Ok(size) = std::env::var(OVERRUN) {
+        let buffer = std::hint::black_box(vec![1u8; size.parse().unwrap()]);
         // SAFETY: none. This process exists to fault.
         unsafe { buffer.as_ptr().add(buffer.len()).read_volatile() };
         return;
     }
-    let child =
-        Command::new(std::env::current_exe().unwrap()).arg("the_guards_catch").env(OVERRUN, "1").output();
-    assert_eq!(child.unwrap().status.signal(), Some(libc::SIGSEGV));
+    for size in ["8", "1000"] {
+        let child = Command::new(std::env::current_exe().unwrap())
+            .arg("the_guards_catch")
+            .env(OVERRUN, size)
+            .output();
+        assert_eq!(child.unwrap().status.signal(), Some(libc::SIGSEGV), "{size}");
+    }
 }

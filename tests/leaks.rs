@@ -34,7 +34,7 @@ fn a_runner_takes_its_thread_with_it() {
     let runner = Program::pxem("._.c.t.w.m.r.s.m01.-.-.c.t.a", "").unwrap().prepare(&Options::default());
     let run = |input: &str| runner.run(input.as_bytes(), std::io::sink()).unwrap();
     assert_eq!((run("1").regions, compilers()), (0, 0));
-    while run("9000").native_entries == 0 {}
+    assert!((0..100_000).any(|_| run("9000").native_entries > 0), "the loop was never compiled");
     assert_eq!(compilers(), usize::from(std::thread::available_parallelism().unwrap().get() > 1));
     drop(runner);
     // A thread that has been joined may be listed for a moment longer.

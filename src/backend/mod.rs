@@ -31,4 +31,7 @@ pub struct Input<'a> {
     pub may_optimise: bool,
     /// Whether the code is to remember which op each of its instructions came from.
     pub keeps_places: bool,
+    /// Where polls count, how many may pass before one exits.
+    #[cfg_attr(not(target_arch = "wasm32"), allow(dead_code))]
+    pub polls_per_pause: u32,
 }

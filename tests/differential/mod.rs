@@ -31,9 +31,29 @@ const TIME_PER_BYTE: Duration = Duration::from_millis(1);
 pub const WATCHED_PASSES: [Pass; 4] = [Pass::Balance, Pass::Ladder, Pass::Accelerate, Pass::Promote];
 const WATCH_ONE_IN: u64 = 4;
 
+pub type Generator = fn(&mut Unstructured<'_>) -> Result<Case>;
+
+/// Each generator, with the extension of the files that it writes. That of Sesos also writes brainfuck.
+pub const GENERATORS: [(&str, Generator); 7] = [
+    ("pxe", pxem::case),
+    ("dust", pixiedust::case),
+    ("sasm", sesos::case),
+    ("silos", silos::case),
+    ("fourier", fourier::case),
+    ("cb", cubically::case),
+    ("woe", woefully::case),
+];
+
+/// The same case for the same seed.
+pub fn generate(generator: Generator, seed: u64) -> Case {
+    generator(&mut Unstructured::new(&entropy(seed, 2048))).expect("any bytes make a case")
+}
+
 pub struct Case {
     /// The source, for reports.
     pub text: String,
+    /// Of a Pxem program, the name and the contents.
+    pub file: Option<(String, String)>,
     pub program: Program,
     pub options: Options,
     pub input: Vec<u8>,
@@ -46,6 +66,37 @@ pub struct Case {
 }
 
 impl Case {
+    /// The extension of its file, given that of its generator.
+    pub fn extension<'a>(&self, of_generator: &'a str) -> &'a str {
+        let is_brainfuck = of_generator == "sasm" && Program::sesos_assembly(self.text.clone()).is_err();
+        if is_brainfuck { "b" } else { of_generator }
+    }
+
+    /// The command's flags for its dialect and its limits, but for that on output.
+    pub fn flags(&self, extension: &str) -> Vec<String> {
+        let options = &self.options;
+        let mut flags = vec![("--max-memory", options.max_memory.to_string())];
+        let spelled = |choice: &dyn fmt::Debug| {
+            format!("{choice:?}").to_lowercase().replace("int", "").replace("sone", "s-one")
+        };
+        if matches!(extension, "pxe" | "silos" | "fourier") {
+            flags.extend(options.seed.map(|seed| ("--seed", seed.to_string())));
+        }
+        if matches!(extension, "pxe" | "silos" | "cb") {
+            flags.push(("--max-depth", options.max_depth.to_string()));
+        }
+        match extension {
+            "pxe" => flags.extend([
+                ("--cells", spelled(&options.cells)),
+                ("--bad-number", spelled(&options.bad_number)),
+            ]),
+            "b" => flags
+                .extend([("--cells", spelled(&options.brainfuck_cells)), ("--eof", spelled(&options.eof))]),
+            _ => {}
+        }
+        flags.into_iter().flat_map(|(flag, value)| [flag.to_owned(), value]).collect()
+    }
+
     /// Adds the input and the options that all languages have.
     fn new(text: String, program: Program, choices: &mut Unstructured<'_>) -> Result<Self> {
         let mut options = Options::default();
@@ -67,7 +118,7 @@ impl Case {
         let read_size = *choices.choose(&[usize::MAX, 50, 1])?;
         // These signals raise no flag, so an interpreter that spins would never notice the output limit.
         let is_preempted = choices.ratio(1, 2)? && options.max_output.is_none();
-        Ok(Self { text, program, options, input, read_size, runs, is_preempted })
+        Ok(Self { text, file: None, program, options, input, read_size, runs, is_preempted })
     }
 
     /// Puts each number of the input on a line of its own.
@@ -109,21 +160,29 @@ impl Case {
         }
     }
 
+    /// What the interpreter does, unless it runs out of fuel.
+    pub fn interpret(&self) -> Option<(Outcome, Option<Stats>)> {
+        let mut options = self.options.clone();
+        options.engine = Engine::Interp;
+        options.fuel = Some(FUEL);
+        options.timeout = None;
+        let (outcome, stats) = self.run(&self.program.prepare(&options));
+        (!matches!(outcome.error, Some((ErrorKind::Timeout, _)))).then_some((outcome, stats))
+    }
+
+    /// Panics unless the run goes as expected.
+    pub fn compare(&self, runner: &Runner, expected: &Outcome) -> Option<Stats> {
+        let (found, stats) = self.run(runner);
+        assert!(found == *expected, "{}\n{runner:?}\n{}", self.text, found.difference(expected));
+        stats
+    }
+
     /// Panics unless every engine agrees with the interpreter.
     pub fn check(&self, tally: &mut Tally) {
         tally.runs += 1;
-        let mut options = self.options.clone();
-        (options.engine, options.fuel, options.timeout) = (Engine::Interp, Some(FUEL), None);
-        let (expected, _) = self.run(&self.program.prepare(&options));
-        if matches!(expected.error, Some((ErrorKind::Timeout, _))) {
-            return;
-        }
+        let Some((expected, _)) = self.interpret() else { return };
         tally.compared += 1;
-        let compare = |runner: &Runner| {
-            let (found, stats) = self.run(runner);
-            assert!(found == expected, "{}\n{runner:?}\n{}", self.text, found.difference(&expected));
-            stats
-        };
+        let compare = |runner: &Runner| self.compare(runner, &expected);
         let mut options = self.options.clone();
         if self.is_preempted {
             options.__allow_preemption();
@@ -193,11 +252,11 @@ impl Read for Trickle<'_> {
 }
 
 #[derive(PartialEq)]
-struct Outcome {
+pub struct Outcome {
     /// The report holds the place.
-    error: Option<(ErrorKind, String)>,
-    output: Vec<u8>,
-    errors: Vec<u8>,
+    pub error: Option<(ErrorKind, String)>,
+    pub output: Vec<u8>,
+    pub errors: Vec<u8>,
 }
 
 impl Outcome {

@@ -21,7 +21,8 @@ pub fn case(choices: &mut Unstructured<'_>) -> Result<Case> {
     shell.options.seed = Some(7);
     let (name, contents) = source(choices)?;
     let text = format!("name {name:?}, contents {contents:?}");
-    Ok(Case { text, program: Program::pxem(name, contents).expect("any bytes are a program"), ..shell })
+    let program = Program::pxem(&name, contents.clone()).expect("any bytes are a program");
+    Ok(Case { text, file: Some((name, contents)), program, ..shell })
 }
 
 /// A name and its contents.

@@ -3,7 +3,8 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-const LAYERS: [&str; 9] = ["cli", "lang", "vm", "engine", "options", "passes", "backend", "ir", "runtime"];
+const LAYERS: [&str; 11] =
+    ["cli", "web", "debugger", "lang", "vm", "engine", "options", "passes", "backend", "ir", "runtime"];
 /// What the crate's root exports, by the layer that defines it.
 const EXPORTS: [(&str, &[&str]); 3] = [
     ("options", &["Options", "Engine", "Compile", "Cells", "BrainfuckCells", "Eof", "BadNumber"]),

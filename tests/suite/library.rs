@@ -101,7 +101,6 @@ fn streams_that_fail_or_panic_harm_nothing() {
         Program::pixiedust(include_str!("../../examples/cat.dust")),
     ];
     for cat in cats.map(Result::unwrap) {
-        // Without inline I/O, the stream is called from beneath native frames.
         for (engine, disabled) in [
             (Engine::Jit, &[][..]),
             (Engine::Jit, &[Pass::InlineIo]),
@@ -121,6 +120,30 @@ fn streams_that_fail_or_panic_harm_nothing() {
             }
         }
     }
+}
+
+#[test]
+fn so_do_streams_that_are_called_from_beneath_native_code() {
+    const WRITES: usize = 20;
+    // A helper does `.p`, and delivers the buffer itself when that is full.
+    let printer = Program::pxem("._.c.t.w.f.p.m01.-.-.c.t.a", "x".repeat(100)).unwrap();
+    let runner = runner(&printer, Engine::Jit, &[]);
+    let input = b"100000";
+    runner.run(&input[..], io::sink()).unwrap();
+
+    // Far more is written than native code is entered or left, so nearly every write has its frames above it.
+    let mut counter = Flaky(usize::MAX, false);
+    let stats = runner.run(&input[..], &mut counter).unwrap();
+    assert!(usize::MAX - counter.0 > 5 * WRITES, "{}", usize::MAX - counter.0);
+    assert!(stats.native_entries < 5 && stats.interpreted_steps < 500, "{stats:?}");
+
+    for writes in WRITES..WRITES + 5 {
+        let error = runner.run(&input[..], Flaky(writes, false)).unwrap_err();
+        assert_eq!(error.io_error().unwrap().kind(), io::ErrorKind::ConnectionReset);
+        let run = AssertUnwindSafe(|| runner.run(&input[..], Flaky(writes, true)));
+        assert_eq!(panic::catch_unwind(run).unwrap_err().downcast_ref(), Some(&"flaky"));
+    }
+    assert_eq!(output(&runner, "2"), "x".repeat(200));
 }
 
 #[test]

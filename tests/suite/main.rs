@@ -4,6 +4,7 @@ mod bench;
 mod cases;
 mod catalogue;
 mod command;
+mod debugger;
 #[path = "../differential/mod.rs"]
 #[allow(dead_code, reason = "only its generators are used here")]
 mod differential;

@@ -44,13 +44,25 @@ fn output_reaches_a_pipe_while_the_program_spins_and_a_signal_ends_it_with_stati
 
 #[test]
 fn output_that_is_flushed_on_the_way_is_neither_lost_nor_doubled() {
-    let code = "._.c.t.w.m.n1.w~~.!.c.+.r.a.m01.-.-.c.t.a";
+    /// Less than this never fills the buffer, so only the alarm can have sent it.
+    const BUFFER: usize = 60 << 10;
+    const FLUSHES: usize = 5;
+    // It counts up for ever, and draws millions of random numbers between one number and the next.
+    let code = "00.-.t1.w.m.n1.w~~.!~.!.r.a.m01.-.+.t1.a";
     for flag in ["--hot-threshold=3", "--profile"] {
-        let ran = crate::command::pxem(&["-c", code, flag], "1500").ends(0, "");
-        assert_eq!(
-            ran.stdout,
-            (1..=1500).rev().map(|number| number.to_string()).collect::<String>().as_bytes()
-        );
+        let mut child = piped(&mut command(["-c", code, flag]));
+        let mut printed = Vec::new();
+        for _ in 0..FLUSHES {
+            let mut chunk = vec![0; BUFFER];
+            let length = child.stdout.as_mut().unwrap().read(&mut chunk).unwrap();
+            assert!(length > 0);
+            printed.extend(&chunk[..length]);
+        }
+        send(&child, libc::SIGTERM);
+        printed.extend(child.wait_with_output().unwrap().stdout);
+        assert!(printed.len() < BUFFER);
+        let counting = (0..).flat_map(|number: u32| number.to_string().into_bytes());
+        assert_eq!(printed, counting.take(printed.len()).collect::<Vec<_>>());
     }
 }
 

@@ -5,15 +5,15 @@ use wasm_encoder::{BlockType, BranchHint, InstructionSink, MemArg, MemArgTarget}
 use super::locals::{CONTEXT, Locals};
 use super::nesting::Nesting;
 use super::signatures::Signatures;
-use crate::backend::Exits;
 use crate::backend::exits::{self, Snapshots};
-use crate::ir::{BlockId, Field, Function, FunctionId, Table, Type, Unit, Value, Var};
+use crate::backend::{Exits, Input};
+use crate::ir::{BlockId, Field, Function, FunctionId, Table, Type, Value, Var};
 
 /// The type of a pointer in Rust's own structures.
 pub const POINTER: Type = Type::I32;
 
 pub struct Body<'a> {
-    pub unit: &'a Unit,
+    pub input: &'a Input<'a>,
     pub function: &'a Function,
     pub is_root: bool,
     /// The index of each function in the module.
@@ -33,19 +33,19 @@ pub struct Body<'a> {
 
 impl<'a> Body<'a> {
     pub fn new(
-        unit: &'a Unit,
+        input: &'a Input<'a>,
         id: FunctionId,
         indices: &'a Table<FunctionId, u32>,
         signatures: &'a mut Signatures,
         exits: &'a mut Exits,
     ) -> Self {
-        let function = &unit.functions[id];
+        let function = &input.unit.functions[id];
         let is_root = id == FunctionId::ROOT;
         let snapshots = exits::snapshots(function);
         let nesting = Nesting::of(function);
         let locals = Locals::allocate(function, is_root, &nesting, &snapshots);
         Self {
-            unit,
+            input,
             function,
             is_root,
             indices,

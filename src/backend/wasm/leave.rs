@@ -9,9 +9,6 @@ use crate::backend::Resume;
 use crate::ir::{Exit, Field, FunctionId, Inst, Link, Op, Reason, Type, Value};
 use crate::runtime::{Door, ExitSlot, Header};
 
-/// A Worker has no timer that could raise a flag, so a poll counts, and exits once it has passed this number. That
-/// also lets the browser's optimiser take over. Its code serves only new calls, and never a loop that is running.
-const POLLS_PER_PAUSE: i32 = 1 << 18;
 /// The count of polls that says that a callee took a side exit.
 const EXITED: i32 = -1;
 
@@ -28,9 +25,12 @@ impl Body<'_> {
         }
     }
 
+    /// A Worker has no timer that could raise a flag, so polls count, and one exits now and then. That also lets the
+    /// browser's optimiser take over, since its code serves only new calls, and never a loop that is running.
     pub(super) fn poll(&mut self, inst: &Inst) {
         self.ins().local_get(POLLS_PASSED).i32_const(1).i32_add().local_tee(POLLS_PASSED);
-        self.ins().i32_const(POLLS_PER_PAUSE).i32_gt_s();
+        let most = self.input.polls_per_pause as i32;
+        self.ins().i32_const(most).i32_gt_s();
         self.exit_if(inst);
     }
 
@@ -107,7 +107,7 @@ impl Body<'_> {
 
     /// `following` starts with the instructions that name the call's results.
     pub(super) fn call(&mut self, id: FunctionId, inst: &Inst, following: &[Inst]) {
-        let callee = &self.unit.functions[id];
+        let callee = &self.input.unit.functions[id];
         self.ins().local_get(CONTEXT).local_get(CALLS_LEFT).i32_const(1).i32_sub().local_get(POLLS_PASSED);
         for (&arg, ty) in inst.args.iter().zip(callee.params()) {
             self.push(arg, ty);

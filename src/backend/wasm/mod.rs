@@ -55,7 +55,7 @@ pub fn compile(input: &Input<'_>, _: &mut Host, _: &mut Dumps) -> Result<(Native
     let mut frame_size = 0;
     for &id in &reachable {
         functions.function(signatures.of_function(unit, id));
-        let mut body = Body::new(unit, id, &indices, &mut signatures, &mut exits);
+        let mut body = Body::new(input, id, &indices, &mut signatures, &mut exits);
         body.write();
         let title = (input.title)(&unit.functions[id]);
         symbols.push(Symbol { title, offset: code.byte_len(), size: body.code.byte_len() });
