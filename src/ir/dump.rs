@@ -43,13 +43,20 @@ impl Page {
         if matches!(self.dump, Dump::Ir | Dump::Passes) {
             return heading + &print::text(&self.lines, source);
         }
-        let mut last = None;
-        self.lines.iter().fold(heading, |text, line| {
-            match line.pc.filter(|&pc| last.replace(pc) != Some(pc)) {
-                Some(pc) => text + &format!("    ; {}\n{}\n", source.describe(pc), line.text),
-                None => text + &line.text + "\n",
+        // Each run of lines from one op of the source gets a comment that names the op.
+        let mut text = heading;
+        let mut described = None;
+        for line in &self.lines {
+            if let Some(pc) = line.pc
+                && described != Some(pc)
+            {
+                text += &format!("    ; {}\n", source.describe(pc));
+                described = Some(pc);
             }
-        })
+            text += &line.text;
+            text.push('\n');
+        }
+        text
     }
 }
 
@@ -72,6 +79,7 @@ impl Dumps {
         !self.wanted.is_empty()
     }
 
+    /// Adds a page if it is wanted. Only then are its lines made.
     pub fn add(&mut self, dump: Dump, title: &str, lines: impl FnOnce() -> Vec<Line>) {
         if self.wants(dump) {
             self.pages.push(Page { dump, title: title.to_owned(), pass: None, lines: lines() });

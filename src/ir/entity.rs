@@ -4,6 +4,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut, Index, IndexMut};
 
+/// An index into one kind of table.
 pub trait Id: Copy {
     fn new(index: usize) -> Self;
     fn index(self) -> usize;
@@ -36,8 +37,11 @@ macro_rules! ids {
 ids! {
     /// An SSA variable: the result of one instruction, or a block's parameter.
     Var "v",
+    /// A block of a function. Canonicalising the function numbers its blocks anew.
     BlockId "b",
+    /// The description of a snapshot's operands.
     FrameId "frame",
+    /// A function of a unit.
     FunctionId "f",
 }
 
@@ -60,6 +64,7 @@ impl<I: Id, T> Table<I, T> {
         I::new(self.0.len() - 1)
     }
 
+    /// The ids that it has now. They do not borrow the table, so it may change while they are used.
     pub fn ids(&self) -> impl DoubleEndedIterator<Item = I> + use<I, T> {
         (0..self.0.len()).map(I::new)
     }

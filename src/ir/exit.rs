@@ -70,6 +70,7 @@ impl Reason {
     }
 }
 
+/// A way out of native code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Exit {
     pub reason: &'static Reason,
@@ -83,7 +84,9 @@ impl Exit {
     }
 
     pub(super) fn map_snapshot(&mut self, map: &mut impl FnMut(Var) -> Value) {
-        self.snapshot = self.snapshot.map(|var| map(var).var().expect("a snapshot is never a constant"));
+        if let Some(snapshot) = &mut self.snapshot {
+            *snapshot = map(*snapshot).var().expect("a snapshot is never a constant");
+        }
     }
 }
 
@@ -106,6 +109,7 @@ pub struct Frame {
 impl Frame {
     /// How many of the arguments are the language's.
     pub fn values(&self) -> usize {
-        self.offsets.len() - self.cursors.iter().filter(|&&held| held).count()
+        let cursors = self.cursors.iter().filter(|&&held| held).count();
+        self.offsets.len() - cursors
     }
 }

@@ -1,18 +1,34 @@
 //! Blocks, functions, and the unit that one compilation makes.
 
-use super::inst::map_values;
+use super::value::map_values;
 use super::{
-    BlockId, Cmp, Exit, Field, Frame, FrameId, FunctionId, Inst, Op, Reason, Table, Type, Value, Var,
+    BlockId, Cmp, Exit, Field, Frame, FrameId, FunctionId, Id, Inst, Op, Reason, Table, Type, Value, Var,
 };
 use crate::runtime::Spot;
 
+/// Compares two values, and goes one of two ways.
 #[derive(Clone, Copy, Debug)]
 pub struct Branch {
     pub cmp: Cmp,
+    /// The type of both operands.
     pub ty: Type,
+    /// The left and the right of the comparison.
     pub args: [Value; 2],
     /// If it holds, and if not. Neither block has parameters or another predecessor.
     pub targets: [BlockId; 2],
+}
+
+impl Branch {
+    /// Where it goes if its comparison has this outcome.
+    pub fn target_if(&self, holds: bool) -> BlockId {
+        let [then, otherwise] = self.targets;
+        if holds { then } else { otherwise }
+    }
+
+    /// Each target, with the comparison that holds there.
+    pub fn sides(&self) -> [(BlockId, Cmp); 2] {
+        [(self.target_if(true), self.cmp), (self.target_if(false), self.cmp.negated())]
+    }
 }
 
 /// Leaves with the whole state in the context, so that other native code can carry on from there.
@@ -21,21 +37,30 @@ pub struct Link {
     pub reason: &'static Reason,
     /// Where the program goes on.
     pub target: Spot,
+    /// The fields of the context to write.
     pub fields: Vec<(&'static Field, Type)>,
+    /// The value for each of those.
     pub args: Vec<Value>,
 }
 
+/// How a block ends. None of these has a result.
 #[derive(Clone, Debug, Default)]
 pub enum Terminator {
     /// The block is unfinished, or has been merged into another.
     #[default]
     None,
+    /// The target, and an argument for each of its parameters. Only jumps lead to a *join*, which is a
+    /// block with several predecessors. So every edge that carries values has a block to put code in.
     Jump(BlockId, Vec<Value>),
+    /// Goes to one of two targets. See [`Branch`].
     Branch(Branch),
-    /// Goes to the target that a 32-bit index picks. The targets are like a branch's.
+    /// A 32-bit index, and the targets that it picks from, counting from zero. They are like a branch's.
     Switch(Value, Vec<BlockId>),
+    /// Hands over to the interpreter. Its only operand is the snapshot of the exit.
     Exit(Exit),
+    /// Hands over to another region's native code, if there is any. See [`Link`].
     Link(Box<Link>),
+    /// Goes back to the native caller, with a value for each type in [`Function::returns`].
     Return(Vec<Value>),
 }
 
@@ -68,6 +93,27 @@ impl Terminator {
         }
     }
 
+    /// Adds arguments to a jump, whose target has gained parameters.
+    pub fn pass_also(&mut self, values: &[Value]) {
+        let Self::Jump(_, args) = self else { unreachable!("only jumps lead to a join") };
+        args.extend(values);
+    }
+
+    /// Sends a jump to another block, with the same arguments.
+    pub fn redirect_jump(&mut self, target: BlockId) {
+        self.targets_mut()[0] = target;
+    }
+
+    /// A value, and the constant that a branch has shown it to equal on the way to its target number `side`.
+    pub fn equality_on(&self, side: usize) -> Option<(Value, Value)> {
+        let Self::Branch(branch) = self else { return None };
+        let (_, cmp) = branch.sides()[side];
+        match (cmp, branch.args) {
+            (Cmp::Eq, [tested, constant @ Value::Const(_)]) => Some((tested, constant)),
+            _ => None,
+        }
+    }
+
     pub fn uses(&self) -> impl Iterator<Item = Var> {
         let snapshot = if let Self::Exit(exit) = self { exit.snapshot } else { None };
         self.args().iter().filter_map(|arg| arg.var()).chain(snapshot)
@@ -85,8 +131,21 @@ impl Terminator {
     }
 }
 
+/// How many iterations in a row a loop has been seen to make.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum LoopLength {
+    #[default]
+    Unknown,
+    /// It ends soon each time, and so is worth no extra code.
+    Brief,
+    /// It makes many, so extra code pays.
+    Long,
+}
+
+/// A basic block: control enters only at its start, and leaves only at its end or by a side exit.
 #[derive(Clone, Debug, Default)]
 pub struct Block {
+    /// The variables that each jump to it gives values to.
     pub params: Vec<Var>,
     pub insts: Vec<Inst>,
     pub end: Terminator,
@@ -96,10 +155,8 @@ pub struct Block {
     pub is_cold: bool,
     /// The profile has seen it run far less often than the other side of its branch.
     pub is_rare: bool,
-    /// It heads a loop that has been seen to go round many times in a row.
-    pub runs_long: bool,
-    /// It heads a loop that has been seen to end soon each time, and so is worth no extra code.
-    pub is_brief: bool,
+    /// What the profile says of the loop that it heads, if it heads one.
+    pub loop_length: LoopLength,
     /// It dominates the blocks from itself to this one. [`canonicalise`](super::cfg::canonicalise) sets that.
     pub last_dominated: BlockId,
 }
@@ -110,12 +167,28 @@ impl Block {
     }
 
     pub fn map_uses(&mut self, map: &mut impl FnMut(Var) -> Value) {
-        self.insts.iter_mut().for_each(|inst| inst.map_uses(map));
+        for inst in &mut self.insts {
+            inst.map_uses(map);
+        }
         self.end.map_uses(map);
     }
 
     pub fn definitions(&self) -> impl Iterator<Item = Var> {
         self.params.iter().copied().chain(self.insts.iter().filter_map(|inst| inst.result))
+    }
+
+    pub fn definitions_mut(&mut self) -> impl Iterator<Item = &mut Var> {
+        let results = self.insts.iter_mut().filter_map(|inst| inst.result.as_mut());
+        self.params.iter_mut().chain(results)
+    }
+
+    pub fn defines(&self, value: Value) -> bool {
+        self.definitions().any(|var| value == var.into())
+    }
+
+    /// Its instructions, without the snapshots.
+    pub fn code(&self) -> impl Iterator<Item = &Inst> {
+        self.insts.iter().filter(|inst| inst.is_code())
     }
 }
 
@@ -126,6 +199,7 @@ pub struct Function {
     pub name: String,
     pub returns: Vec<Type>,
     pub blocks: Table<BlockId, Block>,
+    /// The type of each variable. Adding an entry makes a new variable.
     pub types: Table<Var, Type>,
     pub frames: Table<FrameId, Frame>,
 }
@@ -158,7 +232,7 @@ impl Function {
 
     /// Its blocks and instructions. Snapshots do not count, since they are no code.
     pub fn size(&self) -> usize {
-        self.blocks.len() + self.insts().filter(|inst| inst.ty != Type::Snapshot).count()
+        self.blocks.len() + self.insts().filter(|inst| inst.is_code()).count()
     }
 
     /// Whether it is a snapshot that a guard may exit to.
@@ -168,18 +242,29 @@ impl Function {
 
     /// Whether every path to `block` passes `dominator`. The function must be canonical.
     pub fn dominates(&self, dominator: BlockId, block: BlockId) -> bool {
+        // The blocks are in preorder of the dominator tree, so each subtree is one run of ids.
         (dominator..=self.blocks[dominator].last_dominated).contains(&block)
     }
 
     /// Replaces each variable that has an alias, wherever it is used.
-    pub fn replace(&mut self, aliases: &Table<Var, Option<Value>>) {
-        self.blocks.iter_mut().for_each(|block| block.map_uses(&mut |var| resolve(aliases, var.into())));
+    pub fn replace(&mut self, aliases: &Aliases) {
+        for block in self.blocks.iter_mut() {
+            block.map_uses(&mut |var| resolve(aliases, var.into()));
+        }
     }
 }
 
-/// Follows a chain of aliases to its end.
-pub fn resolve(aliases: &Table<Var, Option<Value>>, mut value: Value) -> Value {
-    while let Some(&Some(alias)) = value.var().and_then(|var| aliases.get(super::Id::index(var))) {
+/// For each variable, a value that is to take its place.
+///
+/// A variable has no list of its uses. So a pass notes each replacement here, and makes them all in one
+/// sweep.
+pub type Aliases = Table<Var, Option<Value>>;
+
+/// Follows a chain of aliases to its end. A variable that is newer than the table has none.
+pub fn resolve(aliases: &Aliases, mut value: Value) -> Value {
+    while let Value::Var(var) = value
+        && let Some(&Some(alias)) = aliases.get(var.index())
+    {
         value = alias;
     }
     value
@@ -204,12 +289,15 @@ impl Unit {
 
     /// The root, and the functions that a call still reaches.
     pub fn reachable(&self) -> Vec<FunctionId> {
-        let (mut found, mut next) = (vec![FunctionId::ROOT], 0);
+        // The list is also the queue of a breadth-first search.
+        let mut found = vec![FunctionId::ROOT];
+        let mut next = 0;
         while let Some(&id) = found.get(next) {
             for inst in self.functions[id].insts() {
-                match inst.op {
-                    Op::Call(callee) if !found.contains(&callee) => found.push(callee),
-                    _ => {}
+                if let Op::Call(callee) = inst.op
+                    && !found.contains(&callee)
+                {
+                    found.push(callee);
                 }
             }
             next += 1;

@@ -1,97 +1,11 @@
-//! Values, types and instructions.
+//! Instructions: what each takes, and what it gives.
 
-use std::mem::offset_of;
 use std::ops::RangeInclusive;
 
 use smallvec::SmallVec;
 
-use super::{Exit, FrameId, FunctionId, Var};
-use crate::runtime::Header;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Value {
-    /// Takes its type from its use, and is sign-extended from that type.
-    Const(i64),
-    Var(Var),
-}
-
-impl Value {
-    pub fn var(self) -> Option<Var> {
-        if let Self::Var(var) = self { Some(var) } else { None }
-    }
-
-    pub fn constant(self) -> Option<i64> {
-        if let Self::Const(constant) = self { Some(constant) } else { None }
-    }
-}
-
-impl From<i64> for Value {
-    fn from(constant: i64) -> Self {
-        Self::Const(constant)
-    }
-}
-
-impl From<Var> for Value {
-    fn from(var: Var) -> Self {
-        Self::Var(var)
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Type {
-    I8,
-    I16,
-    I32,
-    /// Addresses too. Every processor that Cranelift compiles for has 64 bits.
-    I64,
-    /// Sixteen bytes, which can only be loaded and stored.
-    Vector,
-    Snapshot,
-}
-
-impl Type {
-    pub fn bytes(self) -> i32 {
-        match self {
-            Self::I8 => 1,
-            Self::I16 => 2,
-            Self::I32 => 4,
-            Self::I64 | Self::Snapshot => 8,
-            Self::Vector => 16,
-        }
-    }
-
-    pub fn bits(self) -> u32 {
-        8 * self.bytes().min(8) as u32
-    }
-
-    /// The constant of this type that has the same low bits.
-    pub fn wrap(self, word: i64) -> i64 {
-        word << (64 - self.bits()) >> (64 - self.bits())
-    }
-
-    pub fn unsigned(self, word: i64) -> u64 {
-        word as u64 & (u64::MAX >> (64 - self.bits()))
-    }
-}
-
-/// A value plus a constant. Moving it changes only the constant, which costs nothing at run time.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Pointer {
-    pub base: Value,
-    pub offset: i32,
-}
-
-impl Pointer {
-    pub fn plus(self, offset: i32) -> Self {
-        Self { offset: self.offset + offset, ..self }
-    }
-}
-
-impl From<Value> for Pointer {
-    fn from(base: Value) -> Self {
-        Self { base, offset: 0 }
-    }
-}
+use super::value::map_values;
+use super::{Exit, Field, FrameId, FunctionId, Helper, Type, Value, Var};
 
 /// Signed comparisons.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -107,104 +21,72 @@ pub enum Cmp {
 impl Cmp {
     /// The same comparison, with its operands swapped.
     pub fn mirrored(self) -> Self {
-        [Self::Eq, Self::Ne, Self::Gt, Self::Ge, Self::Lt, Self::Le][self as usize]
+        match self {
+            Self::Eq => Self::Eq,
+            Self::Ne => Self::Ne,
+            Self::Lt => Self::Gt,
+            Self::Le => Self::Ge,
+            Self::Gt => Self::Lt,
+            Self::Ge => Self::Le,
+        }
     }
 
+    /// The comparison that holds exactly when this one does not.
     pub fn negated(self) -> Self {
-        [Self::Ne, Self::Eq, Self::Ge, Self::Gt, Self::Le, Self::Lt][self as usize]
+        match self {
+            Self::Eq => Self::Ne,
+            Self::Ne => Self::Eq,
+            Self::Lt => Self::Ge,
+            Self::Le => Self::Gt,
+            Self::Gt => Self::Le,
+            Self::Ge => Self::Lt,
+        }
     }
 }
 
-/// Arithmetic that wraps. A guard must first rule out a division by zero, or of the least value by -1.
+/// Arithmetic on two operands, `a` and `b`. They and the result all have the instruction's type.
+///
+/// A result that does not fit wraps. A guard must first rule out a division by zero, or of the least
+/// value by -1. The count of a shift must be less than the width of the type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Binary {
+    /// `a + b`.
     Add,
+    /// `a - b`.
     Sub,
+    /// `a * b`.
     Mul,
+    /// `a / b`, signed, and rounded towards zero.
     Div,
+    /// The remainder of [`Self::Div`]. It has the sign of `a`.
     Rem,
-    /// The dividend is not negative, and the divisor is positive.
+    /// `a / b`, where `a` is not negative and `b` is positive. That allows cheaper code.
     UDiv,
+    /// The remainder of [`Self::UDiv`], with the same demands.
     URem,
+    /// The lesser of `a` and `b`, signed.
     Min,
+    /// The greater of `a` and `b`, signed.
     Max,
+    /// `a & b`.
     And,
+    /// `a | b`.
     Or,
+    /// `a ^ b`.
     Xor,
-    /// Shifts right, with zeros. The count of each shift must be less than the width of the type.
+    /// `a` shifted right by `b` bits, with zeros coming in.
     Shift,
+    /// `a` shifted left by `b` bits.
     ShiftLeft,
-    /// Shifts right, with copies of the sign.
+    /// `a` shifted right by `b` bits, with copies of the sign coming in.
     ShiftSigned,
-    /// The upper half of an unsigned product.
+    /// The upper half of the unsigned product `a * b`, which is twice as wide as the type.
     MulHigh,
 }
 
 impl Binary {
     pub fn divides(self) -> bool {
         matches!(self, Self::Div | Self::Rem | Self::UDiv | Self::URem)
-    }
-}
-
-/// A word of the context, which is the one argument that native code gets.
-#[derive(Debug, PartialEq, Eq, Hash)]
-pub struct Field {
-    pub name: &'static str,
-    pub offset: i32,
-    /// Its size. An address is an `I64` in the IR, even in WebAssembly, whose pointers have only 32 bits.
-    pub bytes: i32,
-}
-
-impl Field {
-    pub const INPUT: &Self = &Self::new("input", offset_of!(Header, ports.input));
-    pub const INPUT_END: &Self = &Self::new("input-end", offset_of!(Header, ports.input_end));
-    pub const INPUT_ENDED: &Self = &Self::new("input-ended", offset_of!(Header, ports.input_ended));
-    pub const OUTPUT: &Self = &Self::new("output", offset_of!(Header, ports.output));
-    pub const OUTPUT_LIMIT: &Self = &Self::new("output-limit", offset_of!(Header, ports.output_limit));
-    pub const CALLS_LEFT: &Self = &Self::new("calls-left", offset_of!(Header, calls_left));
-    pub const DOOR: &Self = &Self::new("door", offset_of!(Header, door));
-    /// Which of the region's entries to start at. It is read from the door.
-    pub const ENTRY: &Self = &Self::new("entry", offset_of!(Header, door));
-
-    /// A field that is no wider than a pointer.
-    pub const fn new(name: &'static str, offset: usize) -> Self {
-        Self { name, offset: offset as i32, bytes: size_of::<usize>() as i32 }
-    }
-
-    /// The same field, with 64 bits on every target.
-    pub const fn wide(self) -> Self {
-        Self { bytes: size_of::<i64>() as i32, ..self }
-    }
-
-    /// A field of the language's own state, which follows the header.
-    pub const fn of_state(name: &'static str, offset: usize) -> Self {
-        Self::new(name, size_of::<Header>() + offset)
-    }
-}
-
-/// An `extern "C"` Rust function. It takes the context and then words, returns a word, and never unwinds.
-/// A word is an `i64` or an [`Address`](crate::runtime::Address), since WebAssembly checks the signature.
-#[derive(Debug, PartialEq, Eq, Hash)]
-pub struct Helper {
-    pub name: &'static str,
-    pub address: *const u8,
-    /// Whether it leaves the program's state alone, so that the interpreter may do its work again.
-    pub is_repeatable: bool,
-    /// Whether it writes output, and returns the cursor that follows.
-    pub writes: bool,
-}
-
-impl Helper {
-    pub const fn new(name: &'static str, address: *const u8) -> Self {
-        Self { name, address, is_repeatable: false, writes: false }
-    }
-
-    pub const fn repeatable(name: &'static str, address: *const u8) -> Self {
-        Self { name, address, is_repeatable: true, writes: false }
-    }
-
-    pub const fn writing(name: &'static str, address: *const u8) -> Self {
-        Self { name, address, is_repeatable: true, writes: true }
     }
 }
 
@@ -234,42 +116,74 @@ pub struct Access {
     pub offset: i32,
 }
 
+/// The operands of a load or a store that say where it is. The [`Access`] adds an offset.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct CellAddress {
+    pub base: Value,
+    /// It counts in cells, and not in bytes.
+    pub index: Option<Value>,
+}
+
+impl CellAddress {
+    /// The base and any index, in the order in which an instruction takes them.
+    pub fn operands(self) -> impl Iterator<Item = Value> {
+        std::iter::once(self.base).chain(self.index)
+    }
+}
+
+/// What an instruction does.
+///
+/// Each entry starts with the operands, in the order of [`Inst::args`], and then any result after an
+/// arrow. `ty` is [`Inst::ty`], which is the type of each of those unless another is given.
+/// An op that *exits* does so through [`Inst::exit`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Op {
+    /// `a, b -> result`. See [`Binary`].
     Binary(Binary),
-    /// Exits on overflow.
+    /// `a, b -> result`. An addition, subtraction or multiplication that exits on signed overflow.
     Checked(Binary),
+    /// `a -> |a|`. The least value of the type gives itself.
     Abs,
-    /// The position of the lowest bit that is set, and of the highest. There must be one.
+    /// `bits -> position` of the lowest bit that is set. There must be one.
     LowestBit,
+    /// `bits -> position` of the highest bit that is set. There must be one.
     HighestBit,
-    /// Truncates, or extends with zeros, to the type of the result.
+    /// `a -> result` of another type. It truncates, or extends with zeros.
     Convert,
-    /// Compares the first two arguments, and gives the third if that holds or else the fourth.
+    /// `a, b, then, otherwise -> result`. Gives `then` if `a cmp b` holds. The last two operands have
+    /// the type of the result, which need not be `ty`.
     Select(Cmp),
-    /// Exits unless the comparison holds.
+    /// `a, b`. Exits unless `a cmp b` holds.
     Guard(Cmp),
-    /// Exits unless an index is from 0 up to, but not including, a length that is not negative.
+    /// `index, length`. Exits unless `0 <= index < length`. The length must not be negative.
     Bounds,
-    /// Exits unless a word fits in 32 bits. It marks arithmetic on that word as exact, so a pass
-    /// may drop it if it gets the exact result in another way.
+    /// `word: i64`. Exits unless it fits in 32 bits. It marks arithmetic on that word as exact, so a
+    /// pass may drop it if it gets the exact result in another way.
     Fits,
-    /// Lets Rust answer the alarm, and exits if that ends the run. With a snapshot, it exits for Rust to do so.
+    /// No operands. Lets Rust answer the alarm, and exits if that ends the run. With a snapshot, it
+    /// exits for Rust to do so.
     Poll,
-    /// Takes a base and perhaps an index. An index narrower than the base is extended with zeros.
+    /// `base: i64, [index] -> value`. The index is optional, and may have any integer type. One that
+    /// is narrower than the base is extended with zeros.
     Load(Access),
-    /// Takes the same, and looks at sixteen bytes. It gives a 32-bit mask, with a bit for each cell that is zero.
+    /// `base: i64, [index] -> mask: i32`. Reads sixteen bytes as cells of type `ty`. Bit `n` of the
+    /// mask is set if cell `n` is zero.
     FindZeros(Access),
-    /// Takes the value, and then the same.
+    /// `value, base: i64, [index]`. The address is as for a load.
     Store(Access),
+    /// `-> value` of a field of the context.
     Get(&'static Field),
+    /// `value`, to write to a field of the context.
     Set(&'static Field),
+    /// `arguments... -> result`. Calls Rust. The arguments may have any integer types and are
+    /// sign-extended to words. The word that comes back is truncated to `ty`.
     Helper(&'static Helper),
-    /// If the callee exits, so does the caller.
+    /// `arguments...`, which match the callee's parameters. If the callee exits, so does the caller.
     Call(FunctionId),
-    /// One result of the call that comes just before.
+    /// `-> value`: the result at this position, of the call that comes just before.
     Result(usize),
-    /// Names the interpreter's state here. It costs nothing until an exit uses it.
+    /// `values..., cursors..., [caller's snapshot] -> snapshot`. Names the interpreter's state here.
+    /// The [`Frame`](super::Frame) says how to read the operands. It costs nothing until an exit uses it.
     Snapshot(FrameId),
 }
 
@@ -278,8 +192,10 @@ pub struct Inst {
     pub op: Op,
     /// The type that it computes in, compares, loads or stores.
     pub ty: Type,
+    /// The operands. [`Op`] says what each is.
     pub args: SmallVec<[Value; 3]>,
     pub result: Option<Var>,
+    /// Where it goes if its check fails.
     pub exit: Option<Exit>,
     /// The op of the source that it came from.
     pub pc: u32,
@@ -307,6 +223,7 @@ impl Inst {
     /// Whether it may also run where it did not: it reads no memory, and relies on no guard.
     pub fn is_pure(&self) -> bool {
         match self.op {
+            // Only a positive constant is a divisor that can never trap.
             Op::Binary(binary) if binary.divides() => matches!(self.args[1], Value::Const(1..)),
             op => matches!(op, Op::Binary(_) | Op::Abs | Op::Convert | Op::Select(_)),
         }
@@ -338,28 +255,53 @@ impl Inst {
 
     /// The base and any index of a load or a store.
     pub fn address(&self) -> (Value, Option<Value>) {
-        let first = usize::from(matches!(self.op, Op::Store(_)));
-        (self.args[first], self.args.get(first + 1).copied())
+        let base = self.base_position();
+        (self.args[base], self.args.get(base + 1).copied())
     }
 
+    /// The same, with a name for each part.
+    pub fn cell_address(&self) -> CellAddress {
+        let (base, index) = self.address();
+        CellAddress { base, index }
+    }
+
+    /// Where the address starts among the operands. A store's value comes before it.
+    pub(super) fn base_position(&self) -> usize {
+        if self.is_store() { 1 } else { 0 }
+    }
+
+    pub fn is_store(&self) -> bool {
+        matches!(self.op, Op::Store(_))
+    }
+
+    /// What the memory holds after this load or store, or the field after this get or set.
+    pub fn value_held(&self) -> Value {
+        match self.result {
+            Some(loaded) => loaded.into(),
+            None => self.args[0],
+        }
+    }
+
+    /// Whether it becomes machine code. A snapshot does not, so no limit on size counts it.
+    pub fn is_code(&self) -> bool {
+        self.ty != Type::Snapshot
+    }
+
+    /// The snapshot that it may exit to.
     pub fn snapshot(&self) -> Option<Var> {
         self.exit?.snapshot
     }
 
+    /// The variables that it needs, with the snapshot of its exit.
     pub fn uses(&self) -> impl Iterator<Item = Var> {
         self.args.iter().filter_map(|arg| arg.var()).chain(self.snapshot())
     }
 
+    /// Replaces each of those variables with what `map` gives for it.
     pub fn map_uses(&mut self, map: &mut impl FnMut(Var) -> Value) {
         map_values(&mut self.args, map);
-        self.exit.iter_mut().for_each(|exit| exit.map_snapshot(map));
-    }
-}
-
-pub(super) fn map_values(values: &mut [Value], map: &mut impl FnMut(Var) -> Value) {
-    for value in values {
-        if let Value::Var(var) = *value {
-            *value = map(var);
+        if let Some(exit) = &mut self.exit {
+            exit.map_snapshot(map);
         }
     }
 }

@@ -3,8 +3,14 @@
 use std::fmt::{self, Display, Write};
 use std::ops::Range;
 
-use super::{BlockId, Exit, Function, Inst, Op, Pointer, Terminator, Type, Value, Var};
+use super::{
+    Access, Block, BlockId, Exit, Frame, Function, Inst, LoopLength, Op, Pointer, Space, Terminator, Type,
+    Value, Var,
+};
 use crate::runtime::Place;
+
+/// Lines are padded to this width, so that the ops beside them line up.
+const CODE_WIDTH: usize = 56;
 
 /// What a dump needs to know of the source.
 pub trait SourceMap {
@@ -43,7 +49,10 @@ impl Display for Pointer {
 impl Display for Exit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "exit {}", self.reason.name)?;
-        self.snapshot.map_or(Ok(()), |snapshot| write!(f, " to {snapshot}"))
+        if let Some(snapshot) = self.snapshot {
+            write!(f, " to {snapshot}")?;
+        }
+        Ok(())
     }
 }
 
@@ -67,41 +76,54 @@ fn inst_text(function: &Function, inst: &Inst, source: &dyn SourceMap) -> String
     let args = list(&inst.args);
     let body = match inst.op {
         Op::Binary(binary) => format!("{} {args}", mnemonic(binary)),
-        Op::Load(access) | Op::FindZeros(access) | Op::Store(access) => {
-            let (base, index) = inst.address();
-            let index = index.map(|index| format!("[{index}]")).unwrap_or_default();
-            let space = ["", ".padded", ".stream"][access.space as usize];
-            let address = format!("[{}]{index}", Pointer { base, offset: access.offset });
-            match inst.result {
-                Some(_) if matches!(inst.op, Op::FindZeros(_)) => {
-                    format!("findzeros.{} {address}", mnemonic(inst.ty))
-                }
-                Some(_) => format!("load{space} {address}"),
-                None => format!("store{space}.{} {address}, {}", mnemonic(inst.ty), inst.args[0]),
-            }
-        }
+        Op::Load(access) | Op::FindZeros(access) | Op::Store(access) => access_text(inst, access),
         Op::Get(field) => format!("get.{}", field.name),
         Op::Set(field) => format!("set.{} {args}", field.name),
         Op::Helper(helper) => format!("helper.{} {args}", helper.name),
         Op::Call(callee) => format!("call.{callee} {args}"),
-        Op::Snapshot(frame) => {
-            let frame = &function.frames[frame];
-            let pointers =
-                inst.args.iter().zip(&frame.offsets).map(|(&base, &offset)| Pointer { base, offset });
-            let mut values: Vec<String> = pointers.map(|pointer| pointer.to_string()).collect();
-            let ports = ["input", "output"].into_iter().zip(frame.cursors).filter(|&(_, held)| held);
-            let cursors =
-                ports.zip(values.split_off(frame.values())).map(|((port, _), at)| format!("{port} {at}"));
-            let caller = inst.args.get(frame.offsets.len()).map(|caller| format!("called from {caller}"));
-            let state =
-                [source.show_state(frame.layout, &values)].into_iter().filter(|state| !state.is_empty());
-            format!("snapshot {}", list(state.chain(cursors).chain(caller)))
-        }
+        Op::Snapshot(frame) => snapshot_text(inst, &function.frames[frame], source),
         op => format!("{} {args}", mnemonic(op)),
     };
     let assign = inst.result.map(|var| definition(function, var) + " = ").unwrap_or_default();
     let exit = inst.exit.map(|exit| format!(" else {exit}")).unwrap_or_default();
     format!("{assign}{}{exit}", body.trim_end())
+}
+
+fn access_text(inst: &Inst, access: Access) -> String {
+    let (base, index) = inst.address();
+    let index = index.map(|index| format!("[{index}]")).unwrap_or_default();
+    let address = format!("[{}]{index}", Pointer { base, offset: access.offset });
+    let space = match access.space {
+        Space::Cells => "",
+        Space::PaddedCells => ".padded",
+        Space::Stream => ".stream",
+    };
+    match inst.op {
+        Op::FindZeros(_) => format!("findzeros.{} {address}", mnemonic(inst.ty)),
+        Op::Store(_) => format!("store{space}.{} {address}, {}", mnemonic(inst.ty), inst.args[0]),
+        _ => format!("load{space} {address}"),
+    }
+}
+
+/// The language's state, then the cursors, and then the caller's snapshot.
+fn snapshot_text(inst: &Inst, frame: &Frame, source: &dyn SourceMap) -> String {
+    let pointers = inst.args.iter().zip(&frame.offsets).map(|(&base, &offset)| Pointer { base, offset });
+    let mut values: Vec<String> = pointers.map(|pointer| pointer.to_string()).collect();
+    let cursors = values.split_off(frame.values());
+
+    let mut parts = Vec::new();
+    let state = source.show_state(frame.layout, &values);
+    if !state.is_empty() {
+        parts.push(state);
+    }
+    let held_ports = ["input", "output"].into_iter().zip(frame.cursors).filter(|&(_, is_held)| is_held);
+    for ((port, _), cursor) in held_ports.zip(cursors) {
+        parts.push(format!("{port} {cursor}"));
+    }
+    if let Some(caller) = inst.args.get(frame.offsets.len()) {
+        parts.push(format!("called from {caller}"));
+    }
+    format!("snapshot {}", list(parts))
 }
 
 fn terminator_text(end: &Terminator) -> String {
@@ -138,21 +160,28 @@ impl Line {
     }
 }
 
+/// What follows a block's label. Only the first mark that applies is shown.
+fn mark(block: &Block) -> &'static str {
+    match block.loop_length {
+        _ if block.is_cold => " cold",
+        _ if block.is_rare => " rare",
+        LoopLength::Long => " long",
+        LoopLength::Brief => " brief",
+        LoopLength::Unknown => "",
+    }
+}
+
 pub fn block_lines(function: &Function, id: BlockId, source: &dyn SourceMap) -> Vec<Line> {
     let block = &function.blocks[id];
     let params = list(block.params.iter().map(|&param| definition(function, param)));
-    let marks = [
-        (block.is_cold, " cold"),
-        (block.is_rare, " rare"),
-        (block.runs_long, " long"),
-        (block.is_brief, " brief"),
-    ];
-    let mark = marks.into_iter().find_map(|(holds, mark)| holds.then_some(mark)).unwrap_or_default();
-    let label = Line::plain(format!("{id}({params}):{mark}"));
-    let insts = block.insts.iter().map(|inst| (inst_text(function, inst, source), inst.pc));
-    let body = insts.chain([(terminator_text(&block.end), block.pc)]);
-    let body = body.map(|(text, pc)| Line { text: format!("    {text}"), pc: Some(pc as usize) });
-    [label].into_iter().chain(body).collect()
+    let indented = |text: String, pc: u32| Line { text: format!("    {text}"), pc: Some(pc as usize) };
+
+    let mut lines = vec![Line::plain(format!("{id}({params}):{}", mark(block)))];
+    for inst in &block.insts {
+        lines.push(indented(inst_text(function, inst, source), inst.pc));
+    }
+    lines.push(indented(terminator_text(&block.end), block.pc));
+    lines
 }
 
 pub fn lines(function: &Function, source: &dyn SourceMap) -> Vec<Line> {
@@ -162,19 +191,22 @@ pub fn lines(function: &Function, source: &dyn SourceMap) -> Vec<Line> {
 /// The lines, each with its op beside it.
 pub fn text(lines: &[Line], source: &dyn SourceMap) -> String {
     let line = |Line { text, pc }: &Line| match pc.map(|pc| source.spelling(pc)) {
-        Some(op) if !op.is_empty() => format!("{text:56} ; {op}\n"),
+        Some(op) if !op.is_empty() => format!("{text:CODE_WIDTH$} ; {op}\n"),
         _ => format!("{text}\n"),
     };
     lines.iter().map(line).collect()
 }
 
+/// The control-flow graph, for Graphviz.
 pub fn graph(function: &Function, source: &dyn SourceMap, title: &str) -> Vec<Line> {
-    let (mut nodes, mut edges) = (Vec::new(), Vec::new());
+    let mut nodes = Vec::new();
+    let mut edges = Vec::new();
     for (id, block) in function.blocks.entries() {
         nodes.push((id.to_string(), text(&block_lines(function, id, source), source)));
-        let labels = if let Terminator::Branch(_) = block.end { ["then", "else"] } else { [""; 2] };
-        let targets = block.end.targets().iter().zip(labels.into_iter().cycle());
-        edges.extend(targets.map(|(target, label)| (id.to_string(), target.to_string(), label)));
+        for (side, target) in block.end.targets().iter().enumerate() {
+            let label = if let Terminator::Branch(_) = block.end { ["then", "else"][side] } else { "" };
+            edges.push((id.to_string(), target.to_string(), label));
+        }
     }
     graphviz(title, &nodes, &edges)
 }
@@ -183,6 +215,7 @@ pub fn graph(function: &Function, source: &dyn SourceMap, title: &str) -> Vec<Li
 pub fn graphviz(title: &str, nodes: &[(String, String)], edges: &[(String, String, &str)]) -> Vec<Line> {
     let quote = |text: &str| {
         let text = text.replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;");
+        // Graphviz aligns a line to the left if it ends with `\l`.
         format!("\"{}\"", text.replace('\n', "\\l"))
     };
     let mut text = format!("digraph {} {{\n  node [shape=box, fontname=monospace];\n", quote(title));

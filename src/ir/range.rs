@@ -1,7 +1,25 @@
 //! Value ranges: the least and the greatest that a value may be, and arithmetic on those.
+//!
+//! This is *interval arithmetic*. An instruction is run on the ranges of its operands, and gives a range
+//! that holds every result that it could have. A comparison that the ranges settle needs no code.
+//!
+//! ```text
+//! v1:i32 = and v0, 255         0..=255
+//! v2:i32 = add v1, 1           1..=256
+//! guard.ne v2, 0               cannot fail
+//! ```
+//!
+//! A range that is too wide is always sound, and only costs a chance to optimise. A constant is a range
+//! of one value, so the same code folds constants.
 
 use super::{Binary, Cmp, Type};
 
+/// Where widening may stop a lower bound: positive, not negative, and a byte or the end of input.
+const FLOORS: [i64; 3] = [1, 0, -1];
+/// Where it may stop an upper bound: a flag, a byte, and a value that leaves room for sums in 32 bits.
+const CEILINGS: [i64; 3] = [1, 255, (1 << 24) - 1];
+
+/// The values from `min` to `max`, both included.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Range {
     pub min: i64,
@@ -20,8 +38,9 @@ impl Range {
         Self::new(value, value)
     }
 
+    /// Every value of a type.
     pub fn of(ty: Type) -> Self {
-        Self::new(i64::MIN >> (64 - ty.bits()), i64::MAX >> (64 - ty.bits()))
+        Self::new(i64::MIN >> ty.spare_bits(), i64::MAX >> ty.spare_bits())
     }
 
     pub fn constant(self) -> Option<i64> {
@@ -32,11 +51,13 @@ impl Range {
         self.min <= other.min && other.max <= self.max
     }
 
+    /// The least range that holds both.
     pub fn hull(self, other: Self) -> Self {
         Self::new(self.min.min(other.min), self.max.max(other.max))
     }
 
-    /// Nothing is left only in code that cannot run, where any range is sound.
+    /// What the two share. If that is nothing, the code cannot run and any range is sound, so it gives
+    /// `self`.
     pub fn intersection(self, other: Self) -> Self {
         let both = Self::new(self.min.max(other.min), self.max.min(other.max));
         if both.min <= both.max { both } else { self }
@@ -47,18 +68,21 @@ impl Range {
         self.min.saturating_abs().max(self.max.saturating_abs())
     }
 
-    /// Covers `other` in a few large strides. The plain hull of a counter would grow by one for
-    /// each round of analysis.
+    /// *Widening*: covers `other` by moving each bound that must move to the next of a few thresholds.
+    ///
+    /// The plain hull of a counter would grow by one in each sweep of the analysis: `0..=1`, `0..=2`, and
+    /// so on. This goes from `0..=1` to `0..=255`, and reaches the end of the type in two more steps.
     pub fn widened(self, other: Self, ty: Type) -> Self {
-        let (hull, any) = (self.hull(other), Self::of(ty));
-        let floor = [self.min, 1, 0, -1].into_iter().find(|&min| min <= hull.min);
-        let ceiling = [self.max, 1, 255, (1 << 24) - 1].into_iter().find(|&max| max >= hull.max);
+        let hull = self.hull(other);
+        let any = Self::of(ty);
+        let floor = [self.min].into_iter().chain(FLOORS).find(|&min| min <= hull.min);
+        let ceiling = [self.max].into_iter().chain(CEILINGS).find(|&max| max >= hull.max);
         Self::new(floor.unwrap_or(any.min), ceiling.unwrap_or(any.max).min(any.max))
     }
 
     /// The outcome of a comparison, if the ranges settle it.
     pub fn decide(cmp: Cmp, a: Self, b: Self) -> Option<bool> {
-        let holds = |cmp| match cmp {
+        let always_holds = |cmp| match cmp {
             Cmp::Eq => a.constant().is_some() && a == b,
             Cmp::Ne => a.max < b.min || b.max < a.min,
             Cmp::Lt => a.max < b.min,
@@ -66,7 +90,13 @@ impl Range {
             Cmp::Gt => a.min > b.max,
             Cmp::Ge => a.min >= b.max,
         };
-        holds(cmp).then_some(true).or(holds(cmp.negated()).then_some(false))
+        if always_holds(cmp) {
+            Some(true)
+        } else if always_holds(cmp.negated()) {
+            Some(false)
+        } else {
+            None
+        }
     }
 
     /// What is left of this range where `self cmp other` holds.
@@ -74,6 +104,7 @@ impl Range {
         let Self { min, max } = self;
         self.intersection(match cmp {
             Cmp::Eq => other,
+            // A range has no holes, so a value can be taken away only at an end.
             Cmp::Ne if other.constant() == Some(min) => Self::new(min.saturating_add(1), max),
             Cmp::Ne if other.constant() == Some(max) => Self::new(min, max.saturating_sub(1)),
             Cmp::Ne => self,
@@ -87,34 +118,57 @@ impl Range {
     /// The exact results of an addition, subtraction or multiplication as far as they fit the type,
     /// and whether they all do.
     pub fn exact(binary: Binary, ty: Type, a: Self, b: Self) -> (Self, bool) {
+        // No sum or product of two words overflows 128 bits.
         let wide = |range: Self| (i128::from(range.min), i128::from(range.max));
-        let ((a_min, a_max), (b_min, b_max), (least, most)) = (wide(a), wide(b), wide(Self::of(ty)));
+        let (a_min, a_max) = wide(a);
+        let (b_min, b_max) = wide(b);
         let (min, max) = match binary {
             Binary::Add => (a_min + b_min, a_max + b_max),
             Binary::Sub => (a_min - b_max, a_max - b_min),
-            _ => [a_min * b_min, a_min * b_max, a_max * b_min, a_max * b_max]
-                .into_iter()
-                .fold((i128::MAX, i128::MIN), |(min, max), corner| (min.min(corner), max.max(corner))),
+            _ => {
+                // The extremes of a product are at the corners, and the signs decide at which.
+                let corners = [a_min * b_min, a_min * b_max, a_max * b_min, a_max * b_max];
+                let min = corners.into_iter().fold(i128::MAX, i128::min);
+                let max = corners.into_iter().fold(i128::MIN, i128::max);
+                (min, max)
+            }
         };
-        (Self::new(min.clamp(least, most) as i64, max.clamp(least, most) as i64), least <= min && max <= most)
+        let (least, most) = wide(Self::of(ty));
+        let fitting = Self::new(min.clamp(least, most) as i64, max.clamp(least, most) as i64);
+        let all_fit = least <= min && max <= most;
+        (fitting, all_fit)
     }
 
+    /// Whether an addition, subtraction or multiplication is sure not to overflow.
+    pub fn never_overflows(binary: Binary, ty: Type, a: Self, b: Self) -> bool {
+        let (_, all_fit) = Self::exact(binary, ty, a, b);
+        all_fit
+    }
+
+    /// The range of the result, for operands in these ranges.
     pub fn after(binary: Binary, ty: Type, a: Self, b: Self) -> Self {
         let any = Self::of(ty);
-        if let Some(constant) = a.constant().zip(b.constant()).and_then(|(a, b)| evaluate(binary, ty, a, b)) {
+        if let Some(a) = a.constant()
+            && let Some(b) = b.constant()
+            && let Some(constant) = evaluate(binary, ty, a, b)
+        {
             return Self::only(constant);
         }
         match binary {
             Binary::Add | Binary::Sub | Binary::Mul => match Self::exact(binary, ty, a, b) {
                 (range, true) => range,
-                _ => any,
+                // A result that wraps may land anywhere.
+                (_, false) => any,
             },
             // A pass may run these early, with any dividend, and then ignore the result. So what
             // they require of it is no fact.
             Binary::Div | Binary::UDiv if a.min >= 0 && b.min > 0 => Self::new(a.min / b.max, a.max / b.min),
             Binary::URem if b.min > 0 => Self::new(0, b.max - 1),
             Binary::Rem | Binary::URem if binary == Binary::Rem || a.min >= 0 => {
-                let most = (b.magnitude().max(1) - i64::from(b.min != i64::MIN)).min(any.max);
+                // A remainder is nearer to zero than its divisor, and has the sign of its dividend. The
+                // magnitude of the least word is capped, and so is one short already.
+                let below_divisor = if b.min == i64::MIN { b.magnitude() } else { b.magnitude().max(1) - 1 };
+                let most = below_divisor.min(any.max);
                 Self::new(a.min.clamp(-most, 0), a.max.clamp(0, most))
             }
             Binary::Min => Self::new(a.min.min(b.min), a.max.min(b.max)),
@@ -153,25 +207,26 @@ impl Range {
     }
 }
 
-/// `None` for a division that would trap.
+/// The result for two constants, or `None` for a division that would trap.
 fn evaluate(binary: Binary, ty: Type, a: i64, b: i64) -> Option<i64> {
-    let (x, y) = (ty.unsigned(a), ty.unsigned(b));
+    let unsigned_a = ty.unsigned(a);
+    let unsigned_b = ty.unsigned(b);
     Some(ty.wrap(match binary {
         Binary::Add => a.wrapping_add(b),
         Binary::Sub => a.wrapping_sub(b),
         Binary::Mul => a.wrapping_mul(b),
         Binary::Div => a.checked_div(b)?,
         Binary::Rem => a.checked_rem(b)?,
-        Binary::UDiv => x.checked_div(y)? as i64,
-        Binary::URem => x.checked_rem(y)? as i64,
+        Binary::UDiv => unsigned_a.checked_div(unsigned_b)? as i64,
+        Binary::URem => unsigned_a.checked_rem(unsigned_b)? as i64,
         Binary::Min => a.min(b),
         Binary::Max => a.max(b),
         Binary::And => a & b,
         Binary::Or => a | b,
         Binary::Xor => a ^ b,
-        Binary::Shift => (x >> y) as i64,
+        Binary::Shift => (unsigned_a >> unsigned_b) as i64,
         Binary::ShiftLeft => a.wrapping_shl(b as u32),
         Binary::ShiftSigned => a.wrapping_shr(b as u32),
-        Binary::MulHigh => ((u128::from(x) * u128::from(y)) >> ty.bits()) as i64,
+        Binary::MulHigh => ((u128::from(unsigned_a) * u128::from(unsigned_b)) >> ty.bits()) as i64,
     }))
 }

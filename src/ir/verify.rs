@@ -7,7 +7,7 @@
 //! - No exit resumes from a snapshot that was taken before an effect, which would then happen twice.
 
 use super::cfg::{self, Predecessors};
-use super::{BlockId, Function, Inst, Op, Table, Terminator, Type, Unit, Value};
+use super::{BlockId, Function, Inst, Op, Table, Terminator, Type, Unit, Value, Var};
 
 type Verdict = Result<(), String>;
 
@@ -34,12 +34,14 @@ pub fn verify(unit: &Unit, function: &Function) -> Verdict {
     check_exits(function, &predecessors)
 }
 
+/// Checks that the blocks are in canonical order, and that each knows what it dominates.
 fn check_order(function: &Function, predecessors: &Predecessors) -> Verdict {
     require!(predecessors[BlockId::ENTRY].is_empty(), "the entry has a predecessor");
     for id in function.blocks.ids().skip(1) {
         require!(predecessors[id].iter().any(|&from| from < id), "{id} is out of order, or unreachable");
     }
     let dominators = cfg::immediate_dominators(predecessors);
+    // Going backwards, each block is complete before it is added to its dominator.
     let mut last: Table<BlockId, BlockId> = function.blocks.ids().collect();
     for id in function.blocks.ids().rev() {
         require!(function.blocks[id].last_dominated == last[id], "what {id} dominates is out of date");
@@ -48,20 +50,37 @@ fn check_order(function: &Function, predecessors: &Predecessors) -> Verdict {
     Ok(())
 }
 
+/// The block that defines each variable that has been met so far.
+type Homes = Table<Var, Option<BlockId>>;
+
+/// A block comes after its dominators, so one sweep in order meets each definition before its uses.
 fn check_definitions(function: &Function) -> Verdict {
     let mut homes = function.types.parallel(None);
     for (id, block) in function.blocks.entries() {
-        let params = block.params.iter().map(|&param| (Vec::new(), Some(param)));
-        let insts = block.insts.iter().map(|inst| (inst.uses().collect(), inst.result));
-        for (uses, result) in params.chain(insts).chain([(block.end.uses().collect(), None)]) {
-            for var in uses {
-                let is_visible = homes[var].is_some_and(|home| function.dominates(home, id));
-                require!(is_visible, "the definition of {var} does not dominate its use in {id}");
-            }
-            if let Some(var) = result {
-                require!(homes[var].replace(id).is_none(), "{var} is defined twice");
+        for &param in &block.params {
+            define(&mut homes, param, id)?;
+        }
+        for inst in &block.insts {
+            check_uses(function, &homes, inst.uses(), id)?;
+            if let Some(result) = inst.result {
+                define(&mut homes, result, id)?;
             }
         }
+        check_uses(function, &homes, block.end.uses(), id)?;
+    }
+    Ok(())
+}
+
+fn define(homes: &mut Homes, var: Var, id: BlockId) -> Verdict {
+    require!(homes[var].is_none(), "{var} is defined twice");
+    homes[var] = Some(id);
+    Ok(())
+}
+
+fn check_uses(function: &Function, homes: &Homes, uses: impl Iterator<Item = Var>, id: BlockId) -> Verdict {
+    for var in uses {
+        let is_visible = homes[var].is_some_and(|home| function.dominates(home, id));
+        require!(is_visible, "the definition of {var} does not dominate its use in {id}");
     }
     Ok(())
 }
@@ -87,13 +106,17 @@ fn check_types<'a>(
     inst: &Inst,
     callee: &mut Option<&'a Function>,
 ) -> Verdict {
-    let (ty, result) = (inst.ty, inst.result.map(|var| function.types[var]));
+    let ty = inst.ty;
+    let result = inst.result.map(|var| function.types[var]);
+    // An operand that may have any type is expected to have its own.
     let own = |arg: &Value| arg.var().map_or(Type::I64, |var| function.types[var]);
     let address = |index: usize| [Type::I64].into_iter().chain(inst.args.get(index).map(own));
     let called = callee.take();
+    // The types that the operands and the result should have.
     let (args, gives) = match inst.op {
         Op::Binary(_) | Op::Checked(_) => (vec![ty; 2], Some(ty)),
         Op::Abs | Op::LowestBit | Op::HighestBit => (vec![ty], Some(ty)),
+        // It must change the type. If it does not, `Snapshot` stands for a type that will not match.
         Op::Convert => (vec![ty], result.filter(|&to| to != ty).or(Some(Type::Snapshot))),
         Op::Select(_) => (vec![ty, ty, result.unwrap_or(ty), result.unwrap_or(ty)], result.or(Some(ty))),
         Op::Guard(_) | Op::Bounds => (vec![ty; 2], None),
@@ -105,7 +128,10 @@ fn check_types<'a>(
         Op::Get(_) => (Vec::new(), Some(ty)),
         Op::Set(_) => (vec![ty], None),
         Op::Helper(_) | Op::Snapshot(_) => (inst.args.iter().map(own).collect(), Some(ty)),
-        Op::Call(id) => (callee.insert(&unit.functions[id]).params(), None),
+        Op::Call(id) => {
+            *callee = Some(&unit.functions[id]);
+            (unit.functions[id].params(), None)
+        }
         Op::Result(index) => {
             *callee = called;
             (Vec::new(), called.and_then(|called| called.returns.get(index)).copied())
@@ -116,8 +142,8 @@ fn check_types<'a>(
         matches!(inst.op, Op::Checked(_) | Op::Guard(_) | Op::Bounds | Op::Fits | Op::Poll | Op::Call(_));
     require!(inst.exit.is_some() == exits, "an exit is missing or extra");
     if let Op::Snapshot(frame) = inst.op {
-        let caller = inst.args.last().filter(|&last| own(last) == Type::Snapshot);
-        let count = function.frames[frame].offsets.len() + caller.iter().count();
+        let has_caller = inst.args.last().is_some_and(|last| own(last) == Type::Snapshot);
+        let count = function.frames[frame].offsets.len() + usize::from(has_caller);
         require!(inst.args.len() == count, "the snapshot does not match its frame");
     }
     check_values(function, &inst.args, &args)
@@ -135,40 +161,47 @@ fn check_terminator(function: &Function, predecessors: &Predecessors, end: &Term
         Terminator::Link(link) => link.fields.iter().map(|&(_, ty)| ty).collect(),
         Terminator::Return(_) => function.returns.clone(),
     };
-    for &target in end.targets().iter().filter(|_| !matches!(end, Terminator::Jump(..))) {
-        let is_private = predecessors[target].len() == 1 && function.blocks[target].params.is_empty();
-        require!(is_private, "the branch's target {target} has parameters or another predecessor");
+    if !matches!(end, Terminator::Jump(..)) {
+        for &target in end.targets() {
+            let is_private = predecessors[target].len() == 1 && function.blocks[target].params.is_empty();
+            require!(is_private, "the branch's target {target} has parameters or another predecessor");
+        }
     }
     check_values(function, end.args(), &types)
 }
 
-/// Walks back from each exit to its snapshot, on every path.
+/// Walks back from each exit to its snapshot, on every path, and must meet no effect on the way.
 fn check_exits(function: &Function, predecessors: &Predecessors) -> Verdict {
     // The last snapshot that was seen to be valid at the start of each block.
     let mut cleared = function.blocks.parallel(None);
     for (id, block) in function.blocks.entries() {
         let last = if let Terminator::Exit(exit) = block.end { exit.snapshot } else { None };
         let exits = block.insts.iter().map(|inst| (inst.snapshot(), matches!(inst.op, Op::Call(_))));
+        // The snapshot of the block's latest exit, and the position of that exit.
         let mut checked = None;
         for (index, (snapshot, is_call)) in exits.chain([(last, false)]).enumerate() {
             let Some(snapshot) = snapshot else { continue };
             require!(function.types[snapshot] == Type::Snapshot, "{snapshot} is no snapshot");
-            let from = checked.filter(|&(other, _)| other == snapshot).map_or(0, |(_, from)| from);
-            let mut pending = vec![(id, &block.insts[from..index])];
+            // Many exits share a snapshot, and each need only look back as far as the one before.
+            let start = match checked {
+                Some((other, position)) if other == snapshot => position,
+                _ => 0,
+            };
+            let mut pending = vec![(id, &block.insts[start..index])];
             while let Some((at, insts)) = pending.pop() {
                 match insts.iter().rfind(|inst| inst.has_effect() || inst.result == Some(snapshot)) {
                     Some(&Inst { op: Op::Snapshot(frame), .. }) => {
-                        require!(
-                            function.frames[frame].is_waiting == is_call,
-                            "{snapshot} is of the wrong kind"
-                        );
+                        let is_waiting = function.frames[frame].is_waiting;
+                        require!(is_waiting == is_call, "{snapshot} is of the wrong kind");
                     }
                     Some(effect) => return Err(format!("{id} resumes from {snapshot}, before {effect:?}")),
-                    None if from > 0 || cleared[at].replace(snapshot) == Some(snapshot) => {}
+                    // The rest of the way has been looked at already.
+                    None if start > 0 || cleared[at] == Some(snapshot) => {}
                     None => {
-                        pending.extend(
-                            predecessors[at].iter().map(|&from| (from, &function.blocks[from].insts[..])),
-                        );
+                        cleared[at] = Some(snapshot);
+                        for &from in &predecessors[at] {
+                            pending.push((from, &function.blocks[from].insts[..]));
+                        }
                     }
                 }
             }

@@ -18,7 +18,7 @@
 //! ```
 //!
 //! It marks what is live and not what is dead, so a value that only feeds itself round a loop goes.
-//! It comes last, since it takes away the snapshots that other passes could have exited to.
+//! It takes away the snapshots that no exit uses, so it follows every pass that could make one use them.
 
 use super::Policy;
 use crate::ir::{BlockId, Function, Inst, Table, Terminator, Var, cfg};
@@ -26,6 +26,7 @@ use crate::ir::{BlockId, Function, Inst, Table, Terminator, Var, cfg};
 #[derive(Clone, Copy)]
 enum Definition<'a> {
     Inst(&'a Inst),
+    /// A block, and a position among its parameters.
     Param(BlockId, usize),
 }
 
@@ -40,29 +41,36 @@ pub fn run(function: &mut Function, _: &Policy<'_>) -> bool {
 }
 
 fn live_vars(function: &Function) -> Table<Var, bool> {
-    let (mut definitions, mut needed) =
-        (function.types.parallel(None), function.blocks[BlockId::ENTRY].params.clone());
+    // First find the roots: what effects, exits and branches use. Note where everything else comes from.
+    let mut definitions = function.types.parallel(None);
+    let mut needed = function.blocks[BlockId::ENTRY].params.clone();
     for (id, block) in function.blocks.entries() {
         for (index, &param) in block.params.iter().enumerate() {
             definitions[param] = Some(Definition::Param(id, index));
         }
         for inst in &block.insts {
-            match inst.result.filter(|_| inst.is_removable()) {
-                Some(result) => definitions[result] = Some(Definition::Inst(inst)),
-                None => needed.extend(inst.uses().chain(inst.result)),
+            match inst.result {
+                Some(result) if inst.is_removable() => definitions[result] = Some(Definition::Inst(inst)),
+                _ => needed.extend(inst.uses().chain(inst.result)),
             }
         }
-        needed.extend(block.end.uses().filter(|_| !matches!(block.end, Terminator::Jump(..))));
+        // A jump's argument is needed only if its parameter is.
+        if !matches!(block.end, Terminator::Jump(..)) {
+            needed.extend(block.end.uses());
+        }
     }
-    let (predecessors, mut live) = (cfg::predecessors(function), function.types.parallel(false));
+
+    // Then follow each needed variable to those that it is made from. Taking the definition does that once.
+    let predecessors = cfg::predecessors(function);
+    let mut live = function.types.parallel(false);
     while let Some(var) = needed.pop() {
         live[var] = true;
         match definitions[var].take() {
             Some(Definition::Inst(inst)) => needed.extend(inst.uses()),
             Some(Definition::Param(id, index)) => {
-                needed.extend(
-                    predecessors[id].iter().filter_map(|&from| function.blocks[from].end.args()[index].var()),
-                );
+                for &from in &predecessors[id] {
+                    needed.extend(function.blocks[from].end.args()[index].var());
+                }
             }
             None => {}
         }

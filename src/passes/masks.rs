@@ -24,63 +24,100 @@
 //! A pointer that wraps, such as the stack pointer of compiled code, is a long chain of these, in which
 //! each step waits for the last. Here they all start from one value, and a push and its pop are seen
 //! to use one address.
+//!
+//! Each remainder is read as `(base + offset) & mask`. Adding to one and reducing it again only changes
+//! the offset. Above, `v2`, `v4` and `v6` have the offsets 1, 6 and 257 from `v0`, and 257 is 1 again.
 
 use rustc_hash::FxHashMap;
 
 use super::Policy;
-use crate::ir::{Binary, Function, Inst, Op, Value, Var, resolve};
+use crate::ir::{Aliases, Binary, Function, Inst, Op, Table, Value, Var, resolve};
 
-/// A variable plus a constant, under a mask.
-type Residue = (Var, i64, i64);
+/// The value `(base + offset) & mask`.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Residue {
+    base: Var,
+    offset: i64,
+    mask: i64,
+}
+
+impl Residue {
+    fn plus(self, added: i64) -> Self {
+        Self { offset: self.offset.wrapping_add(added) & self.mask, ..self }
+    }
+}
+
+struct Chains {
+    /// Each variable that is another plus a constant.
+    sums: Table<Var, Option<(Var, i64)>>,
+    /// Each variable that is a residue.
+    residues: Table<Var, Option<Residue>>,
+    /// The variable that holds each residue, in the current block.
+    computed: FxHashMap<Residue, Var>,
+    aliases: Aliases,
+    changed: bool,
+}
 
 pub fn run(function: &mut Function, _: &Policy<'_>) -> bool {
     if !function.insts().any(|inst| mask_of(inst).is_some()) {
         return false;
     }
-    let (mut aliases, mut changed) = (function.types.parallel(None), false);
-    let (mut sums, mut residues) = (function.types.parallel(None), function.types.parallel(None::<Residue>));
+    let mut chains = Chains {
+        sums: function.types.parallel(None),
+        residues: function.types.parallel(None),
+        computed: FxHashMap::default(),
+        aliases: function.types.parallel(None),
+        changed: false,
+    };
     for id in function.blocks.ids() {
         // A chain from another block would keep its start alive, and there may be many of those.
-        let mut computed = FxHashMap::<Residue, Var>::default();
+        chains.computed = FxHashMap::default();
         let mut insts = Vec::with_capacity(function.blocks[id].insts.len());
-        for mut inst in std::mem::take(&mut function.blocks[id].insts) {
-            inst.args.iter_mut().for_each(|arg| *arg = resolve(&aliases, *arg));
-            if let (&[Value::Var(operand), Value::Const(_)], Some(result)) = (&inst.args[..], inst.result) {
-                sums[result] = inst.as_offset().map(|(_, added)| (operand, added));
-                if let Some(mask) = mask_of(&inst) {
-                    let (inner, added) = sums[operand].unwrap_or((operand, 0));
-                    let earlier =
-                        residues[inner].filter(|known| known.2 == mask && computed.contains_key(known));
-                    let (base, offset, _) = earlier.unwrap_or((inner, 0, mask));
-                    let residue = (base, offset.wrapping_add(added) & mask, mask);
-                    if let Some(&same) = computed.get(&residue) {
-                        (aliases[result], changed) = (Some(same.into()), true);
-                        continue;
-                    } else if earlier.is_some() {
-                        let args = [base.into(), residue.1.into()];
-                        let sum =
-                            function.compute(&mut insts, Op::Binary(Binary::Add), inst.ty, &args, inst.pc);
-                        inst = Inst::new(
-                            Op::Binary(Binary::And),
-                            inst.ty,
-                            &[sum, mask.into()],
-                            inst.result,
-                            inst.pc,
-                        );
-                        changed = true;
-                    }
-                    residues[result] = Some(residue);
-                    computed.insert(residue, result);
-                }
-            }
-            insts.push(inst);
+        for inst in std::mem::take(&mut function.blocks[id].insts) {
+            chains.rewrite(function, inst, &mut insts);
         }
         function.blocks[id].insts = insts;
     }
-    function.replace(&aliases);
-    changed
+    function.replace(&chains.aliases);
+    chains.changed
 }
 
+impl Chains {
+    /// Adds an instruction to `insts`, or else what takes its place.
+    fn rewrite(&mut self, function: &mut Function, mut inst: Inst, insts: &mut Vec<Inst>) {
+        for arg in &mut inst.args {
+            *arg = resolve(&self.aliases, *arg);
+        }
+        let (&[Value::Var(operand), Value::Const(_)], Some(result)) = (&inst.args[..], inst.result) else {
+            return insts.push(inst);
+        };
+        self.sums[result] = inst.as_offset().map(|(_, added)| (operand, added));
+        let Some(mask) = mask_of(&inst) else { return insts.push(inst) };
+
+        // This is `(inner + added) & mask`. It continues a chain if `inner` is a residue under the same mask.
+        let (inner, added) = self.sums[operand].unwrap_or((operand, 0));
+        let previous = self.residues[inner].filter(|it| it.mask == mask && self.computed.contains_key(it));
+        let residue = previous.unwrap_or(Residue { base: inner, offset: 0, mask }).plus(added);
+
+        if let Some(&same) = self.computed.get(&residue) {
+            self.aliases[result] = Some(same.into());
+            self.changed = true;
+            return;
+        }
+        self.residues[result] = Some(residue);
+        self.computed.insert(residue, result);
+        if previous.is_none() {
+            return insts.push(inst);
+        }
+        // The new sum may wrap and be negative, which a mask allows and an unsigned remainder does not.
+        let terms = [residue.base.into(), residue.offset.into()];
+        let sum = function.compute(insts, Op::Binary(Binary::Add), inst.ty, &terms, inst.pc);
+        insts.push(Inst::new(Op::Binary(Binary::And), inst.ty, &[sum, mask.into()], inst.result, inst.pc));
+        self.changed = true;
+    }
+}
+
+/// The mask that would do the same, if this is a remainder by a power of two.
 fn mask_of(inst: &Inst) -> Option<i64> {
     match (inst.op, &inst.args[..]) {
         (Op::Binary(Binary::URem), &[_, Value::Const(modulus @ 1..)]) if modulus.count_ones() == 1 => {

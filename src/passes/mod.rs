@@ -1,4 +1,4 @@
-//! The optimisations: one table, and a file for each that needs only IR.
+//! The optimisations: a table of them, the reasons for its order, and a file for each that needs only IR.
 //!
 //! Each file opens with a small function before and after its pass, which the tests run. A pass is
 //! given a [canonical](crate::ir::cfg) function, and says whether it changed it.
@@ -17,6 +17,7 @@ mod inline;
 mod layout;
 mod masks;
 mod pipeline;
+mod policy;
 mod promote;
 mod ranges;
 mod search;
@@ -30,7 +31,8 @@ mod unroll;
 mod vectors;
 mod walk;
 
-pub use pipeline::{Failures, Policy, optimise};
+pub use pipeline::optimise;
+pub use policy::{Failures, Policy};
 
 use crate::ir::{Function, Unit};
 
@@ -39,8 +41,9 @@ use crate::ir::{Function, Unit};
 enum Stage {
     /// A pass over each function.
     Once(fn(&mut Function, &Policy<'_>) -> bool),
-    /// The same, but its work leaves more to do: `forward`, `fold` and `fuse` follow, and up to so many rounds.
-    Rounds(fn(&mut Function, &Policy<'_>) -> bool, usize),
+    /// The same, but a change leaves more to do. `forward`, `fold` and `fuse` then clean up, and the pass
+    /// is repeated. It runs at most so many times in all.
+    Repeated(fn(&mut Function, &Policy<'_>) -> bool, usize),
     /// A pass over all functions at once. `forward`, `fold` and `fuse` follow it too.
     WholeUnit(fn(&mut Unit) -> bool),
     /// During translation, since it needs the state of a language's machine or its profile.
@@ -89,18 +92,18 @@ passes! {
     InlineIo = 6, "inline-io" Elsewhere, "Read and write bytes in the buffers, not through a helper";
     Fold = 7, "fold" Once(fold::run), "Work out constants, and compute each expression once";
     Fuse = 8, "fuse" Once(fuse::run), "Branch on a comparison, not on the flag that it gives";
-    Thread = 9, "thread" Rounds(thread::run, 3), "Skip a test that the path taken has already decided";
+    Thread = 9, "thread" Repeated(thread::run, 3), "Skip a test that the path taken has already decided";
     Ranges = 10, "ranges" Once(ranges::run), "Track the range of each value, to drop checks and absolute values";
-    Hoist = 11, "hoist" Once(hoist::run), "Lift a guard that is the same in every round out of its loop";
-    Counted = 12, "counted" Rounds(counted::run, 8), "Replace a loop that only counts with its closed form";
+    Hoist = 11, "hoist" Once(hoist::run), "Lift a guard that is the same in every iteration out of its loop";
+    Counted = 12, "counted" Repeated(counted::run, 8), "Replace a loop that only counts with its closed form";
     Masks = 13, "masks" Once(masks::run), "Join a chain of sums that are each reduced by a power of two";
-    Forward = 14, "forward" Rounds(forward::run, 1), "Reuse a value that was just stored or loaded, and drop needless stores";
-    Accelerate = 28, "accelerate" Rounds(accelerate::run, 1), "Skip the rounds in which a loop only counts, and divide where it refills a counter";
-    Promote = 29, "promote" Rounds(promote::run, 1), "Keep the cells that a loop carries from round to round in registers";
-    Search = 15, "search" Rounds(search::run, 1), "Look for a zero sixteen bytes at a time";
-    Select = 16, "select" Rounds(select::run, 3), "Turn short branches into conditional moves";
+    Forward = 14, "forward" Repeated(forward::run, 1), "Reuse a value that was just stored or loaded, and drop needless stores";
+    Accelerate = 28, "accelerate" Repeated(accelerate::run, 1), "Skip the iterations in which a loop only counts, and divide where it refills a counter";
+    Promote = 29, "promote" Repeated(promote::run, 1), "Keep the cells that a loop carries from iteration to iteration in registers";
+    Search = 15, "search" Repeated(search::run, 1), "Look for a zero sixteen bytes at a time";
+    Select = 16, "select" Repeated(select::run, 3), "Turn short branches into conditional moves";
     Inline = 17, "inline" WholeUnit(inline::run), "Copy a small function into its caller";
-    Unroll = 18, "unroll" Rounds(unroll::run, 1), "Repeat the body of a short loop, to share its checks and its jump";
+    Unroll = 18, "unroll" Repeated(unroll::run, 1), "Repeat the body of a short loop, to share its checks and its jump";
     Guards = 19, "guards" Once(guards::run), "Merge checks against one limit into the first of them";
     Vectors = 20, "vectors" Once(vectors::run), "Move runs of cells 16 bytes at a time";
     Divide = 21, "divide" Once(divide::run), "Divide by a constant with a mask, a shift or a reciprocal";
@@ -110,6 +113,48 @@ passes! {
     Cranelift = 25, "cranelift" Elsewhere, "Run Cranelift's own optimiser on small regions that divide signed values";
     Template = 26, "template" Elsewhere, "Run template code, and not the interpreter, until optimised code comes";
 }
+
+/// Which pass must precede which, and why. A test checks the table above against this one.
+///
+/// Any order would give correct code. These are the pairs in which a pass would miss its chance.
+#[cfg(test)]
+const ORDER: &[(Pass, Pass, &str)] = {
+    use Pass::*;
+    &[
+        // A pass that recognises a pattern follows those that bring the pattern out.
+        (Fold, Fuse, "`fuse` needs both values of a flag to be constants"),
+        (Fuse, Ranges, "a branch narrows the ranges of what it compares, which must not be a flag"),
+        (Ranges, Counted, "`counted` gives up at a guard that may fail, and at a signed remainder"),
+        (Ranges, Divide, "`divide` takes only a dividend that is known not to be negative"),
+        (Hoist, Counted, "`counted` gives up at a guard that may fail, even an invariant one"),
+        (Hoist, Promote, "`promote` needs the address of the cells to be computed outside the loop"),
+        (Masks, Forward, "`forward` must see that a push and its pop use one address"),
+        (Counted, Accelerate, "`accelerate` takes only innermost loops, and `counted` removes inner ones"),
+        (Counted, Promote, "`promote` takes only innermost loops too"),
+        (Inline, Unroll, "`unroll` leaves a loop alone if it makes a call"),
+        (Unroll, Guards, "each copy of the body repeats the checks that `guards` merges"),
+        (Unroll, Sink, "each copy of the body steps the pointer, in a sum that only exits need"),
+        (Dce, Sink, "`sink` leaves a sum in place if an instruction uses it, even a dead one"),
+        // It precedes those that hide the pattern.
+        (Thread, Select, "`select` removes the join that `thread` would skip"),
+        (Counted, Masks, "`counted` finds a modulus by its remainder, which `masks` may turn into a mask"),
+        (Counted, Divide, "`counted` finds a modulus by its remainder, which `divide` replaces"),
+        (Accelerate, Divide, "`accelerate` finds a modulus in the same way"),
+        (Masks, Divide, "`masks` looks for remainders too"),
+        (Counted, Unroll, "`counted` takes only a loop of two blocks"),
+        (Search, Unroll, "`search` takes only a loop with one load and one step"),
+        (Accelerate, Select, "`accelerate` follows branches, and gives up at a conditional move"),
+        (Forward, Vectors, "`forward` cannot find one cell within a wide store"),
+        (Select, Layout, "`select` leaves a cold arm alone, and `layout` makes rare arms cold"),
+        // `dce` removes each snapshot that no exit uses yet.
+        (Hoist, Dce, "a lifted guard exits to a copy of the snapshot at the head of the loop"),
+        (Counted, Dce, "the guards of a closed form need that snapshot too"),
+        (Accelerate, Dce, "so do the guards of a leap"),
+        (Select, Dce, "the guards of the arms move to the last snapshot before the branch"),
+        // It also clears up after others.
+        (Vectors, Dce, "`vectors` leaves the narrow loads behind"),
+    ]
+};
 
 impl Pass {
     /// Whether it applies only to the languages that do it themselves.

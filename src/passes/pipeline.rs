@@ -1,71 +1,24 @@
 //! Running the passes in the order of their table.
 
-use super::{Pass, Stage};
-use crate::ir::{Function, Reason, Unit, cfg};
+use super::{Pass, Policy, Stage};
+use crate::ir::{Unit, cfg};
 
-/// The guesses that have failed in earlier code for a region: each a reason, and the op that exited.
-#[derive(Clone, Default)]
-pub struct Failures(Vec<(&'static Reason, usize)>);
-
-impl Failures {
-    /// After failing at this many ops, a guess is given up in the whole region.
-    const ENOUGH: usize = 12;
-
-    /// Returns whether that is news.
-    pub fn add(&mut self, reason: &'static Reason, pc: usize) -> bool {
-        let is_new = !self.at(reason, pc);
-        self.0.extend(is_new.then_some((reason, pc)));
-        is_new
-    }
-
-    pub fn at(&self, reason: &Reason, pc: usize) -> bool {
-        let mut alike = self.0.iter().filter(|failure| failure.0 == reason);
-        alike.clone().count() >= Self::ENOUGH || alike.any(|failure| failure.1 == pc)
-    }
-
-    pub fn anywhere(&self, reason: &Reason) -> bool {
-        self.0.iter().any(|failure| failure.0 == reason)
-    }
-}
-
-/// What the compiler may do to one region.
-#[derive(Clone, Copy)]
-pub struct Policy<'a> {
-    pub disabled: &'a [Pass],
-    pub failures: &'a Failures,
-}
-
-impl Policy<'_> {
-    pub fn runs(&self, pass: Pass) -> bool {
-        !self.disabled.contains(&pass)
-    }
-
-    /// Whether a guard for this op may go where it also runs on paths that do not need it.
-    pub(super) fn may_hoist(&self, pc: u32) -> bool {
-        !self.failures.at(Reason::HOISTED, pc as usize)
-    }
-}
+/// These follow each change by a pass that leaves more to do.
+const CLEAN_UP: [Pass; 3] = [Pass::Forward, Pass::Fold, Pass::Fuse];
 
 /// `observe` sees the unit as translated, and then after each pass that changed it.
 pub fn optimise(unit: &mut Unit, policy: &Policy<'_>, observe: &mut dyn FnMut(Option<Pass>, &Unit)) {
-    unit.functions.iter_mut().for_each(cfg::canonicalise);
+    for function in unit.functions.iter_mut() {
+        cfg::canonicalise(function);
+    }
     let mut pipeline = Pipeline { unit, policy, observe };
     pipeline.check(None);
     for &pass in Pass::ALL {
-        let rounds = match pass.stage() {
-            Stage::Rounds(_, rounds) => rounds,
-            Stage::WholeUnit(_) => 1,
-            _ => 0,
-        };
-        let mut changed = pipeline.run(pass);
-        for round in 1..=rounds {
-            if changed {
-                [Pass::Forward, Pass::Fold, Pass::Fuse]
-                    .into_iter()
-                    .filter(|&other| other != pass)
-                    .for_each(|other| _ = pipeline.run(other));
-                changed = round < rounds && pipeline.run(pass);
-            }
+        match pass.stage() {
+            Stage::Once(_) => _ = pipeline.run(pass),
+            Stage::Repeated(_, most) => pipeline.repeat(pass, most),
+            Stage::WholeUnit(_) => pipeline.repeat(pass, 1),
+            Stage::FrontEnd | Stage::Elsewhere => {}
         }
     }
 }
@@ -77,6 +30,21 @@ struct Pipeline<'a> {
 }
 
 impl Pipeline<'_> {
+    /// Runs a pass and cleans up after it, until it changes nothing or has run `most` times.
+    fn repeat(&mut self, pass: Pass, most: usize) {
+        for _ in 0..most {
+            if !self.run(pass) {
+                return;
+            }
+            for other in CLEAN_UP {
+                if other != pass {
+                    self.run(other);
+                }
+            }
+        }
+    }
+
+    /// Returns whether the pass changed anything.
     fn run(&mut self, pass: Pass) -> bool {
         let changed = self.policy.runs(pass) && apply(pass, self.unit, self.policy);
         if changed {
@@ -85,6 +53,7 @@ impl Pipeline<'_> {
         changed
     }
 
+    /// Verifies the unit in a debug build, and shows it to the observer.
     fn check(&mut self, pass: Option<Pass>) {
         #[cfg(debug_assertions)]
         for function in self.unit.functions.iter() {
@@ -99,10 +68,13 @@ impl Pipeline<'_> {
 /// Runs one pass once. A pass that changes the graph canonicalises it itself.
 pub(super) fn apply(pass: Pass, unit: &mut Unit, policy: &Policy<'_>) -> bool {
     match pass.stage() {
-        Stage::Once(run) | Stage::Rounds(run, _) => unit
-            .functions
-            .iter_mut()
-            .fold(false, |changed, function: &mut Function| run(function, policy) | changed),
+        Stage::Once(run) | Stage::Repeated(run, _) => {
+            let mut changed = false;
+            for function in unit.functions.iter_mut() {
+                changed |= run(function, policy);
+            }
+            changed
+        }
         Stage::WholeUnit(run) => run(unit),
         Stage::FrontEnd | Stage::Elsewhere => false,
     }

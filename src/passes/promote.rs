@@ -1,4 +1,4 @@
-//! `promote`: register promotion. A cell that a loop reads in each round becomes a parameter of the loop.
+//! `promote`: register promotion. A cell that a loop reads in each iteration becomes a parameter of the loop.
 //!
 //! ```text before
 //! b0(v0:i64):
@@ -19,31 +19,44 @@
 //!     jump b1(v2)
 //! ```
 //!
-//! A load of what the last round stored has to wait for that store, and a register does not. The stores stay,
-//! so memory is right at every exit, and nothing waits for them.
+//! A load of what the last iteration stored has to wait for that store, and a register does not. The stores
+//! stay, so memory is right at every exit, and nothing waits for them.
+//!
+//! This is SSA construction again, with cells for variables. Each cell is loaded once before the loop.
+//! Within it, a store sets the cell's current value, a load is replaced with that, and each join gets it
+//! as a parameter.
 
 use super::Policy;
 use crate::ir::cfg::{self, Loop, Predecessors};
-use crate::ir::{Access, Function, Inst, Op, Table, Terminator, Value, Var};
+use crate::ir::{Access, Aliases, Function, Inst, LoopLength, Op, Terminator, Value};
 
 const MAX_BLOCKS: usize = 32;
 /// More would only be spilled.
 const MAX_CELLS: usize = 6;
 
 pub fn run(function: &mut Function, _: &Policy<'_>) -> bool {
-    let (predecessors, mut aliases) = (cfg::predecessors(function), Table::default());
+    let predecessors = cfg::predecessors(function);
+    // Most functions have nothing to promote, so the table is made only once it is needed.
+    let mut aliases = Aliases::default();
+    let mut changed = false;
     for header in function.blocks.ids() {
-        if !function.blocks[header].is_brief
-            && let Some(found) = Loop::at(function, &predecessors, header, MAX_BLOCKS)
-            && let loads @ [_, ..] = &carried_cells(function, &predecessors, &found)[..]
-        {
-            if aliases.is_empty() {
-                aliases = function.types.parallel(None);
-            }
-            promote(function, &predecessors, &found, loads, &mut aliases);
+        if function.blocks[header].loop_length == LoopLength::Brief {
+            continue;
         }
+        let Some(found) = Loop::at(function, &predecessors, header, MAX_BLOCKS) else { continue };
+        if !is_candidate(function, &predecessors, &found) {
+            continue;
+        }
+        let loads = carried_cells(function, &found);
+        if loads.is_empty() {
+            continue;
+        }
+        if !changed {
+            aliases = function.types.parallel(None);
+            changed = true;
+        }
+        promote(function, &predecessors, &found, &loads, &mut aliases);
     }
-    let changed = !aliases.is_empty();
     if changed {
         function.replace(&aliases);
         cfg::canonicalise(function);
@@ -51,32 +64,34 @@ pub fn run(function: &mut Function, _: &Policy<'_>) -> bool {
     changed
 }
 
-/// A load for each cell that is worth a register.
-fn carried_cells(function: &Function, predecessors: &Predecessors, found: &Loop) -> Vec<Inst> {
-    let accesses = || found.insts(function).filter(|inst| inst.cell_access().is_some());
-    let Some(first) = accesses().next() else { return Vec::new() };
-    let (base, index) = first.address();
-    let is_a_cell = |inst: &Inst| {
-        let is_aligned = inst.cell_access().is_some_and(|access| access.offset % first.ty.bytes() == 0);
-        inst.ty == first.ty && inst.address() == (base, index) && is_aligned
+/// Whether the loop has cells, and only a store at a cell's own offset can change it.
+fn is_candidate(function: &Function, predecessors: &Predecessors, found: &Loop) -> bool {
+    let Some(first) = found.cell_accesses(function).next() else { return false };
+    // Aligned accesses of one type cannot overlap in part.
+    let is_whole_cell = |inst: &Inst| {
+        inst.ty == first.ty && offset_of(inst).is_some_and(|offset| offset % first.ty.bytes() == 0)
     };
-    let is_plain = accesses().all(is_a_cell)
-        && !found.insts(function).any(|inst| matches!(inst.op, Op::Helper(_) | Op::Call(_)))
-        && !found.defines(function, base)
-        && !index.is_some_and(|index| found.defines(function, index))
+    let makes_calls = || found.insts(function).any(|inst| matches!(inst.op, Op::Helper(_) | Op::Call(_)));
+    let is_entered_only_at_header =
+        || found.blocks[1..].iter().all(|&id| predecessors[id].iter().all(|&from| found.contains(from)));
+    found.has_fixed_cells(function)
+        && found.cell_accesses(function).all(is_whole_cell)
+        && !makes_calls()
         && found.is_innermost(function)
-        && found.blocks[1..].iter().all(|&id| predecessors[id].iter().all(|&from| found.contains(from)));
-    if !is_plain {
-        return Vec::new();
-    }
+        && is_entered_only_at_header()
+}
 
-    // The cells are loaded before the loop, so each must be one that the first round may read in any case.
+/// A load for each cell that is worth a register: one that the loop both reads and writes.
+fn carried_cells(function: &Function, found: &Loop) -> Vec<Inst> {
+    // The cells are loaded before the loop, so each must be one that the first iteration may read in any
+    // case.
     let header = &function.blocks[found.header()];
     let unguarded = header.insts.iter().take_while(|inst| inst.exit.is_none() || inst.op == Op::Poll);
     let readable: Vec<_> = unguarded.filter_map(Inst::readable_offsets).collect();
-    let is_stored = |offset| accesses().any(|it| matches!(it.op, Op::Store(to) if to.offset == offset));
+    let is_stored =
+        |offset| found.cell_accesses(function).any(|inst| inst.is_store() && offset_of(inst) == Some(offset));
     let mut loads: Vec<Inst> = Vec::new();
-    for inst in accesses() {
+    for inst in found.cell_accesses(function) {
         if let Op::Load(Access { offset, .. }) = inst.op
             && is_stored(offset)
             && readable.iter().any(|offsets| offsets.contains(&offset))
@@ -99,40 +114,37 @@ fn promote(
     predecessors: &Predecessors,
     found: &Loop,
     loads: &[Inst],
-    aliases: &mut Table<Var, Option<Value>>,
+    aliases: &mut Aliases,
 ) {
     for &entry in &found.entries {
         for load in loads {
             let var = function.types.add(load.ty);
             function.blocks[entry].insts.push(Inst { result: Some(var), ..load.clone() });
-            pass_on(&mut function.blocks[entry].end, &[var.into()]);
+            function.blocks[entry].end.pass_also(&[var.into()]);
         }
     }
     // What the cells hold at the end of each block of the loop so far.
     let mut held_after: Vec<Vec<Value>> = Vec::new();
     for &id in &found.blocks {
         let mut held: Vec<Value> = match predecessors[id][..] {
-            [only] => held_after[found.blocks.binary_search(&only).expect("it is in the loop")].clone(),
+            [only] => held_after[found.position(only).expect("it is in the loop")].clone(),
             _ => loads.iter().map(|load| function.new_param(id, load.ty).into()).collect(),
         };
         let block = &mut function.blocks[id];
         block.insts.retain(|inst| {
-            let cell = loads.iter().position(|load| offset_of(load) == offset_of(inst));
-            match (cell, inst.result) {
-                (Some(cell), Some(loaded)) => aliases[loaded] = Some(held[cell]),
-                (Some(cell), None) => held[cell] = inst.args[0],
-                (None, _) => {}
+            let Some(cell) = loads.iter().position(|load| offset_of(load) == offset_of(inst)) else {
+                return true;
+            };
+            if let Some(loaded) = inst.result {
+                aliases[loaded] = Some(held[cell]);
+                return false;
             }
-            cell.is_none() || inst.result.is_none()
+            held[cell] = inst.value_held();
+            true
         });
         if matches!(block.end, Terminator::Jump(target, _) if found.contains(target)) {
-            pass_on(&mut block.end, &held);
+            block.end.pass_also(&held);
         }
         held_after.push(held);
     }
-}
-
-fn pass_on(jump: &mut Terminator, values: &[Value]) {
-    let Terminator::Jump(_, args) = jump else { unreachable!("only jumps lead to a join") };
-    args.extend(values);
 }

@@ -26,39 +26,53 @@
 //!     return
 //! ```
 //!
-//! It assumes that a loop's parameters keep their first values, and widens their ranges until it
-//! reaches a fixed point. Then it folds with what it found. Turning this off also stops the builder
-//! and `fold` from tracking ranges.
+//! This is *abstract interpretation*: the function is run on [ranges](crate::ir::Range) in place of values.
+//! It first assumes that a loop's parameters keep their first values. Where a back edge brings something
+//! else, it widens their ranges and sweeps again. A sweep that widens nothing is a *fixed point*, and its
+//! ranges hold in every iteration. Then it folds with those.
+//!
+//! ```text
+//! sweep    v0            v2            the back edge brings
+//! 1        100           99            99, so `v0` is widened to 1..=100
+//! 2        1..=100       0..=99        1..=99, which is nothing new
+//! ```
+//!
+//! Turning this off also stops the builder and `fold` from tracking ranges.
 
 use super::walk::Walk;
 use super::{Policy, fold};
 use crate::ir::{Function, Op, Terminator, Type};
 
-/// A fixed point that takes more instructions than this, over all rounds, is not waited for.
+/// A fixed point that takes more instructions than this, over all sweeps, is not waited for.
 const MAX_WORK: usize = 12_000;
+/// If that allows fewer sweeps than this, the analysis is not started.
+const LEAST_SWEEPS: usize = 4;
 
 pub fn run(function: &mut Function, policy: &Policy<'_>) -> bool {
-    const LEAST_ROUNDS: usize = 4;
-    let rounds = MAX_WORK / function.size();
-    if rounds < LEAST_ROUNDS || !carries_numbers(function) {
+    let sweeps = MAX_WORK / function.size();
+    if sweeps < LEAST_SWEEPS || !carries_numbers(function) {
         return false;
     }
     let mut walk = Walk::optimistic(function, policy);
-    for _ in 0..rounds {
+    for _ in 0..sweeps {
+        walk.is_stale = false;
         for (id, block) in function.blocks.entries() {
             if walk.enter(function, id) {
-                block.insts.iter().for_each(|inst| walk.facts.learn(inst));
+                for inst in &block.insts {
+                    walk.facts.learn(inst);
+                }
                 walk.leave(function, id);
             }
         }
-        if !std::mem::take(&mut walk.is_stale) {
+        if !walk.is_stale {
             return fold::rewrite(function, walk);
         }
     }
+    // Short of a fixed point, the ranges are only guesses.
     false
 }
 
-/// Whether a loop may carry a number from round to round. A word is an address, unless arithmetic is exact.
+/// Whether a loop may carry a number between iterations. A word is an address, unless arithmetic is exact.
 fn carries_numbers(function: &Function) -> bool {
     let is_exact = function.insts().any(|inst| matches!(inst.op, Op::Fits | Op::Checked(_)));
     function.blocks.entries().any(|(id, block)| match block.end {

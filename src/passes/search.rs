@@ -45,158 +45,204 @@
 //!     return v10
 //! ```
 //!
-//! The mask picks the cells that the loop would have visited. The first rounds are peeled off and
-//! stay narrow: many searches are over by then, and a wide load must wait for any store just before it.
+//! A wide load tests all its *lanes* at once, and gives a bit for each. A mask then picks the *probes*,
+//! which are the cells that the loop would have visited. The position of the first bit that is left says
+//! where the loop would have stopped. With a stride of 2:
+//!
+//! ```text
+//! lane          0  1  2  3  4  5  6  7 ...
+//! cell          7  0  3  9  0  0  5  1
+//! findzeros     0  1  0  0  1  1  0  0
+//! mask          1  0  1  0  1  0  1  0        21845
+//! hits          0  0  0  0  1  0  0  0        The loop stops at lane 4.
+//! ```
+//!
+//! The first iterations are peeled off and stay narrow: many searches are over by then, and a wide load
+//! must wait for any store just before it.
 
 use super::Policy;
 use crate::ir::duplicate::Duplicator;
-use crate::ir::{Access, Binary, BlockId, Cmp, Function, Inst, Op, Space, Terminator, Type, Value, Var, cfg};
+use crate::ir::{
+    Access, Binary, BlockId, Cmp, Function, Inst, LoopLength, Op, Space, Terminator, Type, Value, Var, cfg,
+};
 
 /// A wide load that would test fewer cells than this is not worth its latency.
 const MIN_PROBES: i64 = 3;
-
-const NARROW_ROUNDS: usize = 2;
+/// The iterations that are peeled off.
+const NARROW_ITERATIONS: usize = 2;
 
 pub fn run(function: &mut Function, _: &Policy<'_>) -> bool {
-    let headers: Vec<BlockId> =
-        function.blocks.ids().filter(|&header| Search::at(function, header).is_some()).collect();
-    if headers.is_empty() {
+    let searches: Vec<Search> = function.blocks.ids().filter_map(|id| Search::at(function, id)).collect();
+    if searches.is_empty() {
         return false;
     }
-    let (predecessors, latch) = (cfg::predecessors(function), |function: &Function, header: BlockId| {
-        function.blocks[header].end.targets()[0]
-    });
-    let originals: Vec<BlockId> =
-        headers.iter().flat_map(|&header| [header, latch(function, header)]).collect();
-    let mut duplicator = Duplicator::new(function, originals.clone());
-    for &[header, latch] in originals.as_chunks().0 {
-        let mut ways_in: Vec<BlockId> =
-            predecessors[header].iter().copied().filter(|&from| from != latch).collect();
-        for _ in 0..NARROW_ROUNDS {
-            let ([test, step], blocks) =
-                ([header, latch].map(|id| duplicator.copy(id)), &mut duplicator.function.blocks);
-            (blocks[test].end.targets_mut()[0], blocks[test].runs_long) = (step, false);
-            std::mem::replace(&mut ways_in, vec![step])
-                .into_iter()
-                .for_each(|from| blocks[from].end.targets_mut()[0] = test);
-        }
-    }
-    duplicator.finish();
-    cfg::canonicalise(function);
+    peel(function, &searches);
+
+    // Peeling has renumbered the blocks, so the searches are found again.
     let mut aliases = function.types.parallel(None);
     for header in function.blocks.ids() {
         if let Some(search) = Search::at(function, header) {
+            // The cell is used only after the loop, where it is zero.
             aliases[search.cell] = Some(0.into());
-            search.widen(function, header);
+            search.widen(function);
         }
     }
     function.replace(&aliases);
     true
 }
 
+/// Puts copies of the first iterations before each loop.
+fn peel(function: &mut Function, searches: &[Search]) {
+    let predecessors = cfg::predecessors(function);
+    let mut duplicator = Duplicator::new(function, searches.iter().flat_map(|it| [it.header, it.latch]));
+    for &Search { header, latch, .. } in searches {
+        let mut ways_in: Vec<BlockId> =
+            predecessors[header].iter().copied().filter(|&from| from != latch).collect();
+        for _ in 0..NARROW_ITERATIONS {
+            let test = duplicator.copy(header);
+            let step = duplicator.copy(latch);
+            let blocks = &mut duplicator.function.blocks;
+            blocks[test].end.targets_mut()[0] = step;
+            blocks[test].loop_length = LoopLength::Unknown;
+            for from in ways_in {
+                blocks[from].end.redirect_jump(test);
+            }
+            // The copy of the latch still jumps to the loop, and is now the only way in.
+            ways_in = vec![step];
+        }
+    }
+    duplicator.finish();
+    cfg::canonicalise(function);
+}
+
 /// A loop that steps an index until the cell there is zero.
 struct Search {
-    load: Inst,
-    cell: Var,
+    header: BlockId,
+    latch: BlockId,
+    /// The block that follows the loop.
+    after: BlockId,
+    /// The operands and the result of its load.
+    base: Value,
+    offset: i32,
     index: Var,
+    cell: Var,
+    /// The type of a cell.
+    ty: Type,
+    /// What each iteration adds to the index.
     stride: i64,
-    /// The latch, and the block that follows the loop.
-    targets: [BlockId; 2],
+    /// How many of the loop's cells one wide load holds.
+    probes: i64,
+    pc: u32,
 }
 
 impl Search {
+    /// Matches a loop of exactly the shape of the example, which has been seen to run long.
     fn at(function: &Function, header: BlockId) -> Option<Self> {
         let block = &function.blocks[header];
-        let (&[index], Terminator::Branch(branch)) = (&block.params[..], &block.end) else { return None };
-        let (mut code, latch) = (
-            block.insts.iter().filter(|inst| inst.ty != Type::Snapshot),
-            &function.blocks[branch.targets[0]],
-        );
-        let (Some(load), Some(step), None) = (code.next(), code.next(), code.next()) else { return None };
-        let (cell, stride) = (load.result?, step.args.last()?.constant()?);
-        let is_search = block.runs_long
-            && latch.insts.is_empty()
-            && matches!(load.op, Op::Load(Access { space: Space::PaddedCells, .. }))
-            && (load.address().1, branch.cmp, branch.args)
-                == (Some(index.into()), Cmp::Ne, [cell.into(), 0.into()])
-            && (step.op, step.ty, step.args[0]) == (Op::Binary(Binary::Add), Type::I64, index.into())
-            && matches!(&latch.end, Terminator::Jump(target, args) if *target == header && args[0].var() == step.result);
-        (is_search && probes(load.ty, stride)? >= MIN_PROBES).then(|| Self {
-            load: load.clone(),
-            cell,
-            index,
-            stride,
-            targets: branch.targets,
-        })
+        if block.loop_length != LoopLength::Long {
+            return None;
+        }
+        let [index] = block.params[..] else { return None };
+        let Terminator::Branch(branch) = block.end else { return None };
+        let [latch, after] = branch.targets;
+
+        // The header must do nothing but load and step.
+        let mut code = block.code();
+        let load = code.next()?;
+        let step = code.next()?;
+        if code.next().is_some() {
+            return None;
+        }
+        let Op::Load(Access { space: Space::PaddedCells, offset }) = load.op else { return None };
+        let address = load.cell_address();
+        let cell = load.result?;
+        let (stepped, stride) = step.as_offset()?;
+
+        let loads_at_index = address.index == Some(index.into());
+        let steps_index = stepped == index.into() && step.ty == Type::I64;
+        let tests_cell = branch.cmp == Cmp::Ne && branch.args == [cell.into(), 0.into()];
+        let only_goes_back = function.blocks[latch].insts.is_empty()
+            && matches!(&function.blocks[latch].end,
+                Terminator::Jump(target, args) if *target == header && args[0].var() == step.result);
+        if !(loads_at_index && steps_index && tests_cell && only_goes_back) {
+            return None;
+        }
+
+        // One probe is in the lane at the end, and one more follows for each stride that fits.
+        let probes = 1 + (lanes(load.ty) - 1).checked_div(stride.checked_abs()?)?;
+        if probes < MIN_PROBES {
+            return None;
+        }
+        let Inst { ty, pc, .. } = *load;
+        Some(Self { header, latch, after, base: address.base, offset, index, cell, ty, stride, probes, pc })
     }
 
-    fn widen(self, function: &mut Function, header: BlockId) {
-        let Self { load: ref load @ Inst { op, ty, pc, .. }, index, stride, targets: [latch, after], .. } =
-            self;
-        let (Op::Load(Access { offset, .. }), Some(probes)) = (op, probes(ty, stride)) else {
-            unreachable!("it is a search")
-        };
-        let (base, lanes) = (load.address().0, lanes(ty));
-        // Going down, the cell that the loop is at is the last of the sixteen bytes.
-        let (first, round) =
-            (if stride < 0 { lanes - 1 } else { 0 }, Value::Var(function.types.add(Type::I64)));
-        let (mask, found) = (
-            (0..probes).fold(0, |mask, probe| mask | 1 << (first + probe * stride)),
-            function.types.add(Type::I32),
-        );
-        let wide =
-            Op::FindZeros(Access { space: Space::PaddedCells, offset: offset - first as i32 * ty.bytes() });
-        let mut insts = vec![Inst::new(wide, ty, &[base, round], Some(found), pc)];
-        let hits = match probes == lanes {
-            true => found.into(),
-            false => function.compute(
-                &mut insts,
-                Op::Binary(Binary::And),
-                Type::I32,
-                &[found.into(), mask.into()],
-                pc,
-            ),
-        };
-        let step = [round, (probes * stride).into()];
-        let next = function.compute(&mut insts, Op::Binary(Binary::Add), Type::I64, &step, pc);
-        function.blocks[latch].end = Terminator::Jump(header, vec![next]);
+    /// The lane of the cell that the loop is at. Going down, it is the last of the sixteen bytes.
+    fn first_lane(&self) -> i64 {
+        if self.stride < 0 { lanes(self.ty) - 1 } else { 0 }
+    }
 
-        let mut exit = Vec::new();
-        let lane = function.compute(
-            &mut exit,
-            if stride < 0 { Op::HighestBit } else { Op::LowestBit },
-            Type::I32,
-            &[hits],
-            pc,
-        );
-        let lane_index = function.types.add(Type::I64);
-        exit.push(Inst::new(Op::Convert, Type::I32, &[lane], Some(lane_index), pc));
-        let back = Value::Const(-first - probes * stride);
-        let start = function.compute(&mut exit, Op::Binary(Binary::Add), Type::I64, &[next, back], pc);
-        exit.push(Inst::new(
-            Op::Binary(Binary::Add),
-            Type::I64,
-            &[start, lane_index.into()],
-            Some(index),
-            pc,
-        ));
+    /// What each wide iteration adds to the index.
+    fn wide_stride(&self) -> i64 {
+        self.probes * self.stride
+    }
 
-        // The header's step and snapshots move to where the index is known again.
-        let block = &mut function.blocks[header];
-        exit.extend(std::mem::replace(&mut block.insts, insts).into_iter().filter(|inst| inst.op != op));
-        block.params = round.var().into_iter().collect();
-        if let Terminator::Branch(branch) = &mut block.end {
-            (branch.cmp, branch.ty, branch.args) = (Cmp::Eq, Type::I32, [hits, 0.into()]);
+    fn widen(&self, function: &mut Function) {
+        // The loop gets a new parameter, and the old one is defined after it.
+        let wide_index = function.types.add(Type::I64);
+        let mut body = Vec::new();
+        let hits = self.write_probes(function, &mut body, wide_index);
+        let step = [wide_index.into(), self.wide_stride().into()];
+        let next = function.compute(&mut body, Op::Binary(Binary::Add), Type::I64, &step, self.pc);
+        function.blocks[self.latch].end = Terminator::Jump(self.header, vec![next]);
+        let mut after_loop = self.write_found_index(function, hits, next);
+
+        let header = &mut function.blocks[self.header];
+        header.params = vec![wide_index];
+        if let Terminator::Branch(branch) = &mut header.end {
+            branch.cmp = Cmp::Eq;
+            branch.ty = Type::I32;
+            branch.args = [hits, 0.into()];
         }
-        function.blocks[after].insts.splice(..0, exit);
+        // The header's step and snapshots move to where the index is known again.
+        let narrow_body = std::mem::replace(&mut header.insts, body);
+        after_loop.extend(narrow_body.into_iter().filter(|inst| inst.result != Some(self.cell)));
+        function.blocks[self.after].insts.splice(..0, after_loop);
+    }
+
+    /// Writes the wide load. Returns a value that has a bit for each probe that is zero.
+    fn write_probes(&self, function: &mut Function, body: &mut Vec<Inst>, wide_index: Var) -> Value {
+        let offset = self.offset - self.first_lane() as i32 * self.ty.bytes();
+        let find_zeros = Op::FindZeros(Access { space: Space::PaddedCells, offset });
+        let zeros = function.types.add(Type::I32);
+        body.push(Inst::new(find_zeros, self.ty, &[self.base, wide_index.into()], Some(zeros), self.pc));
+        if self.probes == lanes(self.ty) {
+            return zeros.into();
+        }
+        let mut mask: i64 = 0;
+        for probe in 0..self.probes {
+            mask |= 1 << (self.first_lane() + probe * self.stride);
+        }
+        function.compute(body, Op::Binary(Binary::And), Type::I32, &[zeros.into(), mask.into()], self.pc)
+    }
+
+    /// Code that sets the old index to where the narrow loop would have stopped.
+    fn write_found_index(&self, function: &mut Function, hits: Value, next: Value) -> Vec<Inst> {
+        let add = Op::Binary(Binary::Add);
+        let mut insts = Vec::new();
+        let first_hit = if self.stride < 0 { Op::HighestBit } else { Op::LowestBit };
+        let lane = function.compute(&mut insts, first_hit, Type::I32, &[hits], self.pc);
+        let wide_lane = function.types.add(Type::I64);
+        insts.push(Inst::new(Op::Convert, Type::I32, &[lane], Some(wide_lane), self.pc));
+        // Working back from the next index spares the loop a register for the current one.
+        let back = Value::Const(-self.first_lane() - self.wide_stride());
+        let lane_zero = function.compute(&mut insts, add, Type::I64, &[next, back], self.pc);
+        insts.push(Inst::new(add, Type::I64, &[lane_zero, wide_lane.into()], Some(self.index), self.pc));
+        insts
     }
 }
 
+/// How many cells of this type one wide load holds.
 fn lanes(ty: Type) -> i64 {
     (Type::Vector.bytes() / ty.bytes()).into()
-}
-
-/// How many of the loop's cells one wide load holds.
-fn probes(ty: Type, stride: i64) -> Option<i64> {
-    Some((lanes(ty) - 1).checked_div(stride.checked_abs()?)? + 1)
 }

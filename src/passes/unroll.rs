@@ -23,68 +23,95 @@
 //!     jump b1(v8)
 //! ```
 //!
+//! The back edges of each copy lead to the next copy, and those of the last lead to the header.
+//!
 //! Each copy keeps the loop's test. The gain comes from the passes that follow: a copy has one way
 //! in, so it can share the checks and the loads of the one before.
 
 use super::Policy;
-use crate::ir::cfg::{self, Loop};
+use crate::ir::cfg::{self, Loop, Predecessors};
 use crate::ir::duplicate::Duplicator;
-use crate::ir::{BlockId, Function, Op, Type};
+use crate::ir::{Block, BlockId, Function, LoopLength, Op};
 
 /// Unrolling multiplies compile time, so in a larger function than this only loops that run long have it.
 const MAX_FUNCTION: usize = 300;
-/// The copies of a loop, by the most instructions and blocks that it may have.
-const COPIES: [(usize, usize); 2] = [(16, 4), (64, 2)];
+/// A loop of at most this many instructions and blocks gets so many copies, the original included.
+const SHORT_LOOP: usize = 16;
+const COPIES_OF_SHORT_LOOP: usize = 4;
+/// The same for a longer one. Beyond this, a loop is left alone.
+const MEDIUM_LOOP: usize = 64;
+const COPIES_OF_MEDIUM_LOOP: usize = 2;
 const MAX_BLOCKS: usize = 24;
 
+struct Plan {
+    found: Loop,
+    copies: usize,
+}
+
 pub fn run(function: &mut Function, _: &Policy<'_>) -> bool {
-    let (predecessors, is_small) = (cfg::predecessors(function), function.size() <= MAX_FUNCTION);
-    let plan = |header| {
-        let found = Loop::at(function, &predecessors, header, MAX_BLOCKS)
-            .filter(|found| found.is_innermost(function))?;
-        // These cost far more than unrolling saves.
-        let is_call = |id: &BlockId| {
-            let block = &function.blocks[*id];
-            !block.is_cold
-                && block
-                    .insts
-                    .iter()
-                    .any(|inst| matches!(inst.op, Op::Call(_) | Op::Helper(_) | Op::FindZeros(_)))
-        };
-        let size =
-            found.blocks.len() + found.insts(function).filter(|inst| inst.ty != Type::Snapshot).count();
-        let &(_, copies) =
-            COPIES.iter().find(|&&(most, _)| size <= most && !found.blocks.iter().any(is_call))?;
-        Some((found, copies))
+    let predecessors = cfg::predecessors(function);
+    let is_small = function.size() <= MAX_FUNCTION;
+    let may_pay = |&header: &BlockId| match function.blocks[header].loop_length {
+        LoopLength::Long => true,
+        LoopLength::Unknown => is_small,
+        LoopLength::Brief => false,
     };
-    let loops: Vec<(Loop, usize)> = function
-        .blocks
-        .ids()
-        .filter(|&id| (is_small && !function.blocks[id].is_brief) || function.blocks[id].runs_long)
-        .filter_map(plan)
-        .collect();
-    if loops.is_empty() {
+    let headers = function.blocks.ids().filter(may_pay);
+    let plans: Vec<Plan> = headers.filter_map(|header| plan(function, &predecessors, header)).collect();
+    if plans.is_empty() {
         return false;
     }
-    let mut duplicator = Duplicator::new(function, loops.iter().flat_map(|(found, _)| found.blocks.clone()));
-    for (found, copies) in &loops {
-        let mut rounds = vec![found.blocks.clone()];
-        rounds.extend((1..*copies).map(|_| found.blocks.iter().map(|&id| duplicator.copy(id)).collect()));
-        for (round, blocks) in rounds.iter().enumerate() {
-            for &id in blocks {
-                let block = &mut duplicator.function.blocks[id];
-                block.insts.retain(|inst| round == 0 || inst.op != Op::Poll);
-                for target in block.end.targets_mut() {
-                    match found.blocks.binary_search(target) {
-                        Ok(0) => *target = rounds[(round + 1) % copies][0],
-                        Ok(position) => *target = blocks[position],
-                        Err(_) => {}
-                    }
-                }
-            }
-        }
+    let originals = plans.iter().flat_map(|plan| plan.found.blocks.iter().copied());
+    let mut duplicator = Duplicator::new(function, originals);
+    for plan in &plans {
+        unroll(&mut duplicator, plan);
     }
     duplicator.finish();
     cfg::canonicalise(function);
     true
+}
+
+fn plan(function: &Function, predecessors: &Predecessors, header: BlockId) -> Option<Plan> {
+    let found = Loop::at(function, predecessors, header, MAX_BLOCKS)?;
+    if !found.is_innermost(function) || found.blocks.iter().any(|&id| is_costly(&function.blocks[id])) {
+        return None;
+    }
+    let size = found.blocks.len() + found.insts(function).filter(|inst| inst.is_code()).count();
+    if size > MEDIUM_LOOP {
+        return None;
+    }
+    let copies = if size <= SHORT_LOOP { COPIES_OF_SHORT_LOOP } else { COPIES_OF_MEDIUM_LOOP };
+    Some(Plan { found, copies })
+}
+
+/// Whether it is on the usual path, and does something that costs far more than unrolling saves.
+fn is_costly(block: &Block) -> bool {
+    !block.is_cold
+        && block.insts.iter().any(|inst| matches!(inst.op, Op::Call(_) | Op::Helper(_) | Op::FindZeros(_)))
+}
+
+fn unroll(duplicator: &mut Duplicator<'_>, Plan { found, copies }: &Plan) {
+    // Each body lists its blocks in the order of the loop's own.
+    let mut bodies = vec![found.blocks.clone()];
+    for _ in 1..*copies {
+        bodies.push(found.blocks.iter().map(|&id| duplicator.copy(id)).collect());
+    }
+    for (number, body) in bodies.iter().enumerate() {
+        let next_header = bodies[(number + 1) % copies][0];
+        for &id in body {
+            let block = &mut duplicator.function.blocks[id];
+            // The first body's poll serves them all.
+            if number > 0 {
+                block.insts.retain(|inst| inst.op != Op::Poll);
+            }
+            // An edge that leaves the loop stays as it is.
+            for target in block.end.targets_mut() {
+                if *target == found.header() {
+                    *target = next_header;
+                } else if let Some(position) = found.position(*target) {
+                    *target = body[position];
+                }
+            }
+        }
+    }
 }

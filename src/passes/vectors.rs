@@ -19,11 +19,14 @@
 //!
 //! A stack turned like a ring moves runs of cells from one end to the other unchanged. They reach
 //! this pass as loads of adjacent slots that feed stores to adjacent slots.
+//!
+//! It slides a window of 16 bytes' worth of instructions over each block, and looks for one that holds only
+//! such stores. The narrow loads stay, since they may have other uses. `dce` removes those that have none.
 
 use rustc_hash::FxHashMap;
 
 use super::Policy;
-use crate::ir::{Access, Function, Inst, Op, Pointer, Space, Type, Value, Var};
+use crate::ir::{Access, BlockId, Function, Inst, Op, Pointer, Space, Type, Value, Var};
 
 #[derive(Clone, Copy)]
 struct Load {
@@ -34,66 +37,102 @@ struct Load {
     effects: usize,
 }
 
+/// The loads of the current block so far, by their results.
+type Loads = FxHashMap<Var, Load>;
+
+/// The move of a cell, or of a run of cells that starts with it.
+#[derive(Clone, Copy)]
+struct Move {
+    load: Load,
+    to: Pointer,
+}
+
+/// The changes to one block, by the positions of its instructions.
+#[derive(Default)]
+struct Edits {
+    /// The narrow stores, in order.
+    removed: Vec<usize>,
+    /// Each new instruction, with the position that it is to follow.
+    added: Vec<(usize, Inst)>,
+}
+
 pub fn run(function: &mut Function, _: &Policy<'_>) -> bool {
-    let (mut loads, mut changed) = (FxHashMap::default(), false);
+    let mut loads = Loads::default();
+    let mut changed = false;
     for id in function.blocks.ids() {
-        let (insts, mut effects, mut index) = (&function.blocks[id].insts, 0, 0);
-        // The stores to replace, and the instructions to add after these positions.
-        let (mut replaced, mut added) = (Vec::new(), Vec::new());
         loads.clear();
-        while let Some(inst) = insts.get(index) {
-            if let (Op::Load(Access { space: Space::Cells, offset }), &[base], Some(result)) =
-                (inst.op, &inst.args[..], inst.result)
-            {
-                loads.insert(result, Load { from: Pointer { base, offset }, index, effects });
-            }
-            effects += usize::from(inst.has_effect());
-            let run = index..index + (Type::Vector.bytes() / inst.ty.bytes()) as usize;
-            if let Some((load, to)) =
-                insts.get(run.clone()).and_then(|stores| adjacent_copies(stores, &loads))
-            {
-                let (vector, cells) =
-                    (function.types.add(Type::Vector), |offset| Access { space: Space::Cells, offset });
-                let wide = |op, args: &[Value], result| Inst::new(op, Type::Vector, args, result, inst.pc);
-                added.push((
-                    load.index,
-                    wide(Op::Load(cells(load.from.offset)), &[load.from.base], Some(vector)),
-                ));
-                added.push((index, wide(Op::Store(cells(to.offset)), &[vector.into(), to.base], None)));
-                index = run.end - 1;
-                replaced.extend(run);
-            }
-            index += 1;
-        }
-        if !added.is_empty() {
-            let old = std::mem::take(&mut function.blocks[id].insts).into_iter().enumerate();
-            let mut all: Vec<_> =
-                old.filter(|(index, _)| replaced.binary_search(index).is_err()).chain(added).collect();
-            all.sort_by_key(|&(index, _)| index);
-            (function.blocks[id].insts, changed) = (all.into_iter().map(|(_, inst)| inst).collect(), true);
+        let edits = plan(function, id, &mut loads);
+        if !edits.added.is_empty() {
+            apply(&mut function.blocks[id].insts, edits);
+            changed = true;
         }
     }
     changed
 }
 
-/// If these instructions store one run of loaded cells in order: its lowest load and store.
-fn adjacent_copies(stores: &[Inst], loads: &FxHashMap<Var, Load>) -> Option<(Load, Pointer)> {
-    let copy = |inst: &Inst| match (inst.op, &inst.args[..]) {
-        (Op::Store(Access { space: Space::Cells, offset }), &[Value::Var(var), base])
-            if inst.ty == stores[0].ty =>
+fn plan(function: &mut Function, id: BlockId, loads: &mut Loads) -> Edits {
+    let insts = &function.blocks[id].insts;
+    let mut edits = Edits::default();
+    let mut effects = 0;
+    let mut index = 0;
+    while let Some(inst) = insts.get(index) {
+        if let Op::Load(Access { space: Space::Cells, offset }) = inst.op
+            && let [base] = inst.args[..]
+            && let Some(result) = inst.result
         {
-            Some((*loads.get(&var)?, Pointer { base, offset }))
+            loads.insert(result, Load { from: Pointer { base, offset }, index, effects });
+        }
+        effects += usize::from(inst.has_effect());
+
+        let lanes = (Type::Vector.bytes() / inst.ty.bytes()) as usize;
+        let window = index..index + lanes;
+        let Some(Move { load, to }) = insts.get(window.clone()).and_then(|stores| wide_move(stores, loads))
+        else {
+            index += 1;
+            continue;
+        };
+        let vector = function.types.add(Type::Vector);
+        let read = Op::Load(Access { space: Space::Cells, offset: load.from.offset });
+        let write = Op::Store(Access { space: Space::Cells, offset: to.offset });
+        let wide_load = Inst::new(read, Type::Vector, &[load.from.base], Some(vector), inst.pc);
+        let wide_store = Inst::new(write, Type::Vector, &[vector.into(), to.base], None, inst.pc);
+        edits.added.push((load.index, wide_load));
+        edits.added.push((index, wide_store));
+        edits.removed.extend(window);
+        index += lanes;
+    }
+    edits
+}
+
+fn apply(insts: &mut Vec<Inst>, edits: Edits) {
+    let old = std::mem::take(insts).into_iter().enumerate();
+    let kept = old.filter(|(index, _)| edits.removed.binary_search(index).is_err());
+    let mut all: Vec<_> = kept.chain(edits.added).collect();
+    // The sort is stable, so a new instruction lands after the old one at its position.
+    all.sort_by_key(|&(index, _)| index);
+    *insts = all.into_iter().map(|(_, inst)| inst).collect();
+}
+
+/// The one move that does the same, if these instructions store a run of loaded cells and keep its order.
+fn wide_move(stores: &[Inst], loads: &Loads) -> Option<Move> {
+    let ty = stores[0].ty;
+    let as_move = |inst: &Inst| match (inst.op, &inst.args[..]) {
+        (Op::Store(Access { space: Space::Cells, offset }), &[Value::Var(stored), base]) if inst.ty == ty => {
+            Some(Move { load: *loads.get(&stored)?, to: Pointer { base, offset } })
         }
         _ => None,
     };
-    let mut copies = stores.iter().map(copy).collect::<Option<Vec<_>>>()?;
-    copies.sort_by_key(|(_, to)| to.offset);
-    let (first, first_to) = copies[0];
-    let in_line =
-        copies.iter().zip((0..).step_by(stores[0].ty.bytes() as usize)).all(|(&(load, to), bytes)| {
-            load.effects == first.effects && load.from == first.from.plus(bytes) && to == first_to.plus(bytes)
-        });
+    let mut moves = stores.iter().map(as_move).collect::<Option<Vec<_>>>()?;
+    moves.sort_by_key(|it| it.to.offset);
+    let lowest = moves[0];
+    for (lane, Move { load, to }) in moves.iter().enumerate() {
+        let bytes = lane as i32 * ty.bytes();
+        let is_in_line = load.from == lowest.load.from.plus(bytes) && *to == lowest.to.plus(bytes);
+        if !is_in_line || load.effects != lowest.load.effects {
+            return None;
+        }
+    }
     // The wide load goes after the last narrow one, when all its cells are known to exist.
-    let index = copies.iter().map(|(load, _)| load.index).max()?;
-    in_line.then_some((Load { index, ..first }, first_to))
+    let index = moves.iter().map(|it| it.load.index).max()?;
+    Some(Move { load: Load { index, ..lowest.load }, to: lowest.to })
 }

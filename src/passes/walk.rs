@@ -1,15 +1,35 @@
 //! A walk over a function that knows, in each block, what the ways into it have proved.
-
-use crate::ir::{BlockId, Cmp, Facts, Function, Range, Table, Terminator, Value, Var};
+//!
+//! The blocks are in preorder of the dominator tree, so going through them in order walks that tree. What a
+//! block proves holds in all that it dominates, and is taken back when the walk leaves those, like a scope:
+//!
+//! ```text
+//! b0:  if.lt v0, 10 then b1 else b3
+//!     b1:  guard.ge v0, 0                  v0 is below 10
+//!         b2:                              v0 is in 0..=9
+//!     b3:                                  v0 is 10 or more
+//! ```
+//!
+//! A pass calls [`Walk::enter`], shows the block's instructions to [`Walk::facts`], and calls
+//! [`Walk::leave`].
 
 use super::{Pass, Policy};
+use crate::ir::{BlockId, Cmp, Facts, Function, Range, Table, Terminator, Value, Var};
+
+/// The blocks in which one block's assumptions hold.
+struct Scope {
+    last_dominated: BlockId,
+    /// Where those assumptions start in the facts.
+    mark: usize,
+}
 
 pub struct Walk {
     pub facts: Facts,
-    /// The dominators of the current block: the last block that each dominates, and its mark in `facts`.
-    scopes: Vec<(BlockId, usize)>,
+    /// One for each dominator of the current block, the nearest last.
+    scopes: Vec<Scope>,
     /// What holds in each target of a branch.
     conditions: Table<BlockId, Option<(Cmp, Value, Value)>>,
+    /// Whether any way into each block has been seen that can be taken.
     reached: Table<BlockId, bool>,
     /// For each parameter, the hull of the arguments so far.
     arguments: Table<Var, Range>,
@@ -24,10 +44,9 @@ impl Walk {
         for (id, block) in function.blocks.entries() {
             for &header in block.end.targets().iter().filter(|&&target| target <= id) {
                 walk.reached[header] = true;
-                function.blocks[header]
-                    .params
-                    .iter()
-                    .for_each(|&param| walk.arguments[param] = Range::of(function.types[param]));
+                for &param in &function.blocks[header].params {
+                    walk.arguments[param] = Range::of(function.types[param]);
+                }
             }
         }
         walk
@@ -49,42 +68,61 @@ impl Walk {
 
     /// Blocks must be entered in order. Returns false for one that cannot run.
     pub fn enter(&mut self, function: &Function, id: BlockId) -> bool {
-        while let Some((_, mark)) = self.scopes.pop_if(|&mut (last, _)| last < id || id == BlockId::ENTRY) {
-            self.facts.rewind(mark);
+        // The entry starts a new sweep, and so ends every scope.
+        let has_ended = |scope: &mut Scope| scope.last_dominated < id || id == BlockId::ENTRY;
+        while let Some(scope) = self.scopes.pop_if(has_ended) {
+            self.facts.rewind(scope.mark);
         }
         let block = &function.blocks[id];
-        self.scopes.push((block.last_dominated, self.facts.mark()));
-        block.params.iter().for_each(|&param| self.facts.define(param, self.arguments[param]));
-        self.conditions[id].into_iter().for_each(|(cmp, a, b)| self.facts.assume(cmp, a, b));
+        self.scopes.push(Scope { last_dominated: block.last_dominated, mark: self.facts.mark() });
+        for &param in &block.params {
+            self.facts.define(param, self.arguments[param]);
+        }
+        if let Some((cmp, a, b)) = self.conditions[id] {
+            self.facts.assume(cmp, a, b);
+        }
         self.reached[id]
     }
 
     /// Passes what is known at the end of a block on to its targets.
     pub fn leave(&mut self, function: &Function, id: BlockId) {
         match &function.blocks[id].end {
-            Terminator::Jump(target, args) => {
-                let is_back_edge = *target <= id;
-                self.is_stale |= !std::mem::replace(&mut self.reached[*target], true) && is_back_edge;
-                for (&param, &arg) in function.blocks[*target].params.iter().zip(args) {
-                    let (known, found) = (&mut self.arguments[param], self.facts.range(arg));
-                    if !known.contains(found) {
-                        *known = if is_back_edge {
-                            known.widened(found, function.types[param])
-                        } else {
-                            known.hull(found)
-                        };
-                        self.is_stale |= is_back_edge;
-                    }
-                }
-            }
+            Terminator::Jump(target, args) => self.jump(function, id, *target, args),
             Terminator::Branch(branch) => {
                 let [a, b] = branch.args;
-                for (target, cmp) in branch.targets.into_iter().zip([branch.cmp, branch.cmp.negated()]) {
+                for (target, cmp) in branch.sides() {
                     self.conditions[target] = Some((cmp, a, b));
                     self.reached[target] |= self.facts.decide(cmp, a, b) != Some(false);
                 }
             }
-            end => end.targets().iter().for_each(|&target| self.reached[target] = true),
+            end => {
+                for &target in end.targets() {
+                    self.reached[target] = true;
+                }
+            }
+        }
+    }
+
+    /// Makes the ranges of the target's parameters cover these arguments.
+    fn jump(&mut self, function: &Function, from: BlockId, target: BlockId, args: &[Value]) {
+        // The target of a back edge has been walked already, so any news for it comes too late.
+        let is_back_edge = target <= from;
+        if is_back_edge && !self.reached[target] {
+            self.is_stale = true;
+        }
+        self.reached[target] = true;
+        for (&param, &arg) in function.blocks[target].params.iter().zip(args) {
+            let known = self.arguments[param];
+            let found = self.facts.range(arg);
+            if known.contains(found) {
+                continue;
+            }
+            if is_back_edge {
+                self.arguments[param] = known.widened(found, function.types[param]);
+                self.is_stale = true;
+            } else {
+                self.arguments[param] = known.hull(found);
+            }
         }
     }
 }

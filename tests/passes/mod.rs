@@ -6,7 +6,7 @@ mod sign;
 use parse::NoSource;
 
 use super::pipeline::apply;
-use super::{Failures, Pass, Policy, Stage};
+use super::{Failures, ORDER, Pass, Policy, Stage};
 use crate::backend::{self, Effort, Host};
 use crate::ir::dump::{Dump, Dumps};
 use crate::ir::verify::verify;
@@ -14,7 +14,9 @@ use crate::ir::{FunctionId, Reason, Type, Unit, cfg, print};
 
 fn read(text: &str) -> Unit {
     let mut unit = parse::unit(text);
-    unit.functions.iter_mut().for_each(cfg::canonicalise);
+    for function in unit.functions.iter_mut() {
+        cfg::canonicalise(function);
+    }
     unit
 }
 
@@ -27,7 +29,8 @@ fn show(unit: &Unit) -> String {
 /// The root after one run of the pass, if that changed it.
 fn after(pass: Pass, text: &str, failures: &Failures) -> Option<String> {
     let mut unit = read(text);
-    let (before, changed) = (show(&unit), apply(pass, &mut unit, &Policy { disabled: &[], failures }));
+    let before = show(&unit);
+    let changed = apply(pass, &mut unit, &Policy { disabled: &[], failures });
     assert_eq!(changed, show(&unit) != before, "{} must say whether it changed:\n{before}", pass.name());
     changed.then(|| show(&unit))
 }
@@ -39,6 +42,7 @@ fn source_of(pass: Pass) -> String {
         .unwrap()
 }
 
+/// The example with this label, from the comment that a pass's file opens with.
 fn fenced(source: &str, label: &str) -> String {
     let lines = source.lines().skip_while(|line| *line != format!("//! ```text {label}")).skip(1);
     lines
@@ -49,14 +53,31 @@ fn fenced(source: &str, label: &str) -> String {
 
 #[test]
 fn each_pass_does_what_its_file_opens_with() {
-    let is_over_ir = |pass: &&Pass| !matches!(pass.stage(), Stage::FrontEnd | Stage::Elsewhere);
-    let found = |&pass: &Pass| {
+    let mut wrong = Vec::new();
+    for &pass in Pass::ALL {
+        if matches!(pass.stage(), Stage::FrontEnd | Stage::Elsewhere) {
+            continue;
+        }
         let source = source_of(pass);
         let found = after(pass, &fenced(&source, "before"), &Failures::default()).unwrap_or_default();
-        (found != fenced(&source, "after")).then(|| format!("{} gives:\n{found}", pass.name()))
-    };
-    let wrong: Vec<String> = Pass::ALL.iter().filter(is_over_ir).filter_map(found).collect();
+        if found != fenced(&source, "after") {
+            wrong.push(format!("{} gives:\n{found}", pass.name()));
+        }
+    }
     assert!(wrong.is_empty(), "{}", wrong.join("\n"));
+}
+
+#[test]
+fn each_pass_precedes_those_that_it_must() {
+    let position = |pass: Pass| Pass::ALL.iter().position(|&other| other == pass).unwrap();
+    for &(earlier, later, reason) in ORDER {
+        assert!(
+            position(earlier) < position(later),
+            "{} must precede {}: {reason}",
+            earlier.name(),
+            later.name()
+        );
+    }
 }
 
 #[track_caller]
@@ -163,11 +184,8 @@ fn select_moves_a_guard_to_the_checkpoint_before_the_branch_until_that_has_faile
         "    v4 = snapshot v1\n    guard.ge v1, 70 else exit fault to v4\n    jump b3(v1)",
     );
     let mut failures = Failures::default();
-    assert!(
-        after(Pass::Select, &text, &failures)
-            .unwrap()
-            .contains("guard.ge v1, 70 else exit hoisted-guard to v3")
-    );
+    let flattened = after(Pass::Select, &text, &failures).unwrap();
+    assert!(flattened.contains("guard.ge v1, 70 else exit hoisted-guard to v3"), "{flattened}");
     failures.add(Reason::HOISTED, 0);
     assert_eq!(after(Pass::Select, &text, &failures), None);
 }
@@ -216,7 +234,8 @@ fn promote_loads_no_cell_early_that_a_guard_protects() {
 fn unroll_joins_the_values_that_leave_each_copy() {
     let text = "b0(v0:i32):\njump b1(v0)\nb1(v1:i32):\nv2:i32 = mul v1, 3\nif.lt v2, 99 then b2 else b3\nb2():\njump b1(v2)\nb3():\nreturn v2";
     let unrolled = after(Pass::Unroll, text, &Failures::default()).unwrap();
-    assert_eq!((unrolled.matches("mul").count(), unrolled.matches("return").count()), (4, 1));
+    assert_eq!(unrolled.matches("mul").count(), 4);
+    assert_eq!(unrolled.matches("return").count(), 1);
 }
 
 #[test]
@@ -251,7 +270,9 @@ fn the_walkthroughs_pass_shortens_the_machine_code() {
              b1():\nexit fault to v1\nb2():\nexit alarm to v1",
         );
         let policy = Policy { disabled: &[], failures: &Failures::default() };
-        assert!(!has_pass || sign::run(&mut unit.functions[FunctionId::ROOT], &policy));
+        if has_pass {
+            assert!(sign::run(&mut unit.functions[FunctionId::ROOT], &policy));
+        }
         super::optimise(&mut unit, &policy, &mut |_, _| {});
         let mut dumps = Dumps::new(&[Dump::Asm]);
         assert!(

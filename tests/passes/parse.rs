@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use crate::ir::print::SourceMap;
 use crate::ir::{
-    Access, Binary, Block, BlockId, Branch, Cmp, Exit, Field, Frame, Function, FunctionId, Id, Inst, Op,
-    Reason, Space, Terminator, Type, Unit, Value, Var,
+    Access, Binary, Block, BlockId, Branch, Cmp, Exit, Field, Frame, Function, FunctionId, Id, Inst,
+    LoopLength, Op, Reason, Space, Table, Terminator, Type, Unit, Value, Var,
 };
 
 /// Stands in for a language.
@@ -45,6 +45,7 @@ impl SourceMap for NoSource {
     }
 }
 
+/// The variant whose name is this, in lower case.
 fn named<T: Copy + std::fmt::Debug>(all: &[T], name: &str) -> Option<T> {
     all.iter().copied().find(|item| format!("{item:?}").to_lowercase() == name)
 }
@@ -83,6 +84,7 @@ fn binary(name: &str) -> Binary {
     .expect(name)
 }
 
+/// The number in a word such as `v3` or `b0`.
 fn id<I: Id>(word: &str) -> I {
     I::new(word[1..].parse().unwrap())
 }
@@ -101,38 +103,60 @@ pub fn unit(text: &str) -> Unit {
 }
 
 fn function(text: &str) -> Function {
-    let (mut function, mut types) = (Function::default(), HashMap::new());
+    let mut function = Function { types: variable_types(text), ..Function::default() };
+    let mut current = BlockId::ENTRY;
     for line in text.lines().map(str::trim) {
-        let typed = words(line).into_iter().filter_map(|word| word.split_once(':'));
-        types.extend(typed.map(|(var, name)| (id::<Var>(var).index(), ty(name))));
-        types.extend(line.split_once(" = snapshot").map(|(var, _)| (id::<Var>(var).index(), Type::Snapshot)));
-    }
-    let count = types.keys().max().map_or(0, |last| last + 1);
-    function.types = (0..count).map(|index| types.get(&index).copied().unwrap_or(Type::I32)).collect();
-    let var = |word: &str| id::<Var>(word.split(':').next().unwrap());
-    let mut block = BlockId::ENTRY;
-    for line in text.lines().map(str::trim) {
-        let (line, runs_long) = line.strip_suffix(" long").map_or((line, false), |label| (label, true));
-        let (line, is_rare) = line.strip_suffix(" rare").map_or((line, false), |label| (label, true));
-        if line.ends_with(':') {
-            block = function.blocks.add(Block {
-                params: words(line)[1..].iter().map(|word| var(word)).collect(),
-                runs_long,
-                is_rare,
-                ..Block::default()
-            });
+        if let Some(block) = label(line) {
+            current = function.blocks.add(block);
         } else if let Some(end) = terminator(&mut function, line) {
-            function.blocks[block].end = end;
+            function.blocks[current].end = end;
         } else {
-            let (result, rest) =
-                line.split_once(" = ").map_or((None, line), |(result, rest)| (Some(var(result)), rest));
-            let inst = inst(&mut function, result, rest);
-            function.blocks[block].insts.push(inst);
+            let inst = match line.split_once(" = ") {
+                Some((result, rest)) => inst(&mut function, Some(defined_var(result)), rest),
+                None => inst(&mut function, None, line),
+            };
+            function.blocks[current].insts.push(inst);
         }
     }
     function
 }
 
+/// The types come first, since an instruction takes its own from its operands.
+fn variable_types(text: &str) -> Table<Var, Type> {
+    let mut types = HashMap::new();
+    for line in text.lines().map(str::trim) {
+        for (var, name) in words(line).into_iter().filter_map(|word| word.split_once(':')) {
+            types.insert(id::<Var>(var).index(), ty(name));
+        }
+        if let Some((var, _)) = line.split_once(" = snapshot") {
+            types.insert(id::<Var>(var).index(), Type::Snapshot);
+        }
+    }
+    // A number that the text skips may have any type.
+    let count = types.keys().max().map_or(0, |last| last + 1);
+    (0..count).map(|index| types.get(&index).copied().unwrap_or(Type::I32)).collect()
+}
+
+/// The variable in a word such as `v3:i32`.
+fn defined_var(word: &str) -> Var {
+    id(word.split(':').next().unwrap())
+}
+
+/// An empty block, if the line is one such as `b1(v2:i32): long`.
+fn label(line: &str) -> Option<Block> {
+    let (head, mark) = line.split_once("):")?;
+    let mut block = Block::default();
+    block.params.extend(words(head)[1..].iter().map(|word| defined_var(word)));
+    match mark.trim() {
+        "" => {}
+        "long" => block.loop_length = LoopLength::Long,
+        "rare" => block.is_rare = true,
+        other => panic!("unknown mark {other}"),
+    }
+    Some(block)
+}
+
+/// The type of the first variable among these. Constants alone are taken to have 32 bits.
 fn type_of(function: &Function, values: &[Value]) -> Type {
     values.iter().find_map(|value| value.var()).map_or(Type::I32, |var| function.types[var])
 }
@@ -156,7 +180,8 @@ fn terminator(function: &mut Function, line: &str) -> Option<Terminator> {
         }
         ["exit", ..] => Terminator::Exit(exit(&line["exit ".len()..])),
         [test, a, b, "then", then, "else", otherwise] => {
-            let (args, targets) = ([a, b].map(value), [then, otherwise].map(id));
+            let args = [a, b].map(value);
+            let targets = [then, otherwise].map(id);
             Terminator::Branch(Branch {
                 cmp: cmp(&test["if.".len()..]),
                 ty: type_of(function, &args),
@@ -169,24 +194,25 @@ fn terminator(function: &mut Function, line: &str) -> Option<Terminator> {
 }
 
 fn inst(function: &mut Function, result: Option<Var>, text: &str) -> Inst {
-    let (text, exit) =
-        text.split_once(" else exit ").map_or((text, None), |(text, rest)| (text, Some(exit(rest))));
-    let (words, mut offset) = (words(text), 0);
-    let operand = |word: &&str| match word.rfind(['+', '-']).filter(|&sign| sign > 0) {
-        Some(sign) => {
-            offset = word[sign..].parse().unwrap();
-            value(&word[..sign])
-        }
-        None => value(word),
+    let (text, exit) = match text.split_once(" else exit ") {
+        Some((text, rest)) => (text, Some(exit(rest))),
+        None => (text, None),
     };
-    let mut args: Vec<Value> = words[1..].iter().map(operand).collect();
-    let (access, gives) = (
-        Access {
-            space: if words[0].ends_with(".padded") { Space::PaddedCells } else { Space::Cells },
-            offset,
-        },
-        result.map(|var| function.types[var]),
-    );
+    let words = words(text);
+    let mut args = Vec::new();
+    let mut offset = 0;
+    for word in &words[1..] {
+        // A sign within a word starts the offset of an address, as in `v0+8`.
+        if let Some(sign @ 1..) = word.rfind(['+', '-']) {
+            args.push(value(&word[..sign]));
+            offset = word[sign..].parse().unwrap();
+        } else {
+            args.push(value(word));
+        }
+    }
+    let space = if words[0].ends_with(".padded") { Space::PaddedCells } else { Space::Cells };
+    let access = Access { space, offset };
+    let gives = result.map(|var| function.types[var]);
     let (name, suffix) = words[0].split_once('.').unwrap_or((words[0], ""));
     let operands = type_of(function, &args);
     let (op, ty) = match name {
@@ -201,6 +227,7 @@ fn inst(function: &mut Function, result: Option<Var>, text: &str) -> Inst {
         "get" => (Op::Get(Field::OUTPUT_LIMIT), Type::I64),
         "load" => (Op::Load(access), gives.unwrap()),
         "store" => {
+            // The text has the value last, and the instruction has it first.
             args.rotate_right(1);
             (Op::Store(access), ty(suffix))
         }

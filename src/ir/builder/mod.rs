@@ -5,20 +5,29 @@
 //! back, since the interpreter can simply run them again. Any effect drops it, and a guard without
 //! one is a panic, so no front end can resume from before an effect by mistake.
 
+mod calls;
 mod flow;
 mod io;
+mod ssa;
 
-pub use flow::{Label, Path};
+pub use flow::Path;
+pub use ssa::Label;
 
 use super::{
     Access, Binary, Cmp, Exit, Facts, Field, Frame, Function, Helper, Inst, Op, Pointer, Range, Reason,
     Simplified, Space, Terminator, Type, Value, Var,
 };
 
+/// In the size of a function, so many values that a snapshot or a terminator holds count as one instruction.
+const VALUES_PER_INST: usize = 4;
+
 #[derive(Clone, Copy)]
 pub struct Settings {
+    /// Whether to work out constants.
     pub fold: bool,
+    /// Whether to track the range of each value.
     pub ranges: bool,
+    /// Whether to move bytes of I/O with loads and stores, and not with helpers.
     pub inline_io: bool,
     /// Whether anything can interrupt a run, so that loops must look out for it.
     pub polls: bool,
@@ -32,6 +41,7 @@ pub struct Builder {
     function: Function,
     settings: Settings,
     facts: Facts,
+    /// The path that instructions are now added to.
     path: Path,
     size: usize,
 }
@@ -39,8 +49,8 @@ pub struct Builder {
 impl Builder {
     pub fn new(settings: Settings, pc: usize) -> Self {
         let mut function = Function::default();
-        let (path, facts) =
-            (Path::at(function.new_block()), Facts::new(&function, settings.fold, settings.ranges));
+        let path = Path::at(function.new_block());
+        let facts = Facts::new(&function, settings.fold, settings.ranges);
         Self { pc, function, settings, facts, path, size: 0 }
     }
 
@@ -57,6 +67,7 @@ impl Builder {
         self.facts.range(value)
     }
 
+    /// The outcome of a comparison, if it is certain here.
     pub fn decide(&self, cmp: Cmp, a: Value, b: Value) -> Option<bool> {
         self.facts.decide(cmp, a, b)
     }
@@ -68,7 +79,9 @@ impl Builder {
 
     /// The same, for a value that has just been made. That holds on every path.
     pub fn define(&mut self, value: Value, range: Range) {
-        value.var().into_iter().for_each(|var| self.facts.define(var, range));
+        if let Value::Var(var) = value {
+            self.facts.define(var, range);
+        }
     }
 
     fn new_var(&mut self, ty: Type) -> Var {
@@ -83,27 +96,37 @@ impl Builder {
         var.into()
     }
 
-    /// Returns the result, which may be a value that already exists.
+    /// Adds an instruction, unless it folds away. Returns the result, which may be a value that already
+    /// exists. An instruction that has no result gives zero.
     fn emit(&mut self, op: Op, ty: Type, args: &[Value], result: Option<Type>, exit: Option<Exit>) -> Value {
         let result = result.map(|ty| self.new_var(ty));
         let mut inst = Inst { exit, ..Inst::new(op, ty, args, result, self.pc as u32) };
         match self.facts.simplify(&mut inst) {
             Simplified::Replaced(value) => return value,
             Simplified::Removed => {}
-            Simplified::Kept => {
-                self.path.checkpoint.take_if(|_| inst.has_effect());
-                self.size +=
-                    if ty == Type::Snapshot { args.len() / 4 } else { 1 + usize::from(exit.is_some()) };
-                self.function.blocks[self.path.block].insts.push(inst);
-            }
+            Simplified::Kept => self.append(inst),
         }
         result.map_or(Value::Const(0), Value::Var)
     }
 
+    fn append(&mut self, inst: Inst) {
+        // Resuming from the checkpoint would now do the effect twice.
+        if inst.has_effect() {
+            self.path.checkpoint = None;
+        }
+        if inst.is_code() {
+            self.size += 1 + usize::from(inst.exit.is_some());
+        } else {
+            self.size += inst.args.len() / VALUES_PER_INST;
+        }
+        self.function.blocks[self.path.block].insts.push(inst);
+    }
+
     fn end_block(&mut self, end: Terminator) {
+        self.size += 1 + end.args().len() / VALUES_PER_INST;
         let block = &mut self.function.blocks[self.path.block];
-        self.size += 1 + end.args().len() / 4;
-        (block.end, block.pc) = (end, self.pc as u32);
+        block.end = end;
+        block.pc = self.pc as u32;
     }
 
     pub fn binary(&mut self, binary: Binary, ty: Type, a: Value, b: Value) -> Value {
@@ -146,30 +169,25 @@ impl Builder {
 
     /// `index` counts in cells of this type.
     pub fn load(&mut self, ty: Type, from: Pointer, index: Option<Value>) -> Value {
-        let (op, args) = (
-            Op::Load(Access { space: Space::Cells, offset: from.offset }),
-            [from.base, index.unwrap_or(from.base)],
-        );
-        self.emit(op, ty, &args[..1 + index.iter().len()], Some(ty), None)
+        let load = Op::Load(Access { space: Space::Cells, offset: from.offset });
+        match index {
+            Some(index) => self.emit(load, ty, &[from.base, index], Some(ty), None),
+            None => self.emit(load, ty, &[from.base], Some(ty), None),
+        }
     }
 
     /// See [`Space::PaddedCells`].
     pub fn load_padded(&mut self, ty: Type, from: Pointer, index: Value) -> Value {
-        self.emit(
-            Op::Load(Access { space: Space::PaddedCells, offset: from.offset }),
-            ty,
-            &[from.base, index],
-            Some(ty),
-            None,
-        )
+        let load = Op::Load(Access { space: Space::PaddedCells, offset: from.offset });
+        self.emit(load, ty, &[from.base, index], Some(ty), None)
     }
 
     pub fn store(&mut self, ty: Type, to: Pointer, index: Option<Value>, value: Value) {
-        let (op, args) = (
-            Op::Store(Access { space: Space::Cells, offset: to.offset }),
-            [value, to.base, index.unwrap_or(value)],
-        );
-        self.emit(op, ty, &args[..2 + index.iter().len()], None, None);
+        let store = Op::Store(Access { space: Space::Cells, offset: to.offset });
+        match index {
+            Some(index) => self.emit(store, ty, &[value, to.base, index], None, None),
+            None => self.emit(store, ty, &[value, to.base], None, None),
+        };
     }
 
     pub fn get(&mut self, field: &'static Field, ty: Type) -> Value {
@@ -186,7 +204,9 @@ impl Builder {
     }
 
     fn snapshot(&mut self, pc: usize, layout: u64, values: &[Pointer], is_waiting: bool) -> Var {
+        // A caller that waits has passed the cursors on to its callee.
         let cursors = if is_waiting { [None; 2] } else { self.path.cursors };
+        // The frame keeps the constant part of each value, so no code has to add it.
         let pointers =
             values.iter().chain(cursors.iter().flatten()).map(|&pointer| self.facts.rebase(pointer));
         let (args, offsets): (Vec<_>, _) = pointers.map(|pointer| (pointer.base, pointer.offset)).unzip();
@@ -220,6 +240,7 @@ impl Builder {
         }
     }
 
+    /// See [`Op::Bounds`].
     pub fn guard_bounds(&mut self, ty: Type, index: Value, length: Value, reason: &'static Reason) {
         self.emit(Op::Bounds, ty, &[index, length], None, Some(self.side_exit(reason)));
     }

@@ -1,4 +1,4 @@
-//! `accelerate`: loop acceleration. It skips the rounds in which a loop with branches only counts.
+//! `accelerate`: loop acceleration. It skips the iterations in which a loop with branches only counts.
 //!
 //! This loop counts `v3` down, and refills `v4` each time that it runs out. So it divides by seven.
 //!
@@ -59,15 +59,15 @@
 //! ```
 //!
 //! Each path round the loop is run on polynomials, which gives its conditions and what it changes. The end
-//! of a path may then get a *leap*, which moves the state on by many rounds at once:
+//! of a path may then get a *leap*, which moves the state on by many iterations at once:
 //!
 //! - If the path changes everything by fixed steps, it would be taken again and again until one of its
-//!   counters runs out. The leap does all those rounds. `streak.rs` finds it.
+//!   counters runs out. The leap does all those iterations. `streak.rs` finds it.
 //! - If the path refills the counter that ends another path's streak, the two take turns in a cycle of fixed
 //!   length. The leap divides by that length, and does all the whole cycles. `cycle.rs` finds it.
 //!
-//! The loop stays, and runs each round that no leap covers, the last one among them. So a leap need not know
-//! how the loop ends, and where the cells are not as it expects, it simply leaps no rounds.
+//! The loop stays, and runs each iteration that no leap covers, the last one among them. So a leap need not
+//! know how the loop ends, and where the cells are not as it expects, it simply leaps no iterations.
 
 mod cycle;
 mod leap;
@@ -79,7 +79,6 @@ use paths::{Path, Paths};
 use rustc_hash::FxHashMap;
 
 use super::Policy;
-use super::algebra::Ring;
 use crate::ir::cfg::{self, Loop, Predecessors};
 use crate::ir::duplicate::Duplicator;
 use crate::ir::{BlockId, Facts, Function};
@@ -97,7 +96,7 @@ struct Plan {
 
 pub fn run(function: &mut Function, policy: &Policy<'_>) -> bool {
     let predecessors = cfg::predecessors(function);
-    let loops = function.blocks.ids().filter_map(|id| Loop::at(function, &predecessors, id, MAX_BLOCKS));
+    let loops = Loop::all(function, &predecessors, MAX_BLOCKS);
     let loops: Vec<Loop> = loops.filter(|found| paths::is_candidate(function, found)).collect();
     if loops.is_empty() {
         return false;
@@ -109,11 +108,13 @@ pub fn run(function: &mut Function, policy: &Policy<'_>) -> bool {
         return false;
     }
 
-    let mut duplicator = Duplicator::new(function, plans.iter().flat_map(|plan| plan.found.blocks.clone()));
+    let originals = plans.iter().flat_map(|plan| plan.found.blocks.iter().copied());
+    let mut duplicator = Duplicator::new(function, originals);
     let mut copies = FxHashMap::default();
     for Plan { found, paths, leaps } in &plans {
         for (index, leap) in leaps {
             let path = &paths.list[*index];
+            // A leap is right only after its own path, so that must share its last block with no other.
             let latch = separate(&mut duplicator, &predecessors, &mut copies, path);
             leap.write(duplicator.function, found, latch, paths, path);
         }
@@ -125,11 +126,14 @@ pub fn run(function: &mut Function, policy: &Policy<'_>) -> bool {
 
 fn plan(function: &mut Function, found: Loop, facts: &mut Facts, policy: &Policy<'_>) -> Option<Plan> {
     let paths = Paths::of(function, &found, facts)?;
-    let needs_guards = !matches!(paths.list.first()?.round.ring, Ring::Wrapping(_));
+    let needs_guards = paths.list.first()?.iteration.arithmetic.needs_guards();
     let may_guard =
         found.snapshot_on_entry(function).is_some() && policy.may_hoist(function.blocks[found.header()].pc);
-    (!needs_guards || may_guard).then_some(())?;
+    if needs_guards && !may_guard {
+        return None;
+    }
 
+    // Cycles are tried first, since one covers many streaks.
     let leap_for = |path: &Path| {
         let cycle = paths.list.iter().find_map(|other| cycle::find(function, &paths.state, other, path));
         cycle.or_else(|| streak::find(&paths.state, path))
@@ -149,7 +153,8 @@ fn separate(
     copies: &mut FxHashMap<(BlockId, BlockId), BlockId>,
     path: &Path,
 ) -> BlockId {
-    let (mut at, mut has_joined) = (path.blocks[0], false);
+    let mut at = path.blocks[0];
+    let mut has_joined = false;
     for &next in &path.blocks[1..] {
         has_joined |= predecessors[next].len() > 1;
         if !has_joined {
@@ -157,8 +162,11 @@ fn separate(
             continue;
         }
         let copy = *copies.entry((at, next)).or_insert_with(|| duplicator.copy(next));
-        let targets = duplicator.function.blocks[at].end.targets_mut();
-        targets.iter_mut().filter(|target| **target == next).for_each(|target| *target = copy);
+        for target in duplicator.function.blocks[at].end.targets_mut() {
+            if *target == next {
+                *target = copy;
+            }
+        }
         at = copy;
     }
     at

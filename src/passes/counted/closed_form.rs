@@ -1,196 +1,199 @@
 //! Finding a loop's closed form, and writing it as code.
+//!
+//! A *closed form* gives what a loop leaves behind without running it. The loop has two blocks, and its test
+//! comes at the end of the first. In the example of `mod.rs`, let the cells hold `a` and `b` at the start:
+//!
+//! ```text
+//!                   in the first iteration     stride     in the last iteration
+//! the counter       a - 1                      -1         0, so a - 1 iterations follow the first
+//! the other cell    b + 3                      3          b + 3 + 3 (a - 1), which is b + 3 a
+//! ```
 
-use crate::ir::cfg::{self, Loop, Predecessors};
-use crate::ir::{BlockId, Branch, Cmp, Facts, Function, Inst, Op, Table, Terminator, Type, Value, Var};
+use crate::ir::cfg::Loop;
+use crate::ir::{
+    Aliases, Block, BlockId, Branch, Cmp, Facts, Function, Inst, Op, Table, Terminator, Type, Value, Var,
+};
 use crate::passes::Policy;
-use crate::passes::algebra::{Polynomial, Ring, Round, Writer};
+use crate::passes::algebra::{Arithmetic, Iteration, Polynomial, Writer};
 
+/// Its polynomials are in the state before the first iteration.
 pub struct ClosedForm {
-    round: Round,
+    pub iteration: Iteration,
     header: BlockId,
-    entry: BlockId,
-    after: BlockId,
+    /// The blocks before the loop and after it.
+    pub entry: BlockId,
+    pub after: BlockId,
     /// What the inputs are on the way in, where that needs no load.
-    known: Vec<(Var, Value)>,
-    /// What the loop leaves in each cell that it writes, and in each variable that is used after it.
-    stores: Vec<(i32, Polynomial)>,
-    results: Vec<(Var, Polynomial)>,
-    /// The number of rounds.
-    count: Polynomial,
-    /// The state before the first round.
+    pub known: Vec<(Var, Value)>,
+    /// What the loop leaves in each cell that it writes, by offset.
+    pub stores: Vec<(i32, Polynomial)>,
+    /// What it leaves in each variable that is used after it.
+    pub results: Vec<(Var, Polynomial)>,
+    /// The number of iterations.
+    pub count: Polynomial,
+    /// The state before the first iteration.
     snapshot: Option<Inst>,
-    /// The block whose test can go, and the snapshot that is valid there.
-    test: Option<(BlockId, Option<Var>)>,
 }
 
-/// The value that a block tests against zero, and its targets if that is not zero and if it is.
-fn zero_test(end: &Terminator) -> Option<(Value, Type, [BlockId; 2])> {
-    let &Terminator::Branch(Branch { cmp, ty, args: [tested, Value::Const(0)], targets: [a, b] }) = end
-    else {
-        return None;
-    };
-    [(Cmp::Ne, [a, b]), (Cmp::Eq, [b, a])]
-        .into_iter()
-        .find(|side| side.0 == cmp)
-        .map(|side| (tested, ty, side.1))
+/// A test that skips the loop, and that the closed form makes needless.
+#[derive(Clone, Copy)]
+pub struct EntryTest {
+    /// The block that it ends.
+    pub block: BlockId,
+    /// The snapshot that is valid there.
+    pub checkpoint: Option<Var>,
 }
 
-pub fn find(
-    function: &Function,
-    predecessors: &Predecessors,
-    found: &Loop,
-    escapes: &Table<Var, bool>,
-    facts: &mut Facts,
-    policy: &Policy<'_>,
-) -> Option<ClosedForm> {
-    let (header, latch, entry) =
-        (&function.blocks[found.header()], &function.blocks[found.blocks[1]], found.entries[0]);
-    let (tested, ty, [again, after]) = zero_test(&header.end)?;
-    let is_plain = again == found.blocks[1] && latch.insts.iter().all(|inst| inst.is_removable());
-    let has_one_type = header
-        .definitions()
-        .all(|var| function.types[var] == ty || !escapes[var] && !header.params.contains(&var));
-    (is_plain && has_one_type).then_some(())?;
-    let mut round = Round::of(header, latch, ty, facts)?;
-    let is_outside = |value: Value| value.var().is_none_or(|var| !header.definitions().any(|own| own == var));
-    round
-        .address
-        .is_none_or(|(base, index)| is_outside(base) && index.is_none_or(is_outside))
-        .then_some(())?;
+/// A branch on whether a value is zero.
+pub struct ZeroTest {
+    pub tested: Value,
+    ty: Type,
+    pub if_zero: BlockId,
+    pub if_not_zero: BlockId,
+}
 
-    round.use_value(tested, facts);
-    let (ring, counter) = (round.ring, round.result(tested, facts)?);
-    let step = ring.subtract(&round.advance(&counter)?, &counter)?.as_constant()?;
-    let later_rounds = ring.rounds_to_zero(&counter, step)?;
-    let in_last_round = |first: &Polynomial| {
-        let stride = ring.subtract(&round.advance(first)?, first)?;
-        (round.advance(&stride)? == stride).then_some(())?;
-        ring.add(first, 1, &ring.multiply(&later_rounds, &stride)?)
-    };
-    let last = |value: Value| in_last_round(&round.result(value, facts)?);
-    let stores = round.cells.iter().filter_map(|cell| Some((cell.offset, cell.stored?)));
-    let stores = stores.map(|(offset, value)| Some((offset, last(value)?))).collect::<Option<_>>()?;
-    let results = header.definitions().filter(|&var| escapes[var]);
-    let results = results.map(|var| Some((var, last(var.into())?))).collect::<Option<_>>()?;
-    // What moves steadily is least in the first round or in the last.
-    let naturals = round.naturals.iter().map(in_last_round).collect::<Option<Vec<_>>>()?;
-    round.naturals.extend(naturals);
-
-    let known =
-        header.params.iter().copied().zip(function.blocks[entry].end.args().iter().copied()).collect();
-    let (count, snapshot) =
-        (ring.add(&later_rounds, 1, &ring.constant(1)?)?, found.snapshot_on_entry(function));
-    let needs_guards = !matches!(ring, Ring::Wrapping(_));
-    (!needs_guards || snapshot.is_some() && policy.may_hoist(header.pc)).then_some(())?;
-    let mut form = ClosedForm {
-        round,
-        header: found.header(),
-        entry,
-        after,
-        known,
-        stores,
-        results,
-        count,
-        snapshot,
-        test: None,
-    };
-    form.test = form.needless_test(function, predecessors).filter(|test| test.1.is_some() || !needs_guards);
-    Some(form)
+impl ZeroTest {
+    pub fn ending(block: &Block) -> Option<Self> {
+        let Terminator::Branch(branch) = block.end else { return None };
+        let Branch { cmp: Cmp::Eq | Cmp::Ne, ty, args: [tested, Value::Const(0)], .. } = branch else {
+            return None;
+        };
+        let holds_for_zero = branch.cmp == Cmp::Eq;
+        Some(Self {
+            tested,
+            ty,
+            if_zero: branch.target_if(holds_for_zero),
+            if_not_zero: branch.target_if(!holds_for_zero),
+        })
+    }
 }
 
 impl ClosedForm {
-    /// The test that skips the loop, if the closed form changes nothing when its counter starts at zero.
-    fn needless_test(
-        &mut self,
+    /// The loop must have two blocks and one entry. `escapes` says which variables are used after their loop.
+    pub fn find(
         function: &Function,
-        predecessors: &Predecessors,
-    ) -> Option<(BlockId, Option<Var>)> {
-        let (&[test], blocks) = (&predecessors[self.entry][..], &function.blocks) else { return None };
-        let (tested, _, [_, skip]) = zero_test(&blocks[test].end).filter(|test| test.2[0] == self.entry)?;
-        let is_bare = |id: BlockId| blocks[id].insts.iter().all(|inst| inst.ty == Type::Snapshot);
-        let meet = matches!(blocks[skip].end, Terminator::Jump(join, _) if blocks[self.after].end.targets() == [join]);
-        (meet && [self.entry, self.after, skip].into_iter().all(is_bare)).then_some(())?;
+        found: &Loop,
+        escapes: &Table<Var, bool>,
+        facts: &mut Facts,
+        policy: &Policy<'_>,
+    ) -> Option<Self> {
+        let latch_id = found.blocks[1];
+        let entry = found.entries[0];
+        let header = &function.blocks[found.header()];
+        let latch = &function.blocks[latch_id];
 
-        let is_cell = |inst: &Inst, offset| {
-            matches!(inst.op, Op::Load(access) | Op::Store(access) if access.space.is_cells() && access.offset == offset)
-                && (Some(inst.address()), inst.ty) == (self.round.address, self.round.ty)
-        };
-        let is_neighbour = |inst: &Inst| matches!(inst.op, Op::Store(access) if is_cell(inst, access.offset) && access.offset % inst.ty.bytes() == 0);
-        let holds_tested = |offset| {
-            let latest = blocks[test]
-                .insts
-                .iter()
-                .rfind(|inst| is_cell(inst, offset) || (inst.has_effect() && !is_neighbour(inst)));
-            let held = |inst: &Inst| inst.result.map_or_else(|| inst.args[0], Value::Var);
-            latest.is_some_and(|inst| is_cell(inst, offset) && held(inst) == tested)
-        };
-        let cells = self.round.cells.iter().filter(|cell| holds_tested(cell.offset));
-        self.known.extend(cells.filter_map(|cell| Some((cell.initial?, tested))).collect::<Vec<_>>());
+        // The loop must go on until a value is zero. The last iteration skips the latch, so that may do
+        // nothing but compute.
+        let test = ZeroTest::ending(header)?;
+        if test.if_not_zero != latch_id || !latch.insts.iter().all(Inst::is_removable) {
+            return None;
+        }
+        let matters = |var: Var| escapes[var] || header.params.contains(&var);
+        if header.definitions().any(|var| function.types[var] != test.ty && matters(var)) {
+            return None;
+        }
 
-        let ring = self.round.ring;
-        let on_entry = |value: Value| match value {
-            _ if value == tested => Some(Polynomial::default()),
-            Value::Const(constant) => {
-                ring.constant(constant).filter(|reduced| reduced.as_constant() == Some(constant))
+        // Run one iteration. An address that the header defines would move from one to the next.
+        let mut iteration = Iteration::of(header, latch, test.ty, facts)?;
+        let arithmetic = iteration.arithmetic;
+        if iteration.address.is_some_and(|address| address.operands().any(|it| header.defines(it))) {
+            return None;
+        }
+
+        // Solve for the number of iterations.
+        let counter = iteration.use_exactly(test.tested, facts)?;
+        let step = iteration.stride(&counter)?.as_constant()?;
+        let later_iterations = arithmetic.steps_to_zero(&counter, step)?;
+        let count = arithmetic.add(&later_iterations, &arithmetic.constant(1)?)?;
+
+        // A value in the last iteration is its value in the first, plus a stride for each later one.
+        let in_last_iteration = |first: &Polynomial| {
+            let stride = iteration.steady_stride(first)?;
+            arithmetic.add(first, &arithmetic.multiply(&later_iterations, &stride)?)
+        };
+        let last_value = |value: Value| in_last_iteration(&iteration.exactly(value, facts)?);
+        let mut stores = Vec::new();
+        for cell in &iteration.cells {
+            if let Some(stored) = cell.stored {
+                stores.push((cell.offset, last_value(stored)?));
             }
-            Value::Var(var) => Some(var.into()),
-        };
-        let inputs: Vec<_> =
-            self.known.iter().map(|&(var, value)| Some((var, on_entry(value)?))).collect::<Option<_>>()?;
-        let if_skipped = |of: &Polynomial| {
-            ring.substitute(of, |var| inputs.iter().find(|input| input.0 == var).map(|input| &input.1))
-        };
-        let keeps_cell = |(offset, last): &(i32, Polynomial)| {
-            let initial =
-                self.round.cells.iter().find(|cell| cell.offset == *offset).and_then(|cell| cell.initial);
-            initial
-                .and_then(|var| if_skipped(&var.into()))
-                .is_some_and(|before| Some(before) == if_skipped(last))
-        };
-        let agrees = |(&looped, &skipped): (&Value, &Value)| match self
-            .results
-            .iter()
-            .find(|result| looped == result.0.into())
-        {
-            Some((_, last)) => if_skipped(last).is_some_and(|last| Some(last) == on_entry(skipped)),
-            None => looped == skipped,
-        };
-        let mut args = blocks[self.after].end.args().iter().zip(blocks[skip].end.args());
-        let is_needless = if_skipped(&self.count)?.as_constant() == Some(0)
-            && self.stores.iter().all(keeps_cell)
-            && args.all(agrees);
-        // One from further back might be in a loop that is about to go.
-        let is_own = |var: &Var| blocks[test].definitions().any(|own| own == *var);
-        is_needless.then(|| (test, cfg::checkpoint_at_end(function, predecessors, test).filter(is_own)))
+        }
+        let mut results = Vec::new();
+        for var in header.definitions().filter(|&var| escapes[var]) {
+            results.push((var, last_value(var.into())?));
+        }
+        // What moves steadily is least in the first iteration or in the last, so two guards cover them all.
+        let at_the_end = iteration.non_negative.iter().map(in_last_iteration).collect::<Option<Vec<_>>>()?;
+        iteration.non_negative.extend(at_the_end);
+
+        let snapshot = found.snapshot_on_entry(function);
+        let may_guard = snapshot.is_some() && policy.may_hoist(header.pc);
+        if arithmetic.needs_guards() && !may_guard {
+            return None;
+        }
+        let first_args = function.blocks[entry].end.args();
+        let known = header.params.iter().copied().zip(first_args.iter().copied()).collect();
+        Some(Self {
+            iteration,
+            header: found.header(),
+            entry,
+            after: test.if_zero,
+            known,
+            stores,
+            results,
+            count,
+            snapshot,
+        })
     }
 
-    pub fn install(self, function: &mut Function, aliases: &mut Table<Var, Option<Value>>) {
-        let (ring, pc) = (self.round.ring, function.blocks[self.header].pc);
-        let mut writer = Writer::new(function, &self.round, self.known, pc);
-        if let Some((test, snapshot)) = self.test {
+    /// Puts the closed form in place of the loop, and of `test` too.
+    pub fn install(self, function: &mut Function, test: Option<EntryTest>, aliases: &mut Aliases) {
+        let pc = function.blocks[self.header].pc;
+        let mut writer = Writer::new(function, &self.iteration, self.known, pc);
+        if let Some(test) = test {
+            let blocks = &mut writer.function.blocks;
+            blocks[test.block].end = Terminator::Jump(self.entry, Vec::new());
             // Their snapshots take it that the loop was entered.
-            [self.entry, self.after].into_iter().for_each(|id| writer.function.blocks[id].insts.clear());
-            (writer.function.blocks[test].end, writer.snapshot) =
-                (Terminator::Jump(self.entry, Vec::new()), snapshot);
+            blocks[self.entry].insts.clear();
+            blocks[self.after].insts.clear();
+            writer.snapshot = test.checkpoint;
         } else if let Some(snapshot) = self.snapshot {
             writer.checkpoint(snapshot);
         }
-        self.round.inputs.iter().for_each(|&input| writer.guard_input(input));
-        let least_count =
-            [(&self.count, i64::from(self.test.is_none()))].into_iter().filter(|_| ring == Ring::Exact);
-        for (polynomial, least) in least_count.chain(self.round.naturals.iter().map(|natural| (natural, 0))) {
-            let value = writer.evaluate(polynomial);
-            writer.guard(Op::Guard(Cmp::Ge), &[value, least.into()]);
+
+        // Check what the polynomials take for granted.
+        for &input in &self.iteration.inputs {
+            writer.guard_input(input);
         }
-        self.results.iter().for_each(|(var, last)| aliases[*var] = Some(writer.evaluate(last)));
+        if self.iteration.arithmetic == Arithmetic::Exact {
+            // An exact counter that starts past zero never gets there.
+            let least_count = if test.is_some() { 0 } else { 1 };
+            guard_at_least(&mut writer, &self.count, least_count);
+        }
+        for polynomial in &self.iteration.non_negative {
+            guard_at_least(&mut writer, polynomial, 0);
+        }
+
+        // Compute everything before the first store. That needs the old cells, and may need guards.
+        for (var, last) in &self.results {
+            aliases[*var] = Some(writer.evaluate(last));
+        }
         let stores: Vec<_> =
             self.stores.iter().map(|(offset, last)| (*offset, writer.evaluate(last))).collect();
-        stores.into_iter().for_each(|(offset, value)| writer.store(offset, value));
+        for (offset, value) in stores {
+            writer.store(offset, value);
+        }
 
         let insts = writer.insts;
         let header = &mut function.blocks[self.header];
-        (header.params, header.insts, header.end) =
-            (Vec::new(), insts, Terminator::Jump(self.after, Vec::new()));
+        header.params = Vec::new();
+        header.insts = insts;
+        header.end = Terminator::Jump(self.after, Vec::new());
         function.blocks[self.entry].end = Terminator::Jump(self.header, Vec::new());
     }
+}
+
+fn guard_at_least(writer: &mut Writer<'_>, polynomial: &Polynomial, least: i64) {
+    let value = writer.evaluate(polynomial);
+    writer.guard(Op::Guard(Cmp::Ge), &[value, least.into()]);
 }

@@ -34,61 +34,84 @@
 //!     return
 //! ```
 //!
-//! One round is run on polynomials. If the tested value moves by a fixed step, that gives the number
-//! of rounds. If everything else that the loop leaves behind also moves by the same amount in each
-//! round, its last value is its first plus a product.
+//! One iteration is run on [polynomials](super::algebra). If the tested value moves by a fixed step, that
+//! gives the number of iterations. If everything else that the loop leaves behind also moves by the same
+//! amount in each, its last value is its first plus a product. `closed_form.rs` works the example through.
 //!
-//! Where no rounds at all would give the same, the test before the loop goes too. The loop around it
-//! is then straight code, and can be closed in its turn.
+//! Where no iterations at all would give the same, the test before the loop goes too, as `entry_test.rs`
+//! finds. The loop around it is then straight code, and can be closed when the pass is repeated. If no
+//! loop can be closed, `peel.rs` tries to make one so.
 
 mod closed_form;
+mod entry_test;
 mod peel;
+
+use closed_form::ClosedForm;
 
 use super::Policy;
 use crate::ir::cfg::{self, Loop, Predecessors};
-use crate::ir::{Facts, Function, Range, Table, Var};
+use crate::ir::{Facts, Function, Table, Var};
+
+/// A loop with no branch but its own test has a header and a latch.
+const BLOCKS: usize = 2;
 
 pub fn run(function: &mut Function, policy: &Policy<'_>) -> bool {
     let predecessors = cfg::predecessors(function);
     close(function, &predecessors, policy) || peel::run(function, &predecessors)
 }
 
+/// Replaces each loop that has a closed form. Returns whether there was one.
 fn close(function: &mut Function, predecessors: &Predecessors, policy: &Policy<'_>) -> bool {
-    let is_simple = |found: &Loop| found.blocks.len() == 2 && found.entries.len() == 1;
-    let loops = function.blocks.ids().filter_map(|header| Loop::at(function, predecessors, header, 2));
-    let loops: Vec<Loop> = loops.filter(is_simple).collect();
+    let is_simple = |found: &Loop| found.blocks.len() == BLOCKS && found.entries.len() == 1;
+    let loops: Vec<Loop> = Loop::all(function, predecessors, BLOCKS).filter(is_simple).collect();
     if loops.is_empty() {
         return false;
     }
-    let (escapes, mut facts) = (escaping(function, &loops), Facts::new(function, true, true));
+    let escapes = escaping(function, &loops);
+    let mut facts = Facts::new(function, true, true);
     let mut closed = Vec::new();
     for found in &loops {
-        closed.extend(closed_form::find(function, predecessors, found, &escapes, &mut facts, policy));
+        if let Some(mut form) = ClosedForm::find(function, found, &escapes, &mut facts, policy) {
+            let test = entry_test::find(function, predecessors, &mut form);
+            closed.push((form, test));
+        }
         // What was learnt holds only under that loop's assumptions.
-        facts.rewind(0);
-        found.insts(function).filter_map(|inst| inst.result).for_each(|var| facts.define(var, Range::EMPTY));
+        facts.rewind_all();
+        for var in found.insts(function).filter_map(|inst| inst.result) {
+            facts.forget_range(var);
+        }
     }
-    let (mut aliases, changed) = (function.types.parallel(None), !closed.is_empty());
-    closed.into_iter().for_each(|form| form.install(function, &mut aliases));
-    if changed {
-        function.replace(&aliases);
-        cfg::canonicalise(function);
+    if closed.is_empty() {
+        return false;
     }
-    changed
+
+    let mut aliases = function.types.parallel(None);
+    for (form, test) in closed {
+        form.install(function, test, &mut aliases);
+    }
+    function.replace(&aliases);
+    cfg::canonicalise(function);
+    true
 }
 
 /// Whether each variable is used outside the one of these loops that defines it.
 fn escaping(function: &Function, loops: &[Loop]) -> Table<Var, bool> {
-    let (mut owners, mut homes) = (function.blocks.parallel(None), function.types.parallel(None));
+    // The header of the loop that holds each block, and of the one that defines each variable.
+    let mut owners = function.blocks.parallel(None);
+    let mut homes = function.types.parallel(None);
     for found in loops {
         for &id in &found.blocks {
             owners[id] = Some(found.header());
-            function.blocks[id].definitions().for_each(|var| homes[var] = owners[id]);
+            for var in function.blocks[id].definitions() {
+                homes[var] = owners[id];
+            }
         }
     }
     let mut escapes = function.types.parallel(false);
     for (id, block) in function.blocks.entries() {
-        block.uses().for_each(|var| escapes[var] |= homes[var] != owners[id]);
+        for var in block.uses() {
+            escapes[var] |= homes[var] != owners[id];
+        }
     }
     escapes
 }
