@@ -23,6 +23,7 @@ impl Comparison {
     }
 }
 
+/// The result in a program of 32-bit words.
 #[inline(always)]
 pub fn wrapping(operation: Operation, x: i32, y: i32) -> Result<i32, Stop> {
     Ok(match operation {
@@ -73,6 +74,7 @@ pub fn small(operation: Operation, x: i64, y: i64) -> Option<i64> {
     Host::small(result)
 }
 
+/// Only for sums, differences, products, and divisions by what is not zero.
 fn big(operation: Operation, x: &IBig, y: &IBig) -> IBig {
     match operation {
         Operation::Add => x + y,
@@ -80,7 +82,8 @@ fn big(operation: Operation, x: &IBig, y: &IBig) -> IBig {
         Operation::Multiply => x * y,
         Operation::Divide => x / y,
         Operation::Remainder => x % y,
-        _ => {
+        Operation::FloorDivide | Operation::Modulo => {
+            // This corrects the rounding as `divide_down` does.
             let (quotient, remainder) = x.div_rem(y);
             let is_too_high = !remainder.is_zero() && remainder.sign() != y.sign();
             match (operation, is_too_high) {
@@ -90,13 +93,15 @@ fn big(operation: Operation, x: &IBig, y: &IBig) -> IBig {
                 (_, false) => remainder,
             }
         }
+        _ => unreachable!("a comparison makes no big integer, and there are no operations on bits"),
     }
 }
 
 impl Host<'_> {
     #[inline(always)]
     pub(super) fn compare(&self, x: i64, y: i64) -> Ordering {
-        if x.min(y) >= MIN_SMALL { x.cmp(&y) } else { self.integer(x).cmp(&self.integer(y)) }
+        let are_small = x.min(y) >= MIN_SMALL;
+        if are_small { x.cmp(&y) } else { self.integer(x).cmp(&self.integer(y)) }
     }
 
     /// For the cases that [`small`] leaves.
@@ -112,7 +117,8 @@ impl Host<'_> {
             _ => WORKSPACE * bytes,
         };
         self.afford(cost)?;
-        if cost > bytes && cost >= SLOW {
+        let is_linear = cost <= bytes;
+        if !is_linear && cost >= SLOW {
             // The time limit may leave this to finish on another thread, which needs its own copies.
             let x = self.integer(x).into_owned();
             let y = self.integer(y).into_owned();

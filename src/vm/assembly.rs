@@ -3,16 +3,18 @@
 use std::fmt::{self, Write};
 use std::ops::Range;
 
-use super::bytecode::Instruction;
-use super::interpreter::character;
-use super::translate::Layout;
+use super::bytecode::{Instruction, character};
+use super::snapshot::{SavedStack, SnapshotLayout};
 use super::{Code, Comparison, Label, Operand, Operation, Register, Stack, Target};
 use crate::ir::print::SourceMap;
 use crate::runtime::Place;
 
 impl Code {
     fn name(&self, register: Register) -> String {
-        self.parts.registers[register.index()].clone().unwrap_or_else(|| format!("r{}", register.index()))
+        match self.register_name(register) {
+            Some(name) => name.to_owned(),
+            None => format!("r{}", register.index()),
+        }
     }
 
     fn operand(&self, operand: Operand) -> String {
@@ -42,6 +44,7 @@ impl Code {
         }
     }
 
+    /// Whether it is an `End` that is not the start of any command, such as the one after the last.
     fn is_end(&self, pc: usize) -> bool {
         self.instructions()[pc] == Instruction::End && !self.starts_command(pc)
     }
@@ -96,9 +99,10 @@ impl Code {
         let mut text = String::new();
         for pc in (0..self.length()).filter(|&pc| !self.is_end(pc)) {
             let span = self.span(pc);
-            let command = match self.starts_command(pc) {
-                true => format!("{:>4}  {}", self.source.line_number(span.start), self.source.excerpt(span)),
-                false => String::new(),
+            let command = if self.starts_command(pc) {
+                format!("{:>4}  {}", self.source.line_number(span.start), self.source.excerpt(span))
+            } else {
+                String::new()
             };
             _ = writeln!(text, "{command:28}  {}", self.assembly(pc));
         }
@@ -140,11 +144,11 @@ impl SourceMap for Code {
     }
 
     fn show_state(&self, layout: u64, values: &[String]) -> String {
-        let layout = Layout::unpack(layout);
+        let layout = SnapshotLayout::unpack(layout);
         let (registers, stacks) = layout.split(values);
         let registers = registers.map(|(register, value)| format!("{} {value}", self.name(register)));
-        let stacks = stacks.map(|(number, back, top)| {
-            format!("{} {back} [{}]", self.parts.stacks[number].name, top.join(" "))
+        let stacks = stacks.map(|SavedStack { number, back, cached }| {
+            format!("{} {back} [{}]", self.parts.stacks[number].name, cached.join(" "))
         });
         registers.chain(stacks).collect::<Vec<_>>().join(", ")
     }

@@ -1,19 +1,30 @@
 //! The `baseline` engine's helpers: one for each common form of instruction, with its operands as an argument.
+//!
+//! The engine's code is a row of calls, such as `add(context, pc, operands)`. That saves only the interpreter's
+//! dispatch on the kind of instruction and of its operands.
 
 use super::bytecode::Instruction;
 use super::machine::Machine;
 use super::{Comparison, Operand, Operation, Register, Target, Word, arithmetic};
 use crate::backend::baseline::{self, CallThreaded, Context, Helper, Next, Step};
 
-/// The operations that have a helper of their own. An index past the last stands for a copy.
+/// The operations that have a helper of their own.
 const OPERATIONS: [Operation; 8] = {
     use Comparison::{Equal, Greater, Less};
     use Operation::{Add, Compare, Divide, Multiply, Remainder, Subtract};
     [Add, Subtract, Multiply, Divide, Remainder, Compare(Equal), Compare(Less), Compare(Greater)]
 };
 
+/// In place of an index into those, this stands for a copy.
+const COPY: usize = OPERATIONS.len();
+
 /// A *location* is one byte: the number of a near register, plus this if it means the cell that that points to.
 const CELL: u8 = 0x80;
+
+// The operands of an assignment are packed into one word. The target's location is its lowest byte, that of `x` the
+// next, and `y` is its upper half, as a location or a constant.
+const X_SHIFT: u32 = 8;
+const Y_SHIFT: u32 = 32;
 
 /// Runs any instruction. Each helper falls back on this for all but its usual case.
 #[inline(never)]
@@ -34,6 +45,7 @@ extern "C" fn interpret(context: &mut Context<Machine<'_>>, pc: usize, _: i64) -
 }
 
 impl Machine<'_> {
+    /// This and the next give `None` for a cell that is not a plain one.
     #[inline(always)]
     fn get_location(&mut self, location: u8) -> Option<i32> {
         let word = *self.registers.near.get(usize::from(location & !CELL))? as i32;
@@ -52,7 +64,7 @@ impl Machine<'_> {
     }
 }
 
-/// The operands are the target in the lowest byte, X in the next, and Y in the upper half.
+/// `target = x OP y`, or else `target = y`.
 extern "C" fn assign<const OP: usize, const Y_IS_CONSTANT: bool>(
     context: &mut Context<Machine<'_>>,
     pc: usize,
@@ -60,11 +72,12 @@ extern "C" fn assign<const OP: usize, const Y_IS_CONSTANT: bool>(
 ) -> Next {
     let machine = &mut context.machine;
     let mut usual = || {
-        let y = (operands >> 32) as i32;
+        let y = (operands >> Y_SHIFT) as i32;
         let y = if Y_IS_CONSTANT { y } else { machine.get_location(y as u8)? };
         let value = match OPERATIONS.get(OP) {
             Some(&operation) => {
-                arithmetic::wrapping(operation, machine.get_location((operands >> 8) as u8)?, y).ok()?
+                let x = machine.get_location((operands >> X_SHIFT) as u8)?;
+                arithmetic::wrapping(operation, x, y).ok()?
             }
             None => y,
         };
@@ -75,11 +88,11 @@ extern "C" fn assign<const OP: usize, const Y_IS_CONSTANT: bool>(
 
 #[inline(always)]
 fn jump_if(context: &mut Context<Machine<'_>>, is_taken: bool) -> Next {
-    match is_taken {
-        _ if context.outcome.is_err() || context.machine.host.io.alarm_rings() => Next::Leave,
-        true => Next::Jump,
-        false => Next::Continue,
+    // Every loop has a jump, so this is where a run is stopped.
+    if context.outcome.is_err() || context.machine.host.io.alarm_rings() {
+        return Next::Leave;
     }
+    if is_taken { Next::Jump } else { Next::Continue }
 }
 
 extern "C" fn jump(context: &mut Context<Machine<'_>>, _: usize, _: i64) -> Next {
@@ -100,11 +113,16 @@ fn location(operand: Operand) -> Option<i64> {
     }
 }
 
-/// A helper's name, its address and its operand.
-type Call<'a> = (&'static str, Helper<Machine<'a>>, Option<i64>);
+/// A call of a helper.
+struct Call<'a> {
+    name: &'static str,
+    helper: Helper<Machine<'a>>,
+    operand: Option<i64>,
+}
 
-/// `operation` is an index into [`OPERATIONS`], and `x` a location.
+/// `operation` is an index into [`OPERATIONS`] or is [`COPY`], and `x` is a location.
 fn assignment<'a>(target: Target, operation: usize, x: i64, y: Operand) -> Option<Call<'a>> {
+    // For each operation, the name and the helper for a `y` that is a location, and for one that is a constant.
     macro_rules! table {
         ($($op:literal $name:literal)*) => {
             [$([($name, assign::<$op, false> as Helper<_>), (concat!($name, "_literal"), assign::<$op, true>)]),*]
@@ -116,27 +134,31 @@ fn assignment<'a>(target: Target, operation: usize, x: i64, y: Operand) -> Optio
         Target::Cell(pointer) => location(Operand::Cell(pointer))?,
         _ => return None,
     };
-    let (y, is_constant) = match y {
-        Operand::Constant(value) => (value.into(), true),
-        _ => (location(y)?, false),
+    let is_constant = matches!(y, Operand::Constant(_));
+    let y = match y {
+        Operand::Constant(value) => value.into(),
+        _ => location(y)?,
     };
     let (name, helper) = helpers[operation][usize::from(is_constant)];
-    Some((name, helper, Some(target | x << 8 | y << 32)))
+    Some(Call { name, helper, operand: Some(target | x << X_SHIFT | y << Y_SHIFT) })
 }
 
 /// The helper of an instruction that has its own, in a program of 32-bit words.
 fn special<'a>(instruction: Instruction) -> Option<Call<'a>> {
     match instruction {
-        Instruction::Copy(target, y) => assignment(target, OPERATIONS.len(), 0, y),
+        Instruction::Copy(target, y) => assignment(target, COPY, 0, y),
         Instruction::Compute(target, operation, x, y) => {
-            assignment(target, OPERATIONS.iter().position(|&known| known == operation)?, location(x)?, y)
+            let operation = OPERATIONS.iter().position(|&known| known == operation)?;
+            assignment(target, operation, location(x)?, y)
         }
-        Instruction::Jump(_) => Some(("jump", jump, None)),
+        Instruction::Jump(_) => Some(Call { name: "jump", helper: jump, operand: None }),
         Instruction::Branch(Comparison::NotEqual, x, Operand::Constant(0), _) => {
-            Some(("jump_if_set", test::<true>, Some(location(x.into())?)))
+            let x = location(x.into())?;
+            Some(Call { name: "jump_if_set", helper: test::<true>, operand: Some(x) })
         }
         Instruction::Branch(Comparison::Equal, x, Operand::Constant(0), _) => {
-            Some(("jump_if_clear", test::<false>, Some(location(x.into())?)))
+            let x = location(x.into())?;
+            Some(Call { name: "jump_if_clear", helper: test::<false>, operand: Some(x) })
         }
         _ => None,
     }
@@ -146,7 +168,8 @@ impl CallThreaded for Machine<'_> {
     fn step(&self, pc: usize) -> Step<Self> {
         let instruction = self.code.instructions()[pc];
         let special = special(instruction).filter(|_| self.code.word == Word::Int32);
-        let (name, helper, operand) = special.unwrap_or(("interpret", interpret, None));
+        let general = Call { name: "interpret", helper: interpret, operand: None };
+        let Call { name, helper, operand } = special.unwrap_or(general);
         let target = match instruction.jump_target() {
             Some(target) => baseline::Target::Op(target),
             None if instruction.falls_through() => baseline::Target::None,

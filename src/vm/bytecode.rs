@@ -9,7 +9,7 @@ pub enum Word {
     Exact,
 }
 
-/// Each starts at 0.
+/// A variable of the machine, which holds one word. Each starts at 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Register(pub(super) u16);
 
@@ -17,7 +17,7 @@ pub struct Register(pub(super) u16);
 pub(super) type RegisterSet = u64;
 
 impl Register {
-    /// So many registers are near: optimised code holds them in the processor's own. The rest stay in memory.
+    /// So many registers are near: optimised code holds them as IR values. The rest are *far*, and stay in memory.
     pub(super) const NEAR: usize = 48;
 
     pub(super) fn index(self) -> usize {
@@ -33,13 +33,26 @@ impl Register {
         if self.is_near() { 1 << self.0 } else { 0 }
     }
 
+    /// Whether it is a member of the set. A far register never is.
+    pub(super) fn is_in(self, set: RegisterSet) -> bool {
+        set & self.bit() != 0
+    }
+
     /// The members of a set, in order.
     pub(super) fn among(mut set: RegisterSet) -> impl Iterator<Item = Self> + Clone {
         std::iter::from_fn(move || {
-            let lowest = (set != 0).then(|| Self(set.trailing_zeros() as u16))?;
+            if set == 0 {
+                return None;
+            }
+            let lowest = Self(set.trailing_zeros() as u16);
             set &= !lowest.bit();
             Some(lowest)
         })
+    }
+
+    /// The set of those that are near.
+    pub(super) fn set_of(registers: impl Iterator<Item = Self>) -> RegisterSet {
+        registers.fold(0, |set, register| set | register.bit())
     }
 }
 
@@ -69,6 +82,14 @@ pub enum Target {
     /// The same, on standard error.
     ErrorCharacter,
 }
+
+/// What [`Target::Character`] makes of a value.
+pub(super) fn character(value: i32) -> char {
+    char::from_u32(value as u32).unwrap_or(char::REPLACEMENT_CHARACTER)
+}
+
+/// The highest character whose UTF-8 is one byte.
+pub(super) const LAST_ASCII: i32 = 0x7f;
 
 impl From<Register> for Operand {
     fn from(register: Register) -> Self {
@@ -143,7 +164,7 @@ pub enum Stack {
 }
 
 impl Stack {
-    /// It holds a number for each call that waits, which says where to return to.
+    /// The number of the stack of calls. For each call that waits, it holds the number of the place to return to.
     pub(super) const CALLS: u8 = 0;
 }
 
@@ -161,29 +182,39 @@ impl Label {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FunctionId(pub(super) u32);
 
-/// Operands are read from left to right, and before anything is written. Only `Copy` and `Compute` may have
-/// one that is a cell or the input.
+/// Below, `x` and `y` are the values that an instruction reads. They are read from left to right, and before
+/// anything is written. Only `Copy` and `Compute` may have one that is a cell or the input.
+///
+/// An instruction that uses an address outside fixed memory does nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Instruction {
+    /// `(target, x)`: writes `x` to `target`.
     Copy(Target, Operand),
+    /// `(target, operation, x, y)`: writes `x operation y` to `target`.
     Compute(Target, Operation, Operand, Operand),
-    /// Adds, subtracts or multiplies. If the true result does not fit 32 bits, it jumps and writes nothing.
+    /// `(result, operation, x, y, overflow)`: sets `result` to the sum, difference or product of `x` and `y`. If
+    /// the true value does not fit 32 bits, it writes nothing and jumps to `overflow`.
     Attempt(Register, Operation, Operand, Operand, Label),
+    /// `(to)`: goes on at `to`.
     Jump(Label),
-    /// Jumps if the register compares so with the operand.
+    /// `(comparison, x, y, to)`: jumps to `to` if `x comparison y` holds.
     Branch(Comparison, Register, Operand, Label),
-    /// Jumps through the table with this index, to the entry that the register picks.
+    /// `(index, table)`: jumps to `tables[table][index]`, where the tables are those of the [`Code`](super::Code).
+    /// It is a run-time error if there is no such entry.
     Switch(Register, u32),
+    /// `(stack, x)`: adds `x` at the back of `stack`.
     Push(Stack, Operand),
-    /// Takes the newest value. It is a run-time error if there is none.
+    /// `(result, stack)`: moves the newest value of `stack` to `result`. It is a run-time error if there is none.
     Pop(Register, Stack),
-    /// The same for the oldest.
+    /// `(result, stack)`: the same for the oldest value.
     Dequeue(Register, Stack),
+    /// `(stack, to)`: jumps to `to` if `stack` has no value.
     JumpIfEmpty(Stack, Label),
-    /// Gives the register what a function makes of two arguments.
+    /// `(result, function, x, y)`: sets `result` to `function(x, y)`.
     Invoke(Register, FunctionId, Operand, Operand),
-    /// A run-time error, with its message.
+    /// `(message)`: stops the program with a run-time error.
     Fault(&'static str),
+    /// Ends the program.
     End,
 }
 
@@ -217,6 +248,7 @@ impl Instruction {
         !self.falls_through() || self.jump_target().is_some()
     }
 
+    /// Where its result goes, if it has one.
     #[inline(always)]
     pub fn target(self) -> Option<Target> {
         match self {
@@ -229,6 +261,7 @@ impl Instruction {
         }
     }
 
+    /// The values that it reads, from left to right.
     #[inline(always)]
     pub fn operands(self) -> impl Iterator<Item = Operand> {
         let (first, second) = match self {
@@ -259,6 +292,7 @@ impl Instruction {
         self.operands().any(|operand| operand == Operand::Input)
     }
 
+    /// Standard error does not count, since native code has no cursor for it.
     #[inline(always)]
     pub fn writes_output(self) -> bool {
         matches!(self.target(), Some(Target::Byte | Target::Decimal | Target::Character))
@@ -306,7 +340,7 @@ impl Instruction {
 }
 
 /// The entry of a jump table, in the form that template code takes: twice the `pc` to go to, plus one if
-/// that counts as going round a loop.
+/// the jump is a backward one. That is also the index of the profile's counter for such an arrival.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(transparent)]
 pub(super) struct TableEntry(u32);

@@ -3,6 +3,15 @@
 //! The second kind is found by *constant propagation*. We walk the program with what is known of the first few
 //! registers. Where paths meet, a register stays known only if they agree, so each instruction is visited
 //! only a few times.
+//!
+//! ```text
+//!          a = 0                   a is 0, b is 0
+//!          c = input
+//!          jump to L if c == 0
+//!          b = 1                   a is 0, b is 1
+//!   L:     c = c / b               a is 0, and the paths disagree on b
+//!          c = c / a               certain to fail
+//! ```
 
 use super::bytecode::Instruction;
 use super::memory::NEGATIVE_ADDRESS;
@@ -10,6 +19,7 @@ use super::{Code, Operand, Register, Target, Word, arithmetic};
 use crate::ir::print::SourceMap;
 use crate::runtime::{Error, Finding, Severity, Stop, probe};
 
+/// So many registers are followed, which is all of Pixiedust's.
 const TRACKED: usize = 6;
 
 /// The registers that hold the same value on every path to an instruction.
@@ -31,8 +41,14 @@ impl Known {
         }
     }
 
-    fn meet(self, other: Self) -> Self {
-        Self(std::array::from_fn(|index| self.0[index].filter(|_| self.0[index] == other.0[index])))
+    /// What holds where two paths meet.
+    fn meet(mut self, other: Self) -> Self {
+        for (value, other_value) in self.0.iter_mut().zip(other.0) {
+            if *value != other_value {
+                *value = None;
+            }
+        }
+        self
     }
 }
 
@@ -46,7 +62,8 @@ impl Code {
             let Stop::Fault(message) = self.certain_fault(pc, &known?)? else { return None };
             Some(Finding { severity: Severity::Error, report: Error::load(message).at(self.place(pc)) })
         };
-        let faults = self.propagate_constants()?.into_iter().enumerate().filter_map(fault_at);
+        let states = self.propagate_constants()?;
+        let faults = states.into_iter().enumerate().filter_map(fault_at);
         Ok(remarks.chain(faults.take(Finding::MOST + 1)).collect())
     }
 
@@ -58,8 +75,12 @@ impl Code {
         let mut pending = vec![(0, Known([Some(0); TRACKED]))];
         while let Some((pc, arriving)) = pending.pop() {
             let known = states[pc].map_or(arriving, |old| old.meet(arriving));
-            let is_news = states[pc].replace(known) != Some(known);
-            if !is_news || self.certain_fault(pc, &known).is_some() {
+            if states[pc] == Some(known) {
+                continue;
+            }
+            states[pc] = Some(known);
+            // No path goes on from a fault.
+            if self.certain_fault(pc, &known).is_some() {
                 continue;
             }
             let after = self.known_after(pc, known);
@@ -85,28 +106,41 @@ impl Code {
         }
     }
 
+    /// Where a branch goes, if both its operands are known.
     fn certain_successor(&self, pc: usize, known: &Known) -> Option<usize> {
         let Instruction::Branch(comparison, x, y, label) = self.instructions()[pc] else { return None };
         let is_taken = comparison.holds(known.get(x)?.cmp(&known.get(y)?));
         Some(if is_taken { label.pc() } else { pc + 1 })
     }
 
-    fn known_after(&self, pc: usize, mut known: Known) -> Known {
-        let instruction = self.instructions()[pc];
-        let value = match instruction {
+    /// The value that an instruction writes, if that is known.
+    fn known_result(&self, instruction: Instruction, known: &Known) -> Option<i32> {
+        match instruction {
             Instruction::Copy(_, x) => known.get(x),
             Instruction::Compute(_, operation, x, y) => {
-                known.get(x).zip(known.get(y)).and_then(|(x, y)| match self.word {
+                let x = known.get(x)?;
+                let y = known.get(y)?;
+                match self.word {
                     Word::Int32 => arithmetic::wrapping(operation, x, y).ok(),
                     Word::Exact => arithmetic::small(operation, x.into(), y.into())?.try_into().ok(),
-                })
+                }
             }
             _ => None,
-        };
+        }
+    }
+
+    fn known_after(&self, pc: usize, mut known: Known) -> Known {
+        let instruction = self.instructions()[pc];
         match instruction.target() {
-            Some(Target::Register(register)) => known.set(register, value),
+            Some(Target::Register(register)) => {
+                let value = self.known_result(instruction, &known);
+                known.set(register, value);
+            }
+            // The cell may be any of the mapped registers.
             Some(Target::Cell(_)) => {
-                Register::among(self.mapped).for_each(|register| known.set(register, None))
+                for register in Register::among(self.mapped) {
+                    known.set(register, None);
+                }
             }
             _ => {}
         }

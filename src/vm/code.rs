@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use super::bytecode::{Instruction, Register, RegisterSet, TableEntry, Word};
-use super::memory::Layout;
+use super::memory::MemoryLayout;
 use super::searches::Searches;
 use super::{Dialect, Function, Source};
 use crate::runtime::Severity;
@@ -51,15 +51,17 @@ pub(super) struct Remark {
 pub(super) struct Parts {
     /// The last is `End`.
     pub instructions: Vec<Instruction>,
+    /// One for each instruction.
     pub origins: Vec<Origin>,
     /// The name of each register. A temporary has none.
     pub registers: Vec<Option<String>>,
     pub stacks: Vec<StackInfo>,
     pub functions: Vec<Function>,
-    pub memory: Layout,
+    pub memory: MemoryLayout,
     pub remarks: Vec<Remark>,
 }
 
+/// A program that is ready to run. It never changes, so the compiler's thread can share it.
 #[derive(Clone, Debug)]
 pub struct Code {
     pub source: Source,
@@ -70,20 +72,24 @@ pub struct Code {
     pub(super) tables: Vec<Vec<TableEntry>>,
     /// How many jumps lead to each instruction.
     pub(super) jumps_to: Vec<u32>,
-    /// The stretches that backward jumps span, merged. Every cycle lies within one.
+    /// The *nests* of loops, in order: the stretches that backward jumps span, merged where they overlap. Every
+    /// cycle lies within one.
     pub(super) nests: Vec<Range<usize>>,
     pub(super) longest_nest: usize,
-    /// The near registers that have a name, and those that are also cells of memory.
+    /// The near registers that have a name.
     pub(super) named: RegisterSet,
+    /// The near registers that are also cells of memory.
     pub(super) mapped: RegisterSet,
     /// Whether every register counts as live, so that the debugger can show it.
     pub(super) keeps_dead_registers: bool,
-    /// These two are worked out when first asked for, which a short run never does.
+    /// The live registers of each window, and the searches. Both are worked out when first asked for, which a
+    /// short run never does.
     pub(super) liveness: Vec<OnceLock<Vec<RegisterSet>>>,
     pub(super) searches: OnceLock<Searches>,
 }
 
-/// Neighbouring entries of a jump table that lead to one instruction.
+/// Neighbouring entries of a jump table that lead to one instruction. The table `[A A A B]` has the cases
+/// `0..3 => A` and `3..4 => B`.
 #[derive(Clone, PartialEq)]
 pub(super) struct Case {
     pub values: Range<i32>,
@@ -119,7 +125,8 @@ impl Code {
     #[inline]
     pub(super) fn direct_successors(&self, pc: usize) -> impl Iterator<Item = usize> + use<> {
         let instruction = self.instructions()[pc];
-        instruction.falls_through().then_some(pc + 1).into_iter().chain(instruction.jump_target())
+        let next = instruction.falls_through().then_some(pc + 1);
+        next.into_iter().chain(instruction.jump_target())
     }
 
     pub(super) fn successors(&self, pc: usize) -> impl Iterator<Item = usize> {
@@ -128,5 +135,10 @@ impl Code {
 
     pub(super) fn registers(&self) -> impl Iterator<Item = Register> + use<> {
         (0..self.parts.registers.len()).map(|index| Register(index as u16))
+    }
+
+    /// A temporary has none.
+    pub(super) fn register_name(&self, register: Register) -> Option<&str> {
+        self.parts.registers[register.index()].as_deref()
     }
 }

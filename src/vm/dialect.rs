@@ -14,6 +14,8 @@ use crate::runtime::text;
 /// A line of a trace or of an error shows no more registers than this, and no more values of a stack.
 const MOST_REGISTERS: usize = 32;
 const MOST_VALUES: usize = 12;
+/// The debugger looks for cells that are in use among so many.
+const SEARCHED_CELLS: usize = 1 << 16;
 
 /// Only the name is needed. The defaults speak of the registers and stacks by the names that they were given.
 pub trait Dialect: Debug + Send + Sync + RefUnwindSafe + 'static {
@@ -27,11 +29,8 @@ pub trait Dialect: Debug + Send + Sync + RefUnwindSafe + 'static {
 
     /// The state as the debugger draws it.
     fn parts(&self, view: &View<'_>) -> Vec<Part> {
-        let in_use = (0..view.stacks.count()).filter(|&number| !view.stacks.values(number).is_empty());
-        view.register_parts()
-            .chain(in_use.map(|number| view.stack_part(number as u8)))
-            .chain(view.memory_part())
-            .collect()
+        let stacks = view.stacks_in_use().map(|number| view.stack_part(number));
+        view.register_parts().chain(stacks).chain(view.memory_part()).collect()
     }
 
     /// The note under a run-time error.
@@ -91,16 +90,29 @@ impl<'a> View<'a> {
 
     /// A register's word, unless the program has no more use for it.
     pub fn word(&self, register: Register) -> Option<i64> {
+        if register.is_near() && !register.is_in(self.known) {
+            return None;
+        }
         let word = self.registers[register];
-        let is_known = !register.is_near() || self.known & register.bit() != 0;
-        is_known.then_some(if self.code.word == Word::Int32 { (word as i32).into() } else { word })
+        Some(match self.code.word {
+            Word::Int32 => (word as i32).into(),
+            Word::Exact => word,
+        })
     }
 
-    fn known_registers(&self) -> impl Iterator<Item = (&String, String)> {
+    /// The name and the value of each that has both.
+    fn known_registers(&self) -> impl Iterator<Item = (&str, String)> {
         let show = |register: Register| {
-            Some((self.code.parts.registers[register.index()].as_ref()?, self.spell(self.word(register)?)))
+            let name = self.code.register_name(register)?;
+            let word = self.word(register)?;
+            Some((name, self.spell(word)))
         };
         self.code.registers().filter_map(show).take(MOST_REGISTERS)
+    }
+
+    fn stacks_in_use(&self) -> impl Iterator<Item = u8> {
+        let is_in_use = |&number: &usize| !self.stacks.values(number).is_empty();
+        (0..self.stacks.count()).filter(is_in_use).map(|number| number as u8)
     }
 
     /// Such as `a=5`, for each named register that is known.
@@ -120,26 +132,21 @@ impl<'a> View<'a> {
             return Part::value(name, values.len());
         }
         let hidden = values.len().saturating_sub(MOST_VALUES);
-        let note = (hidden > 0).then(|| format!("({hidden} more)"));
-        let cells: Vec<_> =
-            note.into_iter().chain(values[hidden..].iter().map(|&word| self.spell(word))).collect();
+        let mut cells = Vec::new();
+        if hidden > 0 {
+            cells.push(format!("({hidden} more)"));
+        }
+        cells.extend(values[hidden..].iter().map(|&word| self.spell(word)));
         Part::Cells { name, marked: cells.len().checked_sub(1), cells }
     }
 
     /// The first cells that are not 0, each after its address.
     fn memory_part(&self) -> Option<Part> {
-        const SEARCHED: usize = 1 << 16;
         let is_plain = |address: usize| self.code.parts.memory.register_at(address as i32).is_none();
-        let cells = self
-            .cells
-            .iter()
-            .take(SEARCHED)
-            .enumerate()
-            .filter(|&(address, &cell)| cell != 0 && is_plain(address));
-        let cells = cells
-            .take(MOST_REGISTERS)
-            .map(|(address, &cell)| format!("{address}:{}", self.spell(cell.into())));
-        let cells: Vec<String> = cells.collect();
+        let searched = self.cells.iter().take(SEARCHED_CELLS).enumerate();
+        let in_use = searched.filter(|&(address, &cell)| cell != 0 && is_plain(address));
+        let show = |(address, &cell): (usize, &i32)| format!("{address}:{}", self.spell(cell.into()));
+        let cells: Vec<String> = in_use.take(MOST_REGISTERS).map(show).collect();
         (!cells.is_empty()).then(|| Part::Cells { name: "memory".to_owned(), cells, marked: None })
     }
 
@@ -155,9 +162,7 @@ impl<'a> View<'a> {
 
     /// The same for each stack that is not empty.
     pub fn stacks(&self) -> Vec<String> {
-        let stacks = self.stacks;
-        let in_use = (0..stacks.count()).filter(|&number| !stacks.values(number).is_empty());
-        in_use.map(|number| self.stack(number as u8)).collect()
+        self.stacks_in_use().map(|number| self.stack(number)).collect()
     }
 
     /// Fixed memory. A cell that is mapped to a register does not show here.

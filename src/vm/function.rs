@@ -29,6 +29,7 @@ pub struct Function {
 
 type General = dyn Fn(&mut Host<'_>, i64, i64) -> Result<i64, Stop> + Send + Sync + RefUnwindSafe;
 
+/// Each kind has a constructor on [`Function`], which says what it may do.
 #[derive(Clone)]
 pub(super) enum Body {
     Reading(fn(&[i32], i32, i32) -> i32),
@@ -100,9 +101,12 @@ impl<'io> Host<'io> {
         self.memory.low_array()
     }
 
+    /// It is seeded when first used.
     pub fn random(&mut self) -> &mut Xoshiro256PlusPlus {
-        self.random
-            .get_or_insert_with(|| Xoshiro256PlusPlus::seed_from_u64(self.seed.unwrap_or_else(fresh_seed)))
+        self.random.get_or_insert_with(|| {
+            let seed = self.seed.unwrap_or_else(fresh_seed);
+            Xoshiro256PlusPlus::seed_from_u64(seed)
+        })
     }
 
     /// Must precede work that needs so many bytes for a while.
@@ -118,6 +122,7 @@ impl<'io> Host<'io> {
     /// The next line, with its line feed if it has one. It is empty only at the end of input.
     pub fn read_line(&mut self) -> Result<Vec<u8>, Stop> {
         let mut line = Vec::new();
+        // The end of input is -1, which is no byte.
         while let Ok(byte) = u8::try_from(self.io.read()?) {
             try_push(&mut line, byte)?;
             if byte == b'\n' {
@@ -144,6 +149,7 @@ impl<'io> Host<'io> {
 
 /// Exact integers. A word that is not [small](Host::small) is a handle, which only these methods can read.
 impl Host<'_> {
+    /// The word, if it is an integer by itself.
     pub fn small(word: i64) -> Option<i64> {
         (word >= MIN_SMALL).then_some(word)
     }
@@ -175,8 +181,8 @@ impl Host<'_> {
     /// The word for these decimal digits.
     pub fn parse(&mut self, is_negative: bool, digits: Vec<u8>) -> Result<i64, Stop> {
         if digits.len() <= SMALL_DIGITS {
-            let size = digits.iter().fold(0, |size, digit| 10 * size + i64::from(digit - b'0'));
-            return Ok(if is_negative { -size } else { size });
+            let magnitude = digits.iter().fold(0, |number, digit| 10 * number + i64::from(digit - b'0'));
+            return Ok(if is_negative { -magnitude } else { magnitude });
         }
         self.afford(digits.len())?;
         self.heap.parse(is_negative, digits, self.io.deadline())

@@ -2,8 +2,8 @@
 
 #![allow(unsafe_code)]
 
+use super::bytecode::character;
 use super::function::Body;
-use super::interpreter::character;
 use super::machine::Machine;
 use crate::engine;
 use crate::ir::Helper;
@@ -22,6 +22,8 @@ pub const INVOKE_READING: &Helper = &Helper::repeatable("invoke_reading", invoke
 pub const INVOKE_WRITING: &Helper = &Helper::new("invoke_writing", invoke_writing as _);
 pub const INVOKE: &Helper = &Helper::new("invoke", invoke as _);
 
+/// What [`INVOKE`] gives if the function has failed. It is not a small word.
+const FUNCTION_FAILED: i64 = i64::MIN;
 /// The most bytes in a word's decimal form.
 pub const LONGEST_DECIMAL: usize = 20;
 
@@ -45,7 +47,10 @@ extern "C" fn write_decimal(_: &mut Context<'_, '_>, at: Address, value: i64) ->
 
 extern "C" fn write_error(context: &mut Context<'_, '_>, value: i64) -> i64 {
     context.with_io(|machine, _| {
-        machine.host.io.write_error(character(value as i32).encode_utf8(&mut [0; 4]).as_bytes()).map(|()| 0)
+        let mut buffer = [0; char::MAX_LEN_UTF8];
+        let encoded = character(value as i32).encode_utf8(&mut buffer);
+        machine.host.io.write_error(encoded.as_bytes())?;
+        Ok(0)
     })
 }
 
@@ -85,7 +90,8 @@ extern "C" fn invoke_writing(context: &mut Context<'_, '_>, function: i64, x: i6
 /// the interpreter finds the outcome in the machine.
 extern "C" fn invoke(context: &mut Context<'_, '_>, function: i64, x: i64, y: i64) -> i64 {
     context.with_io(|machine, _| {
-        machine.last_outcome = machine.code.parts.functions[function as usize].call(&mut machine.host, x, y);
-        Ok(machine.last_outcome.unwrap_or(i64::MIN))
+        let function = &machine.code.parts.functions[function as usize];
+        machine.last_outcome = function.call(&mut machine.host, x, y);
+        Ok(machine.last_outcome.unwrap_or(FUNCTION_FAILED))
     })
 }

@@ -1,8 +1,11 @@
 //! The interpreter, which defines what each instruction does.
 //!
 //! It is compiled twice, once for each kind of word. `EXACT` says which.
+//!
+//! It also tells an observer what each instruction has been [seen] to do. Native code leaves a rare case to the
+//! interpreter, so that is how the optimiser learns of it.
 
-use super::bytecode::Instruction;
+use super::bytecode::{Instruction, character};
 use super::machine::{Machine, seen};
 use super::memory::Side;
 use super::{Host, Operand, Operation, Register, Stack, Target, View, Word, arithmetic};
@@ -15,10 +18,6 @@ const OUTSIDE_MEMORY: Stop = Stop::Fault("the address is outside memory");
 /// These two are faults of a lowering.
 const OUTSIDE_TABLE: Stop = Stop::Fault("the jump has no target");
 const NO_SUCH_STACK: Stop = Stop::Fault("there is no such stack");
-
-pub fn character(value: i32) -> char {
-    char::from_u32(value as u32).unwrap_or(char::REPLACEMENT_CHARACTER)
-}
 
 impl<'io> Interpreter<'io> for Machine<'io> {
     fn pc(&self) -> usize {
@@ -53,10 +52,12 @@ impl<'io> Interpreter<'io> for Machine<'io> {
     /// A step is a command of the source. Its line shows the state that it leaves.
     fn trace(&mut self) -> Result<(), Stop> {
         self.is_watched = true;
+        // The first instruction of the command that is running. Its line is written when the next starts.
         let mut command = None;
         loop {
             if self.code.starts_command(self.pc) {
-                self.trace_command(command.replace(self.pc))?;
+                self.trace_command(command)?;
+                command = Some(self.pc);
             }
             if self.interpret_one(&mut ())? == Flow::Finished {
                 return self.trace_command(command);
@@ -66,7 +67,8 @@ impl<'io> Interpreter<'io> for Machine<'io> {
 
     /// Native code does not keep a register whose value can no longer matter.
     fn post_mortem(&self) -> String {
-        self.code.dialect.post_mortem(&View::new(self, self.code.exactly_live_registers(self.pc)))
+        let known = self.code.exactly_live_registers(self.pc);
+        self.code.dialect.post_mortem(&View::new(self, known))
     }
 }
 
@@ -77,6 +79,7 @@ impl Machine<'_> {
         self.host.io.trace(format!("{:48}  {state}", self.code.describe(pc)).trim_end())
     }
 
+    /// Returns whether the program has ended. Otherwise the observer has asked for a pause.
     #[inline(never)]
     fn run<const EXACT: bool>(&mut self, observer: &mut impl Observer) -> Result<bool, Stop> {
         let instructions = self.code.instructions();
@@ -101,6 +104,7 @@ impl Machine<'_> {
         outcome.or_else(|stop| self.recover(stop))
     }
 
+    /// Skips an instruction that has used an address outside fixed memory, and passes on any other stop.
     #[cold]
     fn recover(&mut self, stop: Stop) -> Result<Flow, Stop> {
         if stop != OUTSIDE_MEMORY {
@@ -129,8 +133,8 @@ impl Machine<'_> {
             Instruction::Attempt(target, operation, x, y, overflow) => {
                 let x = self.read::<EXACT>(x, observer)?;
                 let y = self.read::<EXACT>(y, observer)?;
-                let result =
-                    arithmetic::small(operation, x, y).filter(|&result| i32::try_from(result).is_ok());
+                let fits = |&result: &i64| i32::try_from(result).is_ok();
+                let result = arithmetic::small(operation, x, y).filter(fits);
                 match result {
                     Some(result) => self.registers[target] = result,
                     None => observer.note(self.pc, seen::JUMPED),
@@ -146,7 +150,8 @@ impl Machine<'_> {
             }
             Instruction::Switch(index, table) => {
                 let table = &self.code.tables[table as usize];
-                let entry = table.get(self.get::<EXACT>(index) as usize).ok_or(OUTSIDE_TABLE)?;
+                let index = self.get::<EXACT>(index) as usize;
+                let entry = table.get(index).ok_or(OUTSIDE_TABLE)?;
                 return self.branch(true, entry.pc());
             }
             Instruction::Push(stack, x) => {
@@ -166,7 +171,8 @@ impl Machine<'_> {
                 self.registers[target] = self.stacks.dequeue(stack).ok_or_else(|| self.empty(stack))?;
             }
             Instruction::JumpIfEmpty(stack, label) => {
-                let is_empty = self.stacks.values(self.stack_number::<EXACT>(stack)?).is_empty();
+                let stack = self.stack_number::<EXACT>(stack)?;
+                let is_empty = self.stacks.values(stack).is_empty();
                 if is_empty {
                     observer.note(self.pc, seen::JUMPED);
                 }
@@ -175,6 +181,7 @@ impl Machine<'_> {
             Instruction::Invoke(target, function, x, y) => {
                 observer.note(self.pc, seen::INVOKED);
                 let result = if std::mem::take(&mut self.has_invoked) {
+                    // Optimised code has made the call, and has exited on its outcome.
                     self.last_outcome?
                 } else {
                     let x = self.read::<EXACT>(x, observer)?;
@@ -200,8 +207,9 @@ impl Machine<'_> {
             return Ok(Flow::Forward);
         }
         self.host.io.poll(self.steps, self.pc)?;
-        let from = std::mem::replace(&mut self.pc, target);
-        Ok(if target <= from { Flow::Repeated } else { Flow::Forward })
+        let is_backward = target <= self.pc;
+        self.pc = target;
+        Ok(if is_backward { Flow::Repeated } else { Flow::Forward })
     }
 
     #[inline(always)]
@@ -213,13 +221,16 @@ impl Machine<'_> {
         y: i64,
         observer: &mut impl Observer,
     ) -> Result<(), Stop> {
-        if x | y < 0 && operation.divides() {
+        // This is negative if either operand is, and else has the highest bit of the larger.
+        let bits = x | y;
+        if bits < 0 && operation.divides() {
             observer.note(self.pc, seen::NEGATIVE);
         }
         if !EXACT {
-            return self.write(target, arithmetic::wrapping(operation, x as i32, y as i32)?.into(), observer);
+            let result = arithmetic::wrapping(operation, x as i32, y as i32)?;
+            return self.write(target, result.into(), observer);
         }
-        if x | y > i32::MAX.into() && operation.divides() {
+        if bits > i32::MAX.into() && operation.divides() {
             observer.note(self.pc, seen::LONG);
         }
         if let Some(result) = arithmetic::small(operation, x, y) {
@@ -299,6 +310,7 @@ impl Machine<'_> {
     #[inline(never)]
     fn print(&mut self, target: Target, value: i64) -> Result<(), Stop> {
         let host = &mut self.host;
+        let mut buffer = [0; char::MAX_LEN_UTF8];
         match target {
             Target::Decimal if Host::small(value).is_some() => {
                 host.io.write_all(itoa::Buffer::new().format(value).as_bytes())
@@ -308,15 +320,16 @@ impl Machine<'_> {
                 host.io.write_all(digits.as_bytes())
             }
             Target::Character => {
-                host.io.write_all(character(value as i32).encode_utf8(&mut [0; 4]).as_bytes())
+                host.io.write_all(character(value as i32).encode_utf8(&mut buffer).as_bytes())
             }
             Target::ErrorCharacter => {
-                host.io.write_error(character(value as i32).encode_utf8(&mut [0; 4]).as_bytes())
+                host.io.write_error(character(value as i32).encode_utf8(&mut buffer).as_bytes())
             }
             _ => host.io.write(host.heap.low_byte(value)),
         }
     }
 
+    /// For an address that is not that of a [plain cell](super::memory::Memory::plain_cell).
     #[inline(never)]
     fn load_elsewhere(&mut self, address: i32, observer: &mut impl Observer) -> Result<i32, Stop> {
         if let Some(register) = self.code.parts.memory.register_at(address) {
@@ -347,6 +360,7 @@ impl Machine<'_> {
 
     fn check_fixed_address(&self, address: i32, observer: &mut impl Observer) -> Result<(), Stop> {
         let Some(size) = self.code.parts.memory.size else { return Ok(()) };
+        // Taken as unsigned, a negative address is above any size.
         if address as u32 as usize >= size {
             return Err(OUTSIDE_MEMORY);
         }
@@ -354,6 +368,7 @@ impl Machine<'_> {
         Ok(())
     }
 
+    /// Tells the observer which part of sparse memory the address is in.
     fn note_address(&self, address: i32, observer: &mut impl Observer) {
         let memory = &self.host.memory;
         match memory.side_of(address as usize) {

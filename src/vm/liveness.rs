@@ -6,8 +6,23 @@
 //!   live before it = what it reads + (live before any successor - what it overwrites)
 //! ```
 //!
-//! Starting from empty sets, we apply these until nothing changes. Going from the last instruction to the
-//! first settles all but the loops in one sweep. When a set grows, only its predecessors need another look.
+//! In a loop, the equations depend on each other in a circle. So we start from empty sets, and apply the
+//! equations until nothing changes, which is a *fixed point*. Sets only grow, so that must come.
+//!
+//! One sweep from the last instruction to the first settles all but the loops. After it, only the predecessors
+//! of a set that has grown need another look. Here `s`, `k` and `n` are temporaries, and so are dead at the end:
+//!
+//! ```text
+//!                              live before it,      and at the
+//!                              after the sweep      fixed point
+//!   0  s = s + k               s k n                s k n
+//!   1  n = n - 1               n                    s k n
+//!   2  jump to 0 if n > 0      n                    s k n
+//!   3  end
+//! ```
+//!
+//! The sweep came to 2 while the set at 0 was still empty. So 2 gets another look and grows, and then 1 does.
+//! The set at 0 stays as it is, which ends the search.
 //!
 //! Most of a large program is never compiled. So this is done for one window of it at a time, when first asked
 //! for. Everything counts as live outside the window.
@@ -34,15 +49,37 @@ impl Solution {
     }
 }
 
+/// What one instruction does to liveness.
+struct Effect {
+    /// The registers that it may read.
+    reads: RegisterSet,
+    /// The registers that it is sure to overwrite.
+    overwrites: RegisterSet,
+}
+
+/// A way from the end of one block to the start of another. Edges are ordered by their targets.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Edge {
+    to: usize,
+    from: usize,
+}
+
+/// The instructions from which these sorted edges lead to `target`.
+fn sources(edges: &[Edge], target: usize) -> impl Iterator<Item = usize> {
+    let first = edges.partition_point(|edge| edge.to < target);
+    edges[first..].iter().take_while(move |edge| edge.to == target).map(|edge| edge.from)
+}
+
 impl Code {
-    /// In a long program, these may be more than need be.
+    /// Those before the instruction at `pc`. In a long program, these may be more than need be.
     pub(super) fn live_registers(&self, pc: usize) -> RegisterSet {
         if self.keeps_dead_registers {
             return EVERY_REGISTER;
         }
         let start = pc - pc % WINDOW;
         let window = start..self.instructions().len().min(start + WINDOW);
-        self.liveness[pc / WINDOW].get_or_init(|| self.solve_liveness(window).sets)[pc - start]
+        let sets = self.liveness[pc / WINDOW].get_or_init(|| self.solve_liveness(window).sets);
+        sets[pc - start]
     }
 
     pub(super) fn dead_registers(&self, pc: usize) -> RegisterSet {
@@ -59,23 +96,26 @@ impl Code {
         }
     }
 
-    /// The registers that an instruction may read, and those that it is sure to overwrite.
     #[inline(always)]
-    fn effect(&self, instruction: Instruction) -> (RegisterSet, RegisterSet) {
+    fn effect(&self, instruction: Instruction) -> Effect {
         let reads_cell = || instruction.operands().any(|operand| matches!(operand, Operand::Cell(_)));
         match instruction {
             // So that an error on the way there can show them.
-            Instruction::End | Instruction::Fault(_) => (self.named, 0),
-            Instruction::Attempt(..) => (instruction.reads(), 0),
+            Instruction::End | Instruction::Fault(_) => Effect { reads: self.named, overwrites: 0 },
+            // It writes nothing if it overflows.
+            Instruction::Attempt(..) => Effect { reads: instruction.reads(), overwrites: 0 },
             // The cell may be a mapped register, or be outside memory, so that nothing is written.
-            _ if self.parts.memory.size.is_some() && reads_cell() => (instruction.reads() | self.mapped, 0),
-            _ => (instruction.reads(), instruction.writes()),
+            _ if self.parts.memory.size.is_some() && reads_cell() => {
+                Effect { reads: instruction.reads() | self.mapped, overwrites: 0 }
+            }
+            _ => Effect { reads: instruction.reads(), overwrites: instruction.writes() },
         }
     }
 
+    /// Applies the equation of one instruction.
     fn live_before(&self, pc: usize, live: &Solution) -> RegisterSet {
         let instruction = self.instructions()[pc];
-        let (reads, overwrites) = self.effect(instruction);
+        let Effect { reads, overwrites } = self.effect(instruction);
         let live_after = match instruction {
             // Only the way on has the result. The jump keeps the old value.
             Instruction::Attempt(result, .., overflow) => {
@@ -90,30 +130,35 @@ impl Code {
     fn solve_liveness(&self, window: Range<usize>) -> Solution {
         let instructions = self.instructions();
         let mut live = Solution { start: window.start, sets: vec![0; window.len()] };
-        // Each way from the end of one block to another, as its target and its source.
+
+        // The sweep. It also collects the edges, by which to find predecessors afterwards.
         let mut edges = Vec::new();
         for pc in window.clone().rev() {
             live.sets[pc - window.start] = self.live_before(pc, &live);
             if instructions[pc].ends_block() {
-                edges.extend(self.successors(pc).filter(|to| window.contains(to)).map(|to| (to, pc)));
+                let within_window = self.successors(pc).filter(|to| window.contains(to));
+                edges.extend(within_window.map(|to| Edge { to, from: pc }));
             }
         }
         edges.sort_unstable();
-        // The sweep saw nothing live at the target of a backward jump.
-        let mut grown: Vec<usize> = edges.iter().filter(|(to, from)| to <= from).map(|&(to, _)| to).collect();
+
+        // The sweep saw nothing live at the target of a backward jump, so each of those has grown since.
+        let backward_edges = edges.iter().filter(|edge| edge.to <= edge.from);
+        let mut grown: Vec<usize> = backward_edges.map(|edge| edge.to).collect();
         grown.dedup();
+
+        // Pass each growth on to the predecessors, until none is left.
         while let Some(target) = grown.pop() {
-            let first_edge = edges.partition_point(|&(to, _)| to < target);
-            let sources =
-                edges[first_edge..].iter().take_while(|&&(to, _)| to == target).map(|&(_, from)| from);
-            let runs_into = target > window.start && !instructions[target - 1].ends_block();
-            for pc in sources.chain(runs_into.then(|| target - 1)) {
+            let is_run_into = target > window.start && !instructions[target - 1].ends_block();
+            let predecessors = sources(&edges, target).chain(is_run_into.then(|| target - 1));
+            for pc in predecessors {
                 let now = match instructions[pc] {
                     // A switch writes nothing, which saves going through its table again.
                     Instruction::Switch(..) => live.at(pc) | live.at(target),
                     _ => self.live_before(pc, &live),
                 };
-                if std::mem::replace(&mut live.sets[pc - window.start], now) != now {
+                if now != live.at(pc) {
+                    live.sets[pc - window.start] = now;
                     grown.push(pc);
                 }
             }
@@ -127,10 +172,14 @@ impl Code {
         const LOOK_AHEAD: usize = 128;
         for _ in 0..LOOK_AHEAD {
             let instruction = self.instructions()[pc];
-            let (reads, overwrites) = self.effect(instruction);
+            let Effect { reads, overwrites } = self.effect(instruction);
+            if register.is_in(reads) || self.keeps_dead_registers {
+                return true;
+            }
+            if register.is_in(overwrites) {
+                return false;
+            }
             pc = match instruction {
-                _ if reads & register.bit() != 0 || self.keeps_dead_registers => return true,
-                _ if overwrites & register.bit() != 0 => return false,
                 Instruction::Jump(label) => label.pc(),
                 _ if instruction.ends_block() => return true,
                 _ => pc + 1,

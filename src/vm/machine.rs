@@ -5,13 +5,11 @@ use std::ops::{Index, IndexMut};
 
 use super::bytecode::{Register, Stack};
 use super::stacks::{SLOT, Stacks};
-use super::{Code, Host};
+use super::{Code, Host, Word};
 use crate::runtime::{Io, Stop};
 use crate::{Options, Pass};
 
-/// Compilers for Pixiedust keep their words well below 32 bits, and reduce each sum with `%`. While no
-/// cell has held a value outside `0..NARROW`, the code of a large program assumes that of every cell, and of
-/// the registers at each label. Such a `%` is then a mask that needs no guard.
+/// A value is *narrow* if it is in `0..NARROW`. `translate/speculation.rs` says what optimised code gains by that.
 pub const NARROW: i32 = 1 << 28;
 /// Template code keeps so many registers in the processor's own.
 pub const QUICK_REGISTERS: usize = 6;
@@ -21,18 +19,19 @@ const MIN_GARBAGE: usize = 256 << 10;
 /// What an instruction has been seen to do, as bits of the profile. Optimised code assumes that the rest
 /// will not happen.
 pub mod seen {
-    /// It used a cell of the array at the top of sparse memory, or one in the tree.
+    /// It used a cell of the array at the top of sparse memory.
     pub const HIGH: u8 = 1;
+    /// It used a cell in the tree.
     pub const TREE: u8 = 2;
     /// It divided with a negative operand.
     pub const NEGATIVE: u8 = 4;
     pub const END_OF_INPUT: u8 = 8;
-    /// It read a cell that did not exist yet. A table's first rounds do that, and then never again.
+    /// It read a cell that did not exist yet. A loop over a table often does that only in its first iterations.
     pub const ABSENT: u8 = 16;
 
     // The rest share a bit with one of those, since no instruction can do both.
 
-    /// It used a cell of fixed memory that lies below the mapped registers.
+    /// It used a cell of fixed memory that lies below the highest mapped register.
     pub const LOW: u8 = HIGH;
     /// It divided exact integers, of which one did not fit 32 bits.
     pub const LONG: u8 = HIGH;
@@ -77,6 +76,7 @@ pub struct Machine<'a> {
     pub registers: Registers,
     pub stacks: Stacks,
     pub host: Host<'a>,
+    /// The instructions that the interpreter has run.
     pub steps: u64,
     /// The bits that have been set in any cell, or all if native code may have made a wide value.
     pub stored_bits: i32,
@@ -86,7 +86,9 @@ pub struct Machine<'a> {
     pub has_invoked: bool,
     /// Whether someone looks at every register, even one that the program has no more use for.
     pub is_watched: bool,
+    /// Whether the `speculate` pass is on.
     pub speculates: bool,
+    /// The most calls that may wait.
     max_depth: usize,
     /// The size of the heap at which to look for garbage.
     pub collect_at: usize,
@@ -96,7 +98,7 @@ impl Code {
     /// Whether it is so plain a program that template code can tell if all its values are [narrow](NARROW).
     pub(super) fn may_be_narrow(&self) -> bool {
         let parts = &self.parts;
-        self.word == super::Word::Int32
+        self.word == Word::Int32
             && parts.registers.len() <= QUICK_REGISTERS
             && parts.functions.is_empty()
             && parts.memory.size.is_none()
@@ -126,14 +128,17 @@ impl<'a> Machine<'a> {
         }
     }
 
+    /// The bits that are set in any quick register.
     #[inline]
     pub fn register_bits(&self) -> i32 {
         self.registers.near[..QUICK_REGISTERS].iter().fold(0, |bits, &value| bits | value as i32)
     }
 
+    /// Whether all cells and quick registers are narrow. A wide value has a high bit, which an `or` keeps.
     #[inline]
     pub fn is_narrow(&self) -> bool {
-        (0..NARROW).contains(&(self.stored_bits | self.register_bits()))
+        let all_bits = self.stored_bits | self.register_bits();
+        (0..NARROW).contains(&all_bits)
     }
 
     /// The bytes that count against the memory limit. Garbage is among them.
@@ -170,10 +175,10 @@ impl<'a> Machine<'a> {
                 self.registers[register] = 0;
             }
         }
+        let in_registers = self.registers.near.iter().chain(&self.registers.far);
         let on_stacks = (0..self.stacks.count()).flat_map(|stack| self.stacks.values(stack));
-        self.host
-            .heap
-            .collect(self.registers.near.iter().chain(&self.registers.far).chain(on_stacks).copied());
+        let roots = in_registers.chain(on_stacks).copied();
+        self.host.heap.collect(roots);
         // Garbage in proportion to the roots and the survivors pays for the next collection.
         self.collect_at = 2 * self.host.heap.size() + self.stacks.size() + MIN_GARBAGE;
         if self.size() > limit { Err(Stop::Memory) } else { Ok(()) }

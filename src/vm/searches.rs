@@ -28,12 +28,19 @@ pub struct Search {
     pub register: Register,
     /// The value that the first entry is for.
     pub lowest: i32,
-    /// Where the search ends, and whether it has jumped back on the way.
+    /// For each value, where the search ends, and whether it has jumped back on the way.
     pub table: Vec<TableEntry>,
 }
 
 /// By their first instructions.
 pub type Searches = FxHashMap<usize, Search>;
+
+/// Where a jump on a flag goes if that is zero, and if it is not.
+#[derive(Clone, Copy)]
+pub struct FlagJump {
+    pub if_clear: usize,
+    pub if_set: usize,
+}
 
 /// A comparison with a constant, and the jump on its result that follows it.
 struct Test {
@@ -42,8 +49,15 @@ struct Test {
     constant: i32,
     /// The register that takes the result.
     flag: Register,
-    /// Where it goes if the comparison fails, and if it holds.
-    targets: [usize; 2],
+    jump: FlagJump,
+}
+
+impl Test {
+    /// Where it goes if its register has this value.
+    fn target_for(&self, value: i32) -> usize {
+        let holds = self.comparison.holds(value.cmp(&self.constant));
+        if holds { self.jump.if_set } else { self.jump.if_clear }
+    }
 }
 
 impl Search {
@@ -59,25 +73,28 @@ impl Code {
             let mut searches = Searches::default();
             let mut visited = FxHashSet::default();
             for pc in 0..self.instructions().len() {
-                if self.test_at(pc).is_some() && !visited.contains(&pc) {
-                    searches.extend(self.search_at(pc, &mut visited).map(|search| (pc, search)));
+                if self.test_at(pc).is_some()
+                    && !visited.contains(&pc)
+                    && let Some(search) = self.search_at(pc, &mut visited)
+                {
+                    searches.insert(pc, search);
                 }
             }
             searches
         })
     }
 
-    /// If the instruction jumps on whether `flag` is zero: where it goes if so, and if not.
+    /// `None` unless the instruction jumps on whether `flag` is zero.
     #[inline]
-    pub(super) fn jump_on_flag(&self, pc: usize, flag: Register) -> Option<[usize; 2]> {
-        match self.instructions()[pc] {
-            Instruction::Branch(comparison, tested, Operand::Constant(0), label) if tested == flag => {
-                match comparison {
-                    Comparison::NotEqual => Some([pc + 1, label.pc()]),
-                    Comparison::Equal => Some([label.pc(), pc + 1]),
-                    _ => None,
-                }
-            }
+    pub(super) fn jump_on_flag(&self, pc: usize, flag: Register) -> Option<FlagJump> {
+        let Instruction::Branch(comparison, tested, Operand::Constant(0), label) = self.instructions()[pc]
+        else {
+            return None;
+        };
+        match comparison {
+            _ if tested != flag => None,
+            Comparison::NotEqual => Some(FlagJump { if_clear: pc + 1, if_set: label.pc() }),
+            Comparison::Equal => Some(FlagJump { if_clear: label.pc(), if_set: pc + 1 }),
             _ => None,
         }
     }
@@ -93,14 +110,12 @@ impl Code {
         else {
             return None;
         };
-        let targets = self.jump_on_flag(pc + 1, flag)?;
-        (register != flag && self.word == Word::Int32).then_some(Test {
-            register,
-            comparison,
-            constant,
-            flag,
-            targets,
-        })
+        let jump = self.jump_on_flag(pc + 1, flag)?;
+        // A test that overwrites its own register leaves nothing for the next to look at.
+        if register == flag || self.word != Word::Int32 {
+            return None;
+        }
+        Some(Test { register, comparison, constant, flag, jump })
     }
 
     /// The test at `pc`, if it can be part of the search that starts with `first`.
@@ -113,10 +128,7 @@ impl Code {
         let first = self.test_at(start).expect("a search starts with a test");
         let next = move |&pc: &usize| match self.instructions()[pc] {
             Instruction::Jump(label) => Some(label.pc()),
-            _ => {
-                let test = self.test_like(&first, pc)?;
-                Some(test.targets[usize::from(test.comparison.holds(value.cmp(&test.constant)))])
-            }
+            _ => self.test_like(&first, pc).map(|test| test.target_for(value)),
         };
         std::iter::successors(Some(start), next).take(MAX_PATH)
     }
@@ -124,6 +136,8 @@ impl Code {
     /// Adds the tests and jumps of the search from `start` to `visited`, so that each is in one search at most.
     fn search_at(&self, start: usize, visited: &mut FxHashSet<usize>) -> Option<Search> {
         let first = self.test_at(start)?;
+
+        // Walk all the tests that can be reached without running anything else.
         let mut constants = Vec::new();
         let mut unvisited = vec![start];
         while let Some(pc) = unvisited.pop() {
@@ -131,11 +145,12 @@ impl Code {
                 (Instruction::Jump(label), _) if visited.insert(pc) => unvisited.push(label.pc()),
                 (_, Some(test)) if visited.insert(pc) => {
                     constants.push(test.constant);
-                    unvisited.extend(test.targets);
+                    unvisited.extend([test.jump.if_clear, test.jump.if_set]);
                 }
                 _ => {}
             }
         }
+
         let lowest = constants.iter().min()?.saturating_sub(1);
         let highest = constants.iter().max()?.saturating_add(1);
         let is_dense = i64::from(highest) - i64::from(lowest) <= MAX_SPARSENESS * constants.len() as i64;
@@ -143,7 +158,8 @@ impl Code {
             return None;
         }
         let entries = (lowest..=highest).map(|value| self.table_entry(start, first.flag, value));
-        Some(Search { register: first.register, lowest, table: entries.collect::<Option<_>>()? })
+        let table = entries.collect::<Option<_>>()?;
+        Some(Search { register: first.register, lowest, table })
     }
 
     /// A table does not set the flag, so this fails if the code after the search may read that.

@@ -66,7 +66,8 @@ impl Source {
         if bytes.len() <= MOST_BYTES {
             return printable(bytes);
         }
-        let starts_character = |&at: &usize| bytes[at] & 0xc0 != 0x80;
+        // In UTF-8, each byte of a character but the first starts with the bits 10.
+        let starts_character = |&at: &usize| bytes[at] >> 6 != 0b10;
         let cut = (0..=MOST_BYTES).rfind(starts_character).unwrap_or(0);
         printable(&bytes[..cut]) + "…"
     }

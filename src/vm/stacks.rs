@@ -20,17 +20,22 @@ const LEAST_FREE_SHARE: usize = 16;
 
 /// Native code loads these as whole words, even where addresses are shorter.
 pub type Address = u64;
+/// From the address of one slot to that of the next.
 const STEP: Address = SLOT as Address;
 
 /// Three addresses within a stack's slots.
 #[derive(Clone, Copy, Default)]
 #[repr(C)]
 pub struct Ends {
+    /// Of the oldest value.
     pub front: Address,
+    /// Just past the newest value.
     pub back: Address,
+    /// Just past the last slot.
     pub limit: Address,
 }
 
+/// Both lists have an element for each stack.
 pub struct Stacks {
     ends: Vec<Ends>,
     slots: Vec<Vec<i64>>,
@@ -40,10 +45,11 @@ pub struct Stacks {
 impl Clone for Stacks {
     fn clone(&self) -> Self {
         let mut copy = Self { ends: self.ends.clone(), slots: self.slots.clone() };
-        for ((ends, slots), original) in copy.ends.iter_mut().zip(&mut copy.slots).zip(&self.slots) {
-            let start = slots.as_mut_ptr().expose_provenance() as Address;
+        for (stack, ends) in copy.ends.iter_mut().enumerate() {
+            let old_start = self.slots[stack].as_ptr().addr() as Address;
+            let new_start = copy.slots[stack].as_mut_ptr().expose_provenance() as Address;
             for end in [&mut ends.front, &mut ends.back, &mut ends.limit] {
-                *end = *end - original.as_ptr().addr() as Address + start;
+                *end = *end - old_start + new_start;
             }
         }
         copy
@@ -53,7 +59,9 @@ impl Clone for Stacks {
 impl Stacks {
     pub fn new(count: usize) -> Self {
         let mut stacks = Self { ends: vec![Ends::default(); count], slots: vec![vec![0; PADDING]; count] };
-        (0..count).for_each(|stack| stacks.set_ends(stack, 0));
+        for stack in 0..count {
+            stacks.set_ends(stack, 0);
+        }
         stacks
     }
 
@@ -61,11 +69,15 @@ impl Stacks {
     fn set_ends(&mut self, stack: usize, length: usize) {
         let slots = &mut self.slots[stack];
         let start = slots.as_mut_ptr().expose_provenance();
-        let [front, back, limit] =
-            [PADDING, PADDING + length, slots.len()].map(|index| (start + index * SLOT) as Address);
-        self.ends[stack] = Ends { front, back, limit };
+        let address_of = |index: usize| (start + index * SLOT) as Address;
+        self.ends[stack] = Ends {
+            front: address_of(PADDING),
+            back: address_of(PADDING + length),
+            limit: address_of(slots.len()),
+        };
     }
 
+    /// From the address of a slot to its index.
     #[inline]
     fn index(&self, stack: usize, address: Address) -> usize {
         (address as usize - self.slots[stack].as_ptr().addr()) / SLOT
@@ -120,9 +132,9 @@ impl Stacks {
     }
 
     /// Takes over from optimised code, which has held the back and the values just before it.
-    pub fn restore(&mut self, stack: usize, back: Address, top: &[i64]) {
+    pub fn restore(&mut self, stack: usize, back: Address, cached: &[i64]) {
         let end = self.index(stack, back);
-        self.slots[stack][end - top.len()..end].copy_from_slice(top);
+        self.slots[stack][end - cached.len()..end].copy_from_slice(cached);
         self.ends[stack].back = back;
     }
 

@@ -1,7 +1,17 @@
 //! The templates of memory. Only the low array is reached directly.
 //!
 //! Compiled programs keep their variables at fixed addresses. So a constant in a register that is about to
-//! serve as a pointer is only remembered, and becomes part of the access.
+//! serve as a pointer is only remembered, and becomes part of the access:
+//!
+//! ```text
+//!   p = 5               nothing
+//!   a = [p]             check that LENGTH is at least 10, then a = ARRAY[5]
+//!   p = 9               nothing
+//!   [p] = a             ARRAY[9] = a
+//!   jump to L           p = 9, then jump to L
+//! ```
+//!
+//! Writing such a constant to its register after all is called *settling* it.
 
 use super::{ARRAY, CELL, LENGTH, Writer, home};
 use crate::backend::template::{Assembler, Condition, Instructions, Memory, Reg};
@@ -45,8 +55,10 @@ impl Pointer {
 }
 
 impl Writer<'_, '_> {
+    /// It also forgets that a pointer has been checked.
     pub(super) fn settle_pointer(&mut self) {
-        std::mem::replace(&mut self.pointer, Pointer::Unknown).settle(self.piece.asm);
+        self.pointer.settle(self.piece.asm);
+        self.pointer = Pointer::Unknown;
     }
 
     /// The register and the address, if the first instruction sets a pointer that the second uses.
@@ -59,14 +71,15 @@ impl Writer<'_, '_> {
         };
         let is_pointer = self.code.instructions()[pc_of_second].pointers().any(|pointer| pointer == register);
         // An address in fixed memory may be that of a register.
-        (is_pointer && home(register).is_some() && self.code.parts.memory.size.is_none())
-            .then_some((register, address))
+        let is_sparse = self.code.parts.memory.size.is_none();
+        (is_pointer && is_sparse && home(register).is_some()).then_some((register, address))
     }
 
     /// Returns whether the instruction only sets a pointer, and has been dealt with by remembering that.
     #[inline]
     pub(super) fn defer_pointer(&mut self, instruction: Instruction) -> bool {
         let Some((register, address)) = self.fixed_address(instruction, self.pc + 1) else { return false };
+        // An earlier constant in the same register is overwritten, so it need never be settled.
         self.pointer.forget(register);
         self.settle_pointer();
         self.pointer = Pointer::Constant(register, address);
@@ -98,12 +111,14 @@ impl Writer<'_, '_> {
             self.leave_if(Condition::AboveOrEqual, address, LENGTH.into());
             self.leave_if_mapped(address);
         }
+        // A constant in another register must stay remembered until it is settled.
         if !matches!(self.pointer, Pointer::Constant(..)) {
             self.pointer = Pointer::Checked(pointer);
         }
         Memory { base: ARRAY, index: Some(address), offset: 0 }
     }
 
+    /// The interpreter deals with any address from the lowest mapped one to the highest.
     fn leave_if_mapped(&mut self, address: Reg) {
         let mapped = self.code.parts.memory.mapped_addresses();
         if !mapped.is_empty() {

@@ -1,20 +1,28 @@
 //! The templates of the register machine.
 //!
-//! Its first six registers live in the processor's, so most instructions become one or two of the processor's.
-//! The other near ones stay in the context. Each template makes all its checks before it changes anything, so
-//! that the interpreter can run the instruction from its start.
+//! Its first six registers are *quick*: each has a *home* in one of the processor's. So most instructions become
+//! one or two of the processor's. The other near registers stay in the context.
+//!
+//! A template has only the usual case. It makes all its checks before it changes anything, so that for a *rare
+//! case* the interpreter can run the instruction from its start. With `a` and `p` quick, `a = a + [p]` is:
+//!
+//! ```text
+//!   if p >= LENGTH, taken as unsigned, go to the rare case
+//!   SECOND = ARRAY[p]
+//!   a = a + SECOND
+//! ```
 
 mod arithmetic;
+mod jumps;
 mod memory;
 mod stacks;
 
 use memory::Pointer;
 
-use super::bytecode::{Instruction, TableEntry};
-use super::frontend::{LOW_ARRAY, LOW_LENGTH, REGISTER_BITS, STORED_BITS};
+use super::bytecode::{Instruction, LAST_ASCII};
 use super::machine::{Machine, QUICK_REGISTERS};
-use super::searches::Search;
-use super::{Code, Operand, Operation, Register, Stack, Target, Word};
+use super::state::{LOW_ARRAY, LOW_LENGTH, REGISTER_BITS, STORED_BITS};
+use super::{Code, Operand, Register, Stack, Target, Word};
 use crate::backend::template::{self, Arithmetic, Assembler, Condition, Instructions, Label, Memory, Reg};
 use crate::engine::template::{Need, Piece, Templated};
 use crate::ir::Type;
@@ -30,6 +38,7 @@ const STORED: Reg = Reg::GENERAL[QUICK_REGISTERS + 2];
 const FIRST: Reg = Reg::GENERAL[QUICK_REGISTERS + 3];
 const SECOND: Reg = Reg::TEMPORARY;
 
+/// `None` if the register is not quick.
 fn home(register: Register) -> Option<Reg> {
     Reg::GENERAL[..QUICK_REGISTERS].get(register.index()).copied()
 }
@@ -38,13 +47,15 @@ impl Machine<'_> {
     /// Each quick register's home, and its place in the context.
     fn quick_registers(&self) -> impl Iterator<Item = (Reg, Memory)> {
         let word = self.code.word;
-        self.code
-            .registers()
-            .map_while(move |register| Some((home(register)?, Memory::field(word.field(register)))))
+        let places = move |register| Some((home(register)?, Memory::field(word.field(register))));
+        self.code.registers().map_while(places)
     }
 }
 
-// SAFETY: each template checks its accesses, by the rules at the top of frontend.rs.
+// SAFETY: the templates keep to the rules at the top of state.rs. They reach only the low array, after comparing the
+// address with `LENGTH`, and only stacks with a fixed number, after comparing their ends. They also read the tables
+// of switches and searches, after comparing the index with the length. Those belong to the `Code`, which never
+// changes them and outlives its native code.
 #[allow(unsafe_code)]
 unsafe impl Templated for Machine<'_> {
     fn write_templates(&self, piece: &mut Piece<'_>, _: Spot) {
@@ -70,6 +81,7 @@ unsafe impl Templated for Machine<'_> {
     }
 
     fn store_state(&self, asm: &mut Assembler) {
+        // A narrow region may come next, and will look at the bits of all registers together.
         asm.copy(CELL, FIRST, 0.into());
         for (home, field) in self.quick_registers() {
             asm.store(self.code.word.ty(), field, home.into());
@@ -80,6 +92,7 @@ unsafe impl Templated for Machine<'_> {
     }
 }
 
+/// It goes through the instructions of one chunk, in order.
 struct Writer<'a, 'p> {
     code: &'a Code,
     /// The type of a word.
@@ -101,15 +114,19 @@ impl Writer<'_, '_> {
         while self.pc < end {
             self.piece.locate(self.pc);
             if needs_label || self.code.jumps_to[self.pc] > 0 {
+                // Other paths come in here, so nothing that this one has learnt may be kept.
                 self.settle_pointer();
                 self.piece.label(self.pc.into());
                 self.checked_length = 0;
-                searches.get(&self.pc).into_iter().for_each(|search| self.skip_search(search));
+                if let Some(search) = searches.get(&self.pc) {
+                    self.skip_search(search);
+                }
             }
             self.rare_case = None;
             needs_label = self.write();
             self.pc += 1;
         }
+        // The next chunk's code is elsewhere.
         if end < self.code.instructions().len() {
             self.settle_pointer();
             self.piece.jump_forward(end.into());
@@ -128,6 +145,7 @@ impl Writer<'_, '_> {
         }
         if !self.has_template(instruction) {
             self.settle_pointer();
+            // The interpreter runs this one, and comes back at the next.
             self.piece.leave(self.pc.into(), Need::OneStep);
             return true;
         }
@@ -166,16 +184,21 @@ impl Writer<'_, '_> {
             Some(Target::Byte | Target::Character) | None => true,
         };
         let is_easy = match instruction {
+            // A template checks for one byte of input.
             Instruction::Compute(_, _, Operand::Input, Operand::Input) => false,
+            // It divides only by a positive number.
             Instruction::Compute(_, operation, _, Operand::Constant(..=0)) => !operation.divides(),
             Instruction::Invoke(..) | Instruction::Fault(_) | Instruction::End => false,
             _ => !matches!(instruction.stack(), Some(Stack::Numbered(_))),
         };
-        is_easy && has_easy_target && (!has_far_registers || instruction.operands().all(is_near))
+        let has_easy_operands = || !has_far_registers || instruction.operands().all(is_near);
+        is_easy && has_easy_target && has_easy_operands()
     }
 
+    /// Where to jump to leave the current instruction to the interpreter.
     fn rare_case(&mut self) -> Label {
-        let (pc, pointer) = (self.pc, self.pointer);
+        let pc = self.pc;
+        let pointer = self.pointer;
         *self.rare_case.get_or_insert_with(|| {
             self.piece.rarely(|piece| {
                 pointer.settle(piece.asm);
@@ -184,81 +207,10 @@ impl Writer<'_, '_> {
         })
     }
 
-    /// Compares two words.
+    /// Goes to the rare case if two words compare so.
     fn leave_if(&mut self, condition: Condition, a: Reg, b: template::Operand) {
         let rare_case = self.rare_case();
         self.piece.asm.branch(condition, self.ty, a, b, rare_case);
-    }
-
-    /// A comparison whose result only the next instruction reads, to jump on it, becomes one branch. Returns
-    /// whether this is one.
-    #[inline]
-    fn write_comparison_and_jump(&mut self, instruction: Instruction) -> bool {
-        let Instruction::Compute(
-            Target::Register(flag),
-            Operation::Compare(comparison),
-            x @ Operand::Register(_),
-            y @ (Operand::Register(_) | Operand::Constant(_)),
-        ) = instruction
-        else {
-            return false;
-        };
-        let next = self.pc + 1;
-        let Some([if_clear, if_set]) = self.code.jump_on_flag(next, flag) else { return false };
-        let jumps_if_set = if_clear == next + 1;
-        let target = if jumps_if_set { if_set } else { if_clear };
-        let is_only_way_in = self.piece.ops.contains(&next) && self.code.jumps_to[next] == 0;
-        if !is_only_way_in
-            || if_clear == if_set
-            || !self.has_template(instruction)
-            || self.code.may_read(flag, target)
-        {
-            return false;
-        }
-        self.settle_pointer();
-        let (x, y) = self.read_numbers(x, y);
-        self.pc = next;
-        let condition = arithmetic::condition_of(comparison);
-        self.jump_if(if jumps_if_set { condition } else { condition.negated() }, x, y, target);
-        // Where the jump is not taken, the result of the comparison is known.
-        if self.code.may_read(flag, next + 1) {
-            self.set(flag, i64::from(!jumps_if_set).into());
-        }
-        true
-    }
-
-    fn jump_if(&mut self, condition: Condition, x: Reg, y: template::Operand, target: usize) {
-        if target > self.pc {
-            let label = self.piece.forward(target.into());
-            self.piece.asm.branch(condition, self.ty, x, y, label);
-        } else {
-            let ended = self.piece.asm.new_label();
-            self.piece.asm.branch(condition.negated(), self.ty, x, y, ended);
-            self.piece.jump_back(target.into());
-            self.piece.asm.bind(ended);
-        }
-    }
-
-    /// Goes through the table if that has the value, and else runs on into the search that it stands for.
-    fn skip_search(&mut self, search: &Search) {
-        if search.register.is_near() {
-            let not_in_table = self.piece.asm.new_label();
-            self.jump_through(&search.table, search.register, search.lowest, not_in_table);
-            self.piece.asm.bind(not_in_table);
-        }
-    }
-
-    /// The first entry is for the value `lowest`.
-    fn jump_through(&mut self, table: &[TableEntry], index: Register, lowest: i32, not_in_table: Label) {
-        self.piece.poll(self.pc.into());
-        let index = self.get(index, FIRST);
-        let asm = &mut *self.piece.asm;
-        asm.compute(Arithmetic::Subtract, self.ty, FIRST, index, lowest.into());
-        asm.branch(Condition::AboveOrEqual, self.ty, FIRST, (table.len() as i64).into(), not_in_table);
-        // The program outlives its code, and never changes a table.
-        asm.copy(Type::I64, SECOND, (table.as_ptr().expose_provenance() as i64).into());
-        asm.load(Type::I32, FIRST, Memory { base: SECOND, index: Some(FIRST), offset: 0 });
-        self.piece.jump_through_table(FIRST);
     }
 
     /// Loads the register into `spare` if it has no home.
@@ -277,7 +229,8 @@ impl Writer<'_, '_> {
         self.pointer.forget(register);
     }
 
-    /// Loads the operand into `spare` if it is in memory. Input is not consumed yet.
+    /// Loads the operand into `spare` if it is in memory. For input, the cursor must be in `FIRST`, and the byte is
+    /// not consumed yet.
     fn read(&mut self, operand: Operand, spare: Reg) -> template::Operand {
         match operand {
             Operand::Register(register) => match self.pointer.constant_in(register) {
@@ -287,7 +240,8 @@ impl Writer<'_, '_> {
             Operand::Constant(value) => value.into(),
             Operand::Cell(pointer) => {
                 // `spare` may be a register that the instruction must not change before its check.
-                let cell = self.cell(pointer, if spare == SECOND { SECOND } else { FIRST });
+                let spare_for_address = if spare == SECOND { SECOND } else { FIRST };
+                let cell = self.cell(pointer, spare_for_address);
                 self.piece.asm.load(CELL, spare, cell);
                 spare.into()
             }
@@ -298,6 +252,7 @@ impl Writer<'_, '_> {
         }
     }
 
+    /// It puts a constant in `FIRST`.
     fn in_register(&mut self, value: template::Operand) -> Reg {
         match value {
             template::Operand::Reg(register) => register,
@@ -324,6 +279,7 @@ impl Writer<'_, '_> {
         (self.in_register(x), y)
     }
 
+    /// The template of a `Copy` or a `Compute`.
     fn assign(&mut self, instruction: Instruction) {
         let reads_input = instruction.reads_input();
         if reads_input {
@@ -354,13 +310,13 @@ impl Writer<'_, '_> {
             }
             _ => self.print(target, value),
         }
+        // Only now can no check fail, which would have the interpreter read the byte again.
         if reads_input {
             self.piece.consume_input(1);
         }
     }
 
     fn print(&mut self, target: Target, value: template::Operand) {
-        const LAST_ASCII: i32 = 0x7f;
         self.leave_unless_small(value);
         let byte = self.in_register(value);
         if target == Target::Character {

@@ -6,9 +6,9 @@ use super::{FIRST, SECOND, Writer};
 use crate::backend::template::{Arithmetic, Condition, Instructions, Memory};
 use crate::ir::Type;
 use crate::vm::bytecode::Instruction;
-use crate::vm::frontend::STACKS;
 use crate::vm::machine::seen;
 use crate::vm::stacks::{Ends, SLOT};
+use crate::vm::state::STACKS;
 use crate::vm::{Register, Stack};
 
 impl Writer<'_, '_> {
@@ -21,6 +21,7 @@ impl Writer<'_, '_> {
         let limit = end(offset_of!(Ends, limit));
         let slot = SLOT as i32;
 
+        // `SECOND` points to the table of ends, and `FIRST` holds the back as it was before the instruction.
         self.piece.asm.load(Type::I64, SECOND, Memory::field(STACKS));
         self.piece.asm.load(Type::I64, FIRST, back);
         match instruction {
@@ -47,7 +48,7 @@ impl Writer<'_, '_> {
                 let target = self.piece.forward(label.pc().into());
                 self.piece.asm.branch_on_memory(Condition::Equal, Type::I64, front, FIRST.into(), target);
             }
-            // The interpreter notes the jump for the optimiser.
+            // Any other `JumpIfEmpty` leaves the jump to the interpreter, which notes it for the optimiser.
             _ => self.leave_if_back_is(front),
         }
     }
@@ -57,6 +58,7 @@ impl Writer<'_, '_> {
         self.piece.asm.branch_on_memory(Condition::Equal, Type::I64, end, FIRST.into(), rare_case);
     }
 
+    /// Moves the value in a slot to a register.
     fn take(&mut self, target: Register, slot: Memory) {
         self.piece.asm.load(Type::I64, FIRST, slot);
         self.set(target, FIRST.into());

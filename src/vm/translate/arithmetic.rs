@@ -1,5 +1,6 @@
 //! Arithmetic. Exact integers are done in 64 bits, behind guards that they are small and stay so.
 
+use super::branches::Condition;
 use super::{Then, Translator};
 use crate::ir::{Binary, Builder, Cause, Cmp, Reason, Type, Value};
 use crate::vm::machine::seen;
@@ -9,7 +10,7 @@ const NEGATIVE: &Reason = &Reason::new("negative-value", Cause::Profile);
 const LONG: &Reason = &Reason::new("long-division", Cause::Profile);
 const OVERFLOW: &Reason = &Reason::new("overflow", Cause::Profile);
 
-/// The least number that does not fit 32 bits.
+/// The least positive number that does not fit 32 bits with a sign.
 const HALF_WORD_END: i64 = 1 << 31;
 
 pub fn cmp_of(comparison: Comparison) -> Cmp {
@@ -92,8 +93,8 @@ impl Translator<'_> {
     /// With its signs guarded, a division by a constant is a mask or a multiplication. One by a variable takes
     /// many processors far longer in 64 bits than in 32.
     fn divide_naturals(&mut self, binary: Binary, x: Value, y: Value) -> Value {
-        let is_short =
-            self.ty == Type::I64 && self.ir.range(y).constant().is_none() && !self.has_seen(seen::LONG);
+        let is_variable = self.ir.range(y).constant().is_none();
+        let is_short = self.ty == Type::I64 && is_variable && !self.has_seen(seen::LONG);
         if is_short {
             self.guard_below(x, HALF_WORD_END, LONG);
             self.guard_below(y, HALF_WORD_END, LONG);
@@ -101,7 +102,8 @@ impl Translator<'_> {
         self.guard(Cmp::Ge, x, 0.into(), NEGATIVE);
         self.guard(Cmp::Gt, y, 0.into(), NEGATIVE);
         let ty = if is_short { Type::I32 } else { self.ty };
-        let [x, y] = [x, y].map(|operand| self.ir.convert(self.ty, ty, operand));
+        let x = self.ir.convert(self.ty, ty, x);
+        let y = self.ir.convert(self.ty, ty, y);
         let result = self.ir.binary(binary, ty, x, y);
         self.ir.convert(ty, self.ty, result)
     }
@@ -125,6 +127,7 @@ impl Translator<'_> {
         let binary = binary_of(operation);
         let x = self.read(x);
         let y = self.read(y);
+        // Until it has overflowed once, that is only a side exit.
         if !self.has_seen(seen::JUMPED) {
             self.expect_exit();
             let result = self.ir.checked(binary, Type::I32, x, y, OVERFLOW);
@@ -132,10 +135,12 @@ impl Translator<'_> {
             return Then::Next;
         }
         // In 64 bits it cannot overflow. It fits 32 if dropping the upper half loses nothing.
-        let [x, y] = [x, y].map(|operand| self.sign_extend(operand));
+        let x = self.sign_extend(x);
+        let y = self.sign_extend(y);
         let whole = self.ir.binary(binary, Type::I64, x, y);
         let result = self.ir.convert(Type::I64, Type::I32, whole);
-        let fits = (Cmp::Eq, Type::I64, self.sign_extend(result), whole);
+        let extended = self.sign_extend(result);
+        let fits = Condition { cmp: Cmp::Eq, ty: Type::I64, a: extended, b: whole };
         let next = self.ir.pc + 1;
         let go_on = |this: &mut Self| {
             this.set(target, result);
@@ -144,6 +149,7 @@ impl Translator<'_> {
         self.fork(fits, None, go_on, |this| this.goto(overflow))
     }
 
+    /// The IR's conversion extends with zeros, so this takes two shifts.
     fn sign_extend(&mut self, half: Value) -> Value {
         let width = Value::Const(i32::BITS.into());
         let word = self.ir.convert(Type::I32, Type::I64, half);

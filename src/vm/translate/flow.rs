@@ -1,7 +1,8 @@
-//! Branches, joins, switches and the ways in and out of a region. This is where SSA form is constructed.
+//! Joins, and the ways into and out of a region. This is where SSA form is constructed.
 //!
-//! Where paths meet, a register may have a different value on each. The block there takes it as a parameter,
-//! and each jump passes its own:
+//! In SSA form, each value is defined once. Along one path that is easy, since an assignment only changes which
+//! value a register stands for. Where paths meet, a register may have a different value on each. The block there
+//! takes it as a parameter, and each jump passes its own:
 //!
 //! ```text
 //!   if a > 0: b = 1        b1(): jump b3(1)
@@ -9,20 +10,34 @@
 //!   print b                b3(v7): ... v7 ...
 //! ```
 //!
-//! Every live register becomes a parameter. Those that always get the same value are dropped later.
+//! Blocks are translated in order. A path that jumps forwards waits until its target's turn comes, and by then
+//! all others that lead there are known. A lone path needs no parameters at all.
+//!
+//! That cannot work for the header of a loop, whose last jump is translated after the header itself. So a header
+//! gets its parameters beforehand:
+//!
+//! ```text
+//!       n = 9              jump b1(9, v0)
+//!   L:  n = n - k          b1(v1, v2):          n is now v1, and k is v2
+//!                            v3 = sub v1, v2
+//!       jump to L            jump b1(v3, v2)
+//! ```
+//!
+//! Every live register that the region uses becomes a parameter. One that always gets the same value, as `k`
+//! does, is dropped by a later pass.
+
+use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::arithmetic::cmp_of;
+use super::stacks::Top;
 use super::{Then, Translator, Values};
-use crate::ir::{Cmp, Field, Label, Path, Pointer, Reason, Type, Value};
+use crate::ir::{Field, Label, Path, Pointer, Reason, Type, Value};
+use crate::vm::Register;
 use crate::vm::bytecode::RegisterSet;
-use crate::vm::code::Case;
-use crate::vm::{Comparison, Operand, Register, Word};
 
-/// A side of a branch is cold if the other has been taken so many times as often. The processor predicts such a
-/// branch, so it is quicker than the conditional move that `select` would make of it.
-const COLD_RATIO: u64 = 32;
+/// For each held stack, how many of its values are cached.
+type CacheSizes = SmallVec<[usize; 3]>;
 
 /// How a block is reached.
 pub enum Arrival {
@@ -32,13 +47,13 @@ pub enum Arrival {
     Join(Join),
 }
 
-/// A label, and what its parameters stand for: each live register, and then each held stack.
+/// A label, and what its parameters stand for: each live register, and then the back and the cached values of
+/// each held stack.
 #[derive(Clone)]
 pub struct Join {
     label: Label,
     live: RegisterSet,
-    /// How many cached values each stack has.
-    cached: SmallVec<[usize; 3]>,
+    cached: CacheSizes,
 }
 
 impl Translator<'_> {
@@ -48,27 +63,41 @@ impl Translator<'_> {
         self.hold_stacks();
         let mut entries = Vec::new();
         for (block, approach) in plan.blocks.iter().zip(&plan.approaches) {
-            let arrival = match approach.is_header {
-                true => Arrival::Join(
-                    self.new_join(block.start, self.held.iter().map(|held| held.kept).collect()),
-                ),
-                false => Arrival::Paths(Vec::new()),
+            let arrival = if approach.is_header {
+                let cached = self.held.iter().map(|held| held.kept).collect();
+                Arrival::Join(self.new_join(block.start, cached))
+            } else {
+                Arrival::Paths(Vec::new())
             };
             self.arrivals.push(arrival);
-            entries.extend(approach.is_entry.then_some(block.start));
+            if approach.is_entry {
+                entries.push(block.start);
+            }
         }
         self.enter_region(&entries);
         for (index, block) in plan.blocks.iter().enumerate() {
-            if self.enter_block(index) && block.clone().all(|pc| self.instruction(pc) == Then::Next) {
-                self.goto(block.end);
+            if self.enter_block(index) {
+                self.translate_block(block.clone());
             }
         }
         entries
     }
 
+    fn translate_block(&mut self, block: Range<usize>) {
+        for pc in block.clone() {
+            if self.instruction(pc) == Then::Ended {
+                return;
+            }
+        }
+        self.goto(block.end);
+    }
+
+    /// Starts a path to each entry. If there are several, the context says which to take.
     fn enter_region(&mut self, entries: &[usize]) {
         let initial = self.values.clone();
-        initial.registers.iter().for_each(|&value| self.assume_narrow(value));
+        for &value in &initial.registers {
+            self.assume_narrow(value);
+        }
         if let [only] = *entries {
             self.goto(only);
             return;
@@ -81,7 +110,8 @@ impl Translator<'_> {
         }
     }
 
-    fn resume(&mut self, path: Path, values: Values) {
+    /// Carries on with a path that was set aside.
+    pub(super) fn resume(&mut self, path: Path, values: Values) {
         self.ir.resume(path);
         self.values = values;
     }
@@ -98,24 +128,27 @@ impl Translator<'_> {
                 self.expect_exit();
                 self.ir.poll();
             }
-            Arrival::Paths(paths) => match std::mem::take(paths) {
-                paths if paths.is_empty() => return false,
-                paths => self.merge(pc, paths),
-            },
+            Arrival::Paths(paths) if paths.is_empty() => return false,
+            Arrival::Paths(paths) => {
+                let paths = std::mem::take(paths);
+                self.merge(pc, paths);
+            }
         }
         true
     }
 
-    /// A lone path just carries on, with all that is known on it.
+    /// Joins the paths that have waited for the block at `pc`.
     fn merge(&mut self, pc: usize, mut paths: Vec<(Path, Values)>) {
-        if let [_] = paths[..] {
+        // A lone path just carries on, with all that is known on it.
+        if paths.len() == 1 {
             let (path, values) = paths.remove(0);
             return self.resume(path, values);
         }
         let fewest_cached = |stack: usize| {
             paths.iter().map(|(_, values)| values.stacks[stack].cached.len()).min().unwrap_or(0)
         };
-        let join = self.new_join(pc, (0..self.held.len()).map(fewest_cached).collect());
+        let cached = (0..self.held.len()).map(fewest_cached).collect();
+        let join = self.new_join(pc, cached);
         for (path, values) in paths {
             self.resume(path, values);
             self.jump(&join, pc);
@@ -123,7 +156,7 @@ impl Translator<'_> {
         self.enter_join(&join);
     }
 
-    fn new_join(&mut self, pc: usize, cached: SmallVec<[usize; 3]>) -> Join {
+    fn new_join(&mut self, pc: usize, cached: CacheSizes) -> Join {
         let live = self.code.live_registers(pc) & self.used;
         let mut types = vec![self.ty; live.count_ones() as usize];
         for &count in &cached {
@@ -134,8 +167,11 @@ impl Translator<'_> {
         Join { label, live, cached }
     }
 
-    /// The code at a join takes it that its words are narrow or modest, so each way there must make sure.
+    /// Ends the path with a jump that passes its values to the join's parameters.
+    ///
+    /// The code at a join takes it that its words are narrow or usual, so each way there must make sure.
     fn jump(&mut self, join: &Join, target: usize) {
+        // The instruction that jumps is done, so a guard here exits to the target.
         let from = self.ir.pc;
         self.start_instruction(target);
         for (stack, &count) in join.cached.iter().enumerate() {
@@ -145,7 +181,7 @@ impl Translator<'_> {
         for register in Register::among(join.live) {
             let value = self.values.registers[register.index()];
             self.guard_narrow(value);
-            if self.plan.big & register.bit() == 0 {
+            if !register.is_in(self.plan.big) {
                 self.guard_usual(value);
             }
             slots.push(value.into());
@@ -166,29 +202,40 @@ impl Translator<'_> {
         self.ir.jump(&join.label, &slots);
     }
 
+    /// Starts the join's block. From here on, the registers and the held stacks stand for its parameters.
     fn enter_join(&mut self, join: &Join) {
         let mut params = self.ir.enter(&join.label).into_iter().map(|slot| slot.base);
+        // A dead register must not keep a value from one of the paths, which is not defined on the others.
         self.values.registers.fill(Value::Const(0));
         for (register, value) in Register::among(join.live).zip(&mut params) {
             self.values.registers[register.index()] = value;
             self.assume_narrow(value);
-            if self.plan.big & register.bit() == 0 {
+            if !register.is_in(self.plan.big) {
                 self.assume_usual(value);
             }
         }
         for (stack, &count) in join.cached.iter().enumerate() {
             let back = params.next().expect("each stack has its back").into();
             let cached: SmallVec<_> = params.by_ref().take(count).collect();
-            cached.iter().for_each(|&value| self.assume_usual(value));
-            self.values.stacks[stack] = super::stacks::Top { back, cached, least_depth: 0 };
+            for &value in &cached {
+                self.assume_usual(value);
+            }
+            self.values.stacks[stack] = Top { back, cached, least_depth: 0 };
         }
     }
 
+    /// Ends the path, which goes on at `target`.
     pub(super) fn goto(&mut self, target: usize) -> Then {
-        match self.plan.position(target).map(|index| &mut self.arrivals[index]) {
-            None => self.link(target),
-            Some(Arrival::Paths(paths)) => paths.push((self.ir.suspend(), self.values.clone())),
-            Some(Arrival::Join(join)) => {
+        let Some(index) = self.plan.position(target) else {
+            self.link(target);
+            return Then::Ended;
+        };
+        match &mut self.arrivals[index] {
+            Arrival::Paths(paths) => {
+                let path = self.ir.suspend();
+                paths.push((path, self.values.clone()));
+            }
+            Arrival::Join(join) => {
                 let join = join.clone();
                 self.jump(&join, target);
             }
@@ -210,88 +257,5 @@ impl Translator<'_> {
         self.release_stacks();
         let reason = if self.plan.nest.contains(&target) { Reason::BOUNDARY } else { Reason::DONE };
         self.ir.link(reason, target.into(), &fields);
-    }
-
-    /// Ends the path with a branch, and has each side go on as its closure says.
-    pub(super) fn fork(
-        &mut self,
-        (cmp, ty, a, b): (Cmp, Type, Value, Value),
-        counts: Option<[u64; 2]>,
-        if_true: impl FnOnce(&mut Self) -> Then,
-        if_false: impl FnOnce(&mut Self) -> Then,
-    ) -> Then {
-        match self.ir.decide(cmp, a, b) {
-            Some(true) => return if_true(self),
-            Some(false) => return if_false(self),
-            None => {}
-        }
-        let pc = self.ir.pc;
-        let values = self.values.clone();
-        let otherwise = self.ir.branch(cmp, ty, a, b);
-        let [taken, not_taken] = counts.unwrap_or_default();
-        self.ir.weigh(&otherwise, [taken, not_taken]);
-        if taken < not_taken / COLD_RATIO {
-            self.ir.mark_cold();
-        }
-        if_true(self);
-        self.resume(otherwise, values);
-        if not_taken < taken / COLD_RATIO {
-            self.ir.mark_cold();
-        }
-        self.start_instruction(pc);
-        if_false(self)
-    }
-
-    /// Goes to `target` if the comparison holds, and else to the next instruction.
-    pub(super) fn branch(&mut self, (cmp, ty, a, b): (Cmp, Type, Value, Value), target: usize) -> Then {
-        // The earlier side is laid out first: loops usually repeat, and forward jumps usually leave them.
-        let next = self.ir.pc + 1;
-        let (cmp, first, second) =
-            if target < next { (cmp, target, next) } else { (cmp.negated(), next, target) };
-        let counts = self.plan.seen.arrivals(first).zip(self.plan.seen.arrivals(second)).map(Into::into);
-        self.fork((cmp, ty, a, b), counts, |this| this.goto(first), |this| this.goto(second))
-    }
-
-    pub(super) fn compare_and_branch(
-        &mut self,
-        comparison: Comparison,
-        x: Register,
-        y: Operand,
-        target: usize,
-    ) -> Then {
-        let x = self.get(x);
-        let y = self.read(y);
-        self.guard_small(x);
-        self.guard_small(y);
-        // Exact arithmetic has guards. To run both arms without a branch, `select` needs a place for them to exit to.
-        if self.code.word == Word::Exact {
-            self.expect_exit();
-        }
-        self.branch((cmp_of(comparison), self.ty, x, y), target)
-    }
-
-    pub(super) fn switch(&mut self, index: Register) -> Then {
-        let index = self.get(index);
-        let plan = self.plan;
-        let cases: Vec<&Case> = plan.cases(self.ir.pc).collect();
-        self.search(index, &cases)
-    }
-
-    /// A binary search. Unlike a jump through a table, its branches can be settled by what a path knows, as
-    /// when a function has just been called from one place.
-    fn search(&mut self, index: Value, cases: &[&Case]) -> Then {
-        match cases {
-            [] => self.exit(Reason::COLD),
-            [only] => {
-                self.guard(Cmp::Ge, index, i64::from(only.values.start).into(), Reason::COLD);
-                self.guard(Cmp::Lt, index, i64::from(only.values.end).into(), Reason::COLD);
-                self.goto(only.target)
-            }
-            _ => {
-                let (lower, upper) = cases.split_at(cases.len() / 2);
-                let is_lower = (Cmp::Lt, self.ty, index, i64::from(upper[0].values.start).into());
-                self.fork(is_lower, None, |this| this.search(index, lower), |this| this.search(index, upper))
-            }
-        }
     }
 }

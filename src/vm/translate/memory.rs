@@ -3,29 +3,23 @@
 //! An instruction allows only for the parts of memory that it has been seen to use, and exits for any
 //! other. With no second path to rejoin, one check then vouches for every later access to that cell.
 
-use std::mem::offset_of;
-
 use super::Translator;
 use crate::Pass;
 use crate::ir::{Binary, Builder, Cause, Cmp, Field, Pointer, Range, Reason, Type, Value};
-use crate::vm::frontend::{LOW_ARRAY, LOW_LENGTH, State};
 use crate::vm::helpers;
 use crate::vm::machine::seen;
 use crate::vm::memory::{NODE_BITS, Side};
+use crate::vm::state::{HIGH_ARRAY, HIGH_LENGTH, LOW_ARRAY, LOW_LENGTH, NODES, ROOTS};
 
 const CELL: Type = Type::I32;
 
 const BEYOND_ARRAY: &Reason = &Reason::new("beyond-array", Cause::Profile);
 const NEW_MEMORY: &Reason = &Reason::new("new-memory", Cause::Service);
 
-const LOW: [&Field; 2] = [LOW_ARRAY, LOW_LENGTH];
-const HIGH: [&Field; 2] = [
-    &Field::of_state("high-array", offset_of!(State, memory.arrays) + size_of::<usize>()),
-    &Field::of_state("high-length", offset_of!(State, memory.lengths) + size_of::<i32>()),
-];
-const ROOTS: &Field = &Field::of_state("roots", offset_of!(State, memory.roots));
-const NODES: &Field = &Field::of_state("nodes", offset_of!(State, memory.nodes));
+/// It is at index 0 of the high array.
+const LAST_ADDRESS: i32 = i32::MAX;
 
+/// One of the two arrays of memory.
 #[derive(Clone, Copy)]
 pub struct Array {
     base: Value,
@@ -35,18 +29,14 @@ pub struct Array {
 impl Array {
     /// Saying its least length in the IR lets `ranges` drop the checks that the builder cannot.
     pub fn low(ir: &mut Builder, least: usize) -> Self {
-        let Self { base, length } = Self::get(ir, LOW);
-        Self {
-            base,
-            length: if least > 0 {
-                ir.binary(Binary::Max, CELL, length, Value::Const(least as i64))
-            } else {
-                length
-            },
+        let mut array = Self::get(ir, LOW_ARRAY, LOW_LENGTH);
+        if least > 0 {
+            array.length = ir.binary(Binary::Max, CELL, array.length, Value::Const(least as i64));
         }
+        array
     }
 
-    fn get(ir: &mut Builder, [base, length]: [&'static Field; 2]) -> Self {
+    fn get(ir: &mut Builder, base: &'static Field, length: &'static Field) -> Self {
         Self { base: ir.get(base, Type::I64), length: ir.get(length, CELL) }
     }
 }
@@ -77,14 +67,18 @@ impl Translator<'_> {
             self.access(address, Some(value));
         } else {
             self.guard_address(address);
-            self.ir.io_helper(helpers::STORE, &[address, value, Value::Const(self.ir.pc as i64)], CELL, 0);
+            let pc = Value::Const(self.ir.pc as i64);
+            self.ir.io_helper(helpers::STORE, &[address, value, pc], CELL, 0);
         }
     }
 
     /// Exits unless it is the address of a cell, and cannot be that of a register.
     fn guard_address(&mut self, address: Value) {
         let layout = &self.code.parts.memory;
-        let Some(size) = layout.size else { return self.guard(Cmp::Ge, address, 0.into(), Reason::FAULT) };
+        let Some(size) = layout.size else {
+            // Sparse memory has every address that is not negative.
+            return self.guard(Cmp::Ge, address, 0.into(), Reason::FAULT);
+        };
         self.guard_below(address, size as i64, BEYOND_ARRAY);
         let mapped = layout.mapped_addresses();
         if !mapped.is_empty() {
@@ -96,14 +90,14 @@ impl Translator<'_> {
         }
     }
 
+    /// Stores the value if there is one, and else loads.
     fn access(&mut self, address: Value, value: Option<Value>) -> Value {
         let low = Pointer::from(self.low.base);
         let layout = &self.code.parts.memory;
+        let reserved = Range::new(0, self.plan.reserved as i64 - 1);
         match layout.size {
             // The region's entry demands so long an array.
-            None if Range::new(0, self.plan.reserved as i64 - 1).contains(self.ir.range(address)) => {
-                transfer(&mut self.ir, low, address, value)
-            }
+            None if reserved.contains(self.ir.range(address)) => transfer(&mut self.ir, low, address, value),
             None => self.access_sparse(address, value),
             Some(_) if self.has_seen(seen::LOW) => {
                 self.guard_address(address);
@@ -119,30 +113,36 @@ impl Translator<'_> {
         }
     }
 
+    /// Tries each part of memory that the instruction may use, in turn:
+    ///
+    /// | It has used | The order | Any other address |
+    /// |---|---|---|
+    /// | The low array | low | Exits |
+    /// | The high array | high, low | Exits |
+    /// | The tree | low, high, tree | Exits if it is negative, or is written and has no cell |
+    /// | Both of those | high, low, tree | The same |
     fn access_sparse(&mut self, address: Value, value: Option<Value>) -> Value {
         self.expect_exit();
+        let is_store = value.is_some();
         let uses_high = self.has_seen(seen::HIGH);
         let uses_tree = self.has_seen(seen::TREE);
-        let walks = uses_tree || (value.is_none() && self.has_seen(seen::ABSENT));
-        // The arrays to try first. A tree may grow into either, so a walk comes after both.
+        let walks = uses_tree || (!is_store && self.has_seen(seen::ABSENT));
+        // The arrays that get a branch. Either may have grown over a leaf, so a walk comes after both.
         let sides: &[Side] = match (uses_high, walks) {
             (false, false) => &[],
             (true, false) => &[Side::High],
             (true, true) => &[Side::High, Side::Low],
             (false, true) => &[Side::Low, Side::High],
         };
+        // Those branches compare with a sign, and the walk has no check at all.
         if !sides.is_empty() {
             self.guard_address(address);
         }
+
+        // Each path that has made the access, with what it has loaded.
         let mut done = Vec::new();
         for &side in sides {
-            let (array, index) = match side {
-                Side::Low => (self.low, address),
-                Side::High => (
-                    Array::get(&mut self.ir, HIGH),
-                    self.ir.binary(Binary::Sub, CELL, i64::from(i32::MAX).into(), address),
-                ),
-            };
+            let (array, index) = self.locate_in(side, address);
             let beyond = self.ir.branch(Cmp::Lt, CELL, index, array.length);
             if side == Side::High && !uses_high {
                 self.ir.mark_cold();
@@ -154,36 +154,51 @@ impl Translator<'_> {
                 self.ir.mark_cold();
             }
         }
-        let (base, index) = if walks {
-            self.walk(address, value.is_some())
+
+        // The last part has no other to fall back on.
+        let result = if walks {
+            let (nodes, index) = self.walk(address, is_store);
+            transfer(&mut self.ir, nodes.into(), index, value)
         } else {
             self.ir.guard_bounds(CELL, address, self.low.length, BEYOND_ARRAY);
-            (self.low.base, address)
+            transfer(&mut self.ir, self.low.base.into(), address, value)
         };
-        let result = transfer(&mut self.ir, base.into(), index, value);
         done.push((self.ir.suspend(), vec![result.into()]));
-        self.ir.merge(done, &[CELL])[0].base
+        let merged = self.ir.merge(done, &[CELL]);
+        merged[0].base
     }
 
-    /// The array of nodes, and the index of a cell in it.
-    fn walk(&mut self, pointer: Value, writes: bool) -> (Value, Value) {
+    /// The array on one side, and the index that an address would have in it.
+    fn locate_in(&mut self, side: Side, address: Value) -> (Array, Value) {
+        if side == Side::Low {
+            return (self.low, address);
+        }
+        let array = Array::get(&mut self.ir, HIGH_ARRAY, HIGH_LENGTH);
+        let index = self.ir.binary(Binary::Sub, CELL, i64::from(LAST_ADDRESS).into(), address);
+        (array, index)
+    }
+
+    /// Goes down the [tree](crate::vm::memory). Returns the array of nodes, and the index of the cell in that.
+    fn walk(&mut self, address: Value, is_store: bool) -> (Value, Value) {
         self.needs_tree = true;
         let ir = &mut self.ir;
         let roots = ir.get(ROOTS, Type::I64);
         let nodes = ir.get(NODES, Type::I64);
         let bits = Value::Const(NODE_BITS.into());
+        // The index of the entry of a node that the lowest bits of a number pick.
         let within = |ir: &mut Builder, node, number| {
             let offset = ir.binary(Binary::And, CELL, number, ((1 << NODE_BITS) - 1).into());
             ir.binary(Binary::Add, CELL, node, offset)
         };
-        let leaf_number = ir.binary(Binary::Shift, CELL, pointer, bits);
+        let leaf_number = ir.binary(Binary::Shift, CELL, address, bits);
         let branch_number = ir.binary(Binary::Shift, CELL, leaf_number, bits);
         let branch = ir.load(CELL, roots.into(), Some(branch_number));
         let entry = within(ir, branch, leaf_number);
         let leaf = ir.load(CELL, nodes.into(), Some(entry));
-        if writes {
+        // A load may end in the node of zeros. A store needs a real leaf, which only the interpreter can make.
+        if is_store {
             ir.guard(Cmp::Ne, CELL, leaf, 0.into(), NEW_MEMORY);
         }
-        (nodes, within(ir, leaf, pointer))
+        (nodes, within(ir, leaf, address))
     }
 }

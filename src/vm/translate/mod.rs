@@ -8,29 +8,36 @@
 //!   a = a + 1      v3 = add v1, 1          a is now v3
 //! ```
 //!
-//! `flow.rs` deals with the places where paths part and meet, and `snapshot.rs` with the way back to the interpreter.
+//! | File | What it deals with |
+//! |---|---|
+//! | `flow.rs` | The places where paths meet, and the ways into and out of the region |
+//! | `branches.rs` | The places where they part |
+//! | `guards.rs` | The way back to the interpreter |
+//! | `speculation.rs` | What is assumed of the sizes of values |
+//! | `arithmetic.rs`, `memory.rs`, `stacks.rs` | The instructions that use those |
 
 mod arithmetic;
+mod branches;
 mod flow;
+mod guards;
 mod memory;
-mod snapshot;
+mod speculation;
 mod stacks;
 
 use smallvec::SmallVec;
-pub use snapshot::Layout;
+pub use speculation::WIDE;
 
 use super::bytecode::{Instruction, RegisterSet};
-use super::frontend::{Entry, FAR_REGISTERS, REGISTER_BITS, STORED_BITS};
 use super::function::Body;
-use super::machine::{NARROW, seen};
+use super::machine::seen;
 use super::plan::Plan;
+use super::state::{Entry, FAR_REGISTERS};
 use super::{Code, FunctionId, Operand, Register, Target, helpers};
 use crate::Pass;
 use crate::engine::{Job, Translation};
-use crate::ir::{Binary, Builder, Cause, Cmp, Pointer, Reason, Type, Value};
+use crate::ir::{Builder, Cause, Cmp, Pointer, Reason, Type, Value};
 use crate::runtime::integers::MIN_SMALL;
 
-pub const WIDE: &Reason = &Reason::new("wide-value", Cause::Profile);
 /// A function has failed, or has given a big integer.
 const OUTCOME: &Reason = &Reason::new("function-outcome", Cause::Profile);
 
@@ -50,46 +57,40 @@ struct Translator<'a> {
     ir: Builder,
     /// The type of a word.
     ty: Type,
+    /// On the path that is being translated.
     values: Values,
     /// The near registers that the region names, and those of them that it writes.
     used: RegisterSet,
     written: RegisterSet,
+    /// The stacks whose tops are IR values.
     held: Vec<stacks::Held>,
+    /// The low array of memory.
     low: memory::Array,
     /// How each block of the plan is reached.
     arrivals: Vec<flow::Arrival>,
     /// Whether the current instruction has taken its checkpoint.
     has_checkpoint: bool,
+    /// Whether any access walks the tree of memory.
     needs_tree: bool,
-}
-
-/// Narrow code runs only while all values are narrow. Any other code does not check what it stores.
-fn check_or_give_up_narrowness(ir: &mut Builder, is_narrow: bool) {
-    if !is_narrow {
-        return ir.set(STORED_BITS, Type::I32, (-1).into());
-    }
-    for field in [STORED_BITS, REGISTER_BITS] {
-        let bits = ir.get(field, Type::I32);
-        let wide_bits = ir.binary(Binary::And, Type::I32, bits, i64::from(-NARROW).into());
-        ir.refuse_unless(Cmp::Eq, Type::I32, wide_bits, 0.into());
-    }
 }
 
 pub fn translate(code: &Code, plan: &Plan, job: &Job<'_>) -> Translation<Entry> {
     let mut ir = job.builder(plan.start);
-    check_or_give_up_narrowness(&mut ir, plan.is_narrow);
+    speculation::check_or_give_up_narrowness(&mut ir, plan.is_narrow);
+
+    // The region starts by loading all that it will keep as IR values.
     let ty = code.word.ty();
     let written = plan.instructions(code).fold(0, |set, instruction| set | instruction.writes());
     let used = plan.instructions(code).fold(written, |set, instruction| set | instruction.reads());
-    let initial_value = |register: Register| match used & register.bit() {
-        0 => Value::Const(0),
-        _ => ir.get(code.word.field(register), ty),
-    };
-    let registers = code.registers().take(Register::NEAR).map(initial_value).collect();
-    ir.load_cursors([
-        plan.instructions(code).any(Instruction::reads_input),
-        plan.instructions(code).any(Instruction::writes_output),
-    ]);
+    let mut registers = SmallVec::new();
+    for register in code.registers().take(Register::NEAR) {
+        let value =
+            if register.is_in(used) { ir.get(code.word.field(register), ty) } else { Value::Const(0) };
+        registers.push(value);
+    }
+    let reads_input = plan.instructions(code).any(Instruction::reads_input);
+    let writes_output = plan.instructions(code).any(Instruction::writes_output);
+    ir.load_cursors([reads_input, writes_output]);
     let low = memory::Array::low(&mut ir, plan.reserved);
 
     let mut translator = Translator {
@@ -127,6 +128,7 @@ enum Then {
 }
 
 impl Translator<'_> {
+    /// Whether the code must allow for the current instruction's doing any of these things.
     fn has_seen(&self, bits: u8) -> bool {
         self.plan.seen.has(self.ir.pc, bits) || !self.job.runs(Pass::Speculate)
     }
@@ -175,10 +177,11 @@ impl Translator<'_> {
 
     fn far_address(&mut self, register: Register) -> Pointer {
         let registers = self.ir.get(FAR_REGISTERS, Type::I64);
-        Pointer { base: registers, offset: (register.index() - Register::NEAR) as i32 * Type::I64.bytes() }
+        let index = (register.index() - Register::NEAR) as i32;
+        Pointer { base: registers, offset: index * Type::I64.bytes() }
     }
 
-    /// Registers that are not near, and stacks, take a whole word for each value.
+    /// Far registers and stacks take a whole word for each value.
     fn load_word(&mut self, from: Pointer) -> Value {
         let word = self.ir.load(Type::I64, from, None);
         self.ir.convert(Type::I64, self.ty, word)
@@ -251,14 +254,17 @@ impl Translator<'_> {
         if !self.has_seen(seen::INVOKED) {
             return self.exit(Reason::COLD);
         }
-        let arguments = [i64::from(function.0).into(), self.read(x), self.read(y)];
-        let is_unused = target.is_near() && self.code.live_registers(self.ir.pc + 1) & target.bit() == 0;
+        let x = self.read(x);
+        let y = self.read(y);
+        let arguments = [i64::from(function.0).into(), x, y];
+        let is_unused = target.is_near() && !target.is_in(self.code.live_registers(self.ir.pc + 1));
         let result = match self.code.parts.functions[function.0 as usize].body {
             Body::Reading(_) if is_unused => return Then::Next,
             Body::Reading(_) => self.ir.helper(helpers::INVOKE_READING, &arguments, self.ty),
             Body::Writing(_) => self.ir.helper(helpers::INVOKE_WRITING, &arguments, self.ty),
             Body::General(_) => {
                 let word = self.ir.io_helper(helpers::INVOKE, &arguments, Type::I64, i64::MIN);
+                // The call cannot be made twice, so this guard exits to just after it.
                 self.checkpoint_after_invoking();
                 self.ir.guard(Cmp::Ge, Type::I64, word, MIN_SMALL.into(), OUTCOME);
                 self.ir.convert(Type::I64, self.ty, word)

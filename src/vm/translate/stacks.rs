@@ -8,28 +8,29 @@
 //!   b = pop     cache [3]        b is now v1
 //! ```
 //!
-//! At the head of a loop, the cache has as many values as the loop digs down. It thus carries them from round
-//! to round in registers. Any other stack has its ends loaded and stored by each instruction.
+//! At the head of a loop, the cache has as many values as the loop pops below that depth. It thus carries them
+//! from one iteration to the next in registers. Any other stack has its ends loaded and stored by each instruction.
 
 use std::mem::offset_of;
 
 use smallvec::SmallVec;
 
+use super::branches::Condition;
 use super::{Then, Translator};
 use crate::Pass;
 use crate::ir::{Binary, Cause, Cmp, Pointer, Reason, Type, Value};
 use crate::vm::Stack;
 use crate::vm::bytecode::Instruction;
-use crate::vm::frontend::STACKS;
 use crate::vm::machine::seen;
+use crate::vm::snapshot::HOLDABLE;
 use crate::vm::stacks::{self, Ends, PADDING};
+use crate::vm::state::STACKS;
 
-/// The stack of calls, and a language's first two.
-pub const HOLDABLE: usize = 3;
 /// A snapshot's layout has room to count this many.
 const MOST_CACHED: usize = 12;
 const SLOT: i32 = stacks::SLOT as i32;
 
+// The offset of each end.
 const FRONT: i32 = offset_of!(Ends, front) as i32;
 const BACK: i32 = offset_of!(Ends, back) as i32;
 const LIMIT: i32 = offset_of!(Ends, limit) as i32;
@@ -46,7 +47,7 @@ pub struct Held {
     limit: Value,
 }
 
-/// What changes.
+/// What changes as it is pushed and popped.
 #[derive(Clone)]
 pub struct Top {
     pub back: Pointer,
@@ -57,13 +58,16 @@ pub struct Top {
 }
 
 impl Translator<'_> {
+    /// Chooses the stacks to hold, and loads their ends.
     pub(super) fn hold_stacks(&mut self) {
         for number in 0..HOLDABLE.min(self.code.parts.stacks.len()) {
             let stack = Stack::Fixed(number as u8);
             if self.job.runs(Pass::Cache) && self.can_hold(stack) {
                 let ends = self.ends(stack);
-                let [front, back, limit] = [FRONT, BACK, LIMIT].map(|end| self.load_end(ends, end));
-                self.held.push(Held { number, kept: self.deepest_dig(stack), front, limit });
+                let front = self.load_end(ends, FRONT);
+                let back = self.load_end(ends, BACK);
+                let limit = self.load_end(ends, LIMIT);
+                self.held.push(Held { number, kept: self.deepest_pop(stack), front, limit });
                 self.values.stacks.push(Top { back: back.into(), cached: SmallVec::new(), least_depth: 0 });
             }
         }
@@ -72,16 +76,17 @@ impl Translator<'_> {
     /// The region must use it, and only by its own number and at its back.
     fn can_hold(&self, stack: Stack) -> bool {
         let gets_in_the_way = |instruction: Instruction| match instruction.stack() {
+            // A computed number may be that of any stack but the one of calls.
             Some(Stack::Numbered(_)) => stack != Stack::Fixed(Stack::CALLS),
             other => other == Some(stack) && matches!(instruction, Instruction::Dequeue(..)),
         };
         let instructions = || self.plan.instructions(self.code);
-        instructions().any(|instruction| instruction.stack() == Some(stack))
-            && !instructions().any(gets_in_the_way)
+        let is_used = instructions().any(|instruction| instruction.stack() == Some(stack));
+        is_used && !instructions().any(gets_in_the_way)
     }
 
     /// How far pops go below the depth at the head of a loop. Reading the blocks in order is a good enough guess.
-    fn deepest_dig(&self, stack: Stack) -> usize {
+    fn deepest_pop(&self, stack: Stack) -> usize {
         let mut depth: isize = 0;
         let mut lowest = 0;
         for (block, approach) in self.plan.blocks.iter().zip(&self.plan.approaches) {
@@ -97,6 +102,7 @@ impl Translator<'_> {
                 lowest = lowest.min(depth);
             }
         }
+        // The values are loaded even if the stack has none.
         lowest.unsigned_abs().min(PADDING)
     }
 
@@ -136,19 +142,26 @@ impl Translator<'_> {
         self.ir.guard(cmp, Type::I64, back, bound, reason);
     }
 
+    /// The address of a held stack's value. The newest is at depth 1.
+    fn slot(&self, held: usize, depth: usize) -> Pointer {
+        self.values.stacks[held].back.plus(-SLOT * depth as i32)
+    }
+
     /// Loads more values into a held stack's cache. The padding makes that safe, however few it has.
     pub(super) fn cache_at_least(&mut self, held: usize, count: usize) {
-        for depth in self.values.stacks[held].cached.len() + 1..=count {
-            let value = self.load_word(self.values.stacks[held].back.plus(-SLOT * depth as i32));
+        let cached = self.values.stacks[held].cached.len();
+        for depth in cached + 1..=count {
+            let value = self.load_word(self.slot(held, depth));
             self.values.stacks[held].cached.insert(0, value);
         }
     }
 
-    /// Stores the oldest values of the cache.
+    /// Stores the oldest values of the cache, until no more than `count` are left.
     pub(super) fn cache_at_most(&mut self, held: usize, count: usize) {
-        for depth in (count + 1..=self.values.stacks[held].cached.len()).rev() {
+        let cached = self.values.stacks[held].cached.len();
+        for depth in (count + 1..=cached).rev() {
             let value = self.values.stacks[held].cached.remove(0);
-            self.store_word(self.values.stacks[held].back.plus(-SLOT * depth as i32), value);
+            self.store_word(self.slot(held, depth), value);
         }
     }
 
@@ -184,22 +197,26 @@ impl Translator<'_> {
             return (self.values.stacks[held].back, self.held[held].front);
         }
         let ends = self.ends(stack);
-        (self.load_end(ends, BACK).into(), self.load_end(ends, FRONT))
+        let back = self.load_end(ends, BACK);
+        let front = self.load_end(ends, FRONT);
+        (back.into(), front)
     }
 
-    /// Exits if the stack is empty. Returns its two ends.
-    fn guard_value(&mut self, stack: Stack) -> (Pointer, Value) {
+    /// Exits if the stack is empty. Returns its back and its front.
+    fn guard_not_empty(&mut self, stack: Stack) -> (Pointer, Value) {
         let (back, front) = self.back_and_front(stack);
         let held = self.find_held(stack);
         if held.is_none_or(|held| self.values.stacks[held].least_depth == 0) {
             self.guard_back(Cmp::Gt, back, front, EMPTY);
-            held.into_iter().for_each(|held| self.values.stacks[held].least_depth = 1);
+            if let Some(held) = held {
+                self.values.stacks[held].least_depth = 1;
+            }
         }
         (back, front)
     }
 
     pub(super) fn pop(&mut self, stack: Stack) -> Value {
-        let (back, _) = self.guard_value(stack);
+        let (back, _) = self.guard_not_empty(stack);
         let Some(held) = self.find_held(stack) else {
             let value = self.load_word(back.plus(-SLOT));
             let ends = self.ends(stack);
@@ -214,7 +231,8 @@ impl Translator<'_> {
     }
 
     pub(super) fn dequeue(&mut self, stack: Stack) -> Value {
-        let front = Pointer::from(self.guard_value(stack).1);
+        let (_, front) = self.guard_not_empty(stack);
+        let front = Pointer::from(front);
         let value = self.load_word(front);
         let ends = self.ends(stack);
         self.store_end(ends, FRONT, front.plus(SLOT));
@@ -222,12 +240,14 @@ impl Translator<'_> {
     }
 
     pub(super) fn jump_if_empty(&mut self, stack: Stack, target: usize) -> Then {
+        // A guard also serves the pop that mostly follows.
         if !self.has_seen(seen::JUMPED) {
-            self.guard_value(stack);
+            self.guard_not_empty(stack);
             return Then::Next;
         }
         let (back, front) = self.back_and_front(stack);
         let back = self.ir.address(back);
-        self.branch((Cmp::Le, Type::I64, back, front), target)
+        let is_empty = Condition { cmp: Cmp::Le, ty: Type::I64, a: back, b: front };
+        self.branch(is_empty, target)
     }
 }

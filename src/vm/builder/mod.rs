@@ -1,27 +1,30 @@
 //! What a language writes its bytecode with.
+//!
+//! This file declares the state and writes single instructions. `sequences.rs` has what takes several, such as
+//! calls and returns, and `finish.rs` turns the labels into places.
+
+mod finish;
+mod sequences;
 
 use std::ops::Range;
-use std::sync::{Arc, OnceLock};
 
-use super::bytecode::{Instruction, TableEntry};
+use sequences::Returns;
+
+use super::bytecode::Instruction;
 use super::code::{Origin, Parts, Remark, StackInfo};
-use super::{
-    Code, Comparison, Dialect, Function, FunctionId, Label, Operand, Operation, Register, Source, Stack,
-    Target, Word, liveness,
-};
+use super::{Comparison, Function, FunctionId, Label, Operand, Operation, Register, Stack, Target, Word};
 use crate::runtime::system::probe_if_capped;
-use crate::runtime::{Error, Finding, Severity, Stop, try_push, zeroed};
+use crate::runtime::{Finding, Severity, Stop, try_push};
 
 /// These keep every index within its field. The first also bounds the memory that loading takes.
 const MAX_INSTRUCTIONS: usize = 1 << 25;
 const MAX_REGISTERS: usize = 65_000;
-/// A longer text is printed by one call, and not byte by byte.
-const SHORT_TEXT: usize = 8;
 /// Room is made for so many instructions at a time. A lowering also makes small allocations that cannot fail
 /// politely, so each time the builder makes sure that so many bytes are left for those.
 const BATCH: usize = 512;
 const HEADROOM: usize = 1 << 20;
 const HEADROOM_PER_INSTRUCTION: usize = 8;
+/// The `pc` of a label that has not been bound yet.
 const UNBOUND: u32 = u32::MAX;
 
 /// Why the program cannot be loaded after all.
@@ -29,13 +32,6 @@ enum Failure {
     /// It has outgrown a limit, at this command.
     Limit(String, Range<usize>),
     Allocation,
-}
-
-/// The code that all returns share. It jumps to the call whose number is in the register.
-struct Returns {
-    dispatch: Label,
-    register: Register,
-    sites: Vec<Label>,
 }
 
 /// No method can fail. If the program grows too large, the rest is dropped and [`Self::finish`] says so.
@@ -146,7 +142,9 @@ impl Builder {
         let remarks = &mut self.parts.remarks;
         // Errors must not be crowded out by the warnings before them.
         let most = if severity == Severity::Error { 2 * Finding::MOST } else { Finding::MOST };
-        if remarks.len() <= most && !remarks.iter().any(|remark| remark.span == span) {
+        // A lowering may write one command several times.
+        let is_repeated = || remarks.iter().any(|remark| remark.span == span);
+        if remarks.len() <= most && !is_repeated() {
             remarks.push(Remark { severity, span, message: message.to_owned() });
         }
     }
@@ -178,11 +176,13 @@ impl Builder {
     #[inline(always)]
     fn emit(&mut self, instruction: Instruction) {
         debug_assert!(self.is_allowed(instruction), "{instruction:?} is no instruction of this machine");
-        if self.parts.instructions.len().is_multiple_of(BATCH) && !self.make_room() {
+        let starts_batch = self.parts.instructions.len().is_multiple_of(BATCH);
+        if starts_batch && !self.make_room() {
             return;
         }
+        let is_first = std::mem::take(&mut self.is_new_command);
         self.parts.instructions.push(instruction);
-        self.parts.origins.push(Origin::new(self.span.clone(), std::mem::take(&mut self.is_new_command)));
+        self.parts.origins.push(Origin::new(self.span.clone(), is_first));
     }
 
     /// For the next batch of instructions. Returns whether it could.
@@ -191,13 +191,18 @@ impl Builder {
         if self.parts.instructions.len() == MAX_INSTRUCTIONS {
             self.refuse(format!("the program needs more than {MAX_INSTRUCTIONS} instructions"));
         }
-        let Parts { instructions, origins, .. } = &mut self.parts;
-        if self.failure.is_none() {
-            let reserved = instructions.try_reserve(BATCH).and(origins.try_reserve(BATCH));
-            let headroom = HEADROOM + HEADROOM_PER_INSTRUCTION * instructions.len();
-            self.note_allocation(reserved.map_err(|_| Stop::Allocation).and(probe_if_capped(headroom)));
+        if !self.has_failed() {
+            let reserved = self.reserve_batch();
+            self.note_allocation(reserved);
         }
         !self.has_failed()
+    }
+
+    fn reserve_batch(&mut self) -> Result<(), Stop> {
+        let Parts { instructions, origins, .. } = &mut self.parts;
+        instructions.try_reserve(BATCH).map_err(|_| Stop::Allocation)?;
+        origins.try_reserve(BATCH).map_err(|_| Stop::Allocation)?;
+        probe_if_capped(HEADROOM + HEADROOM_PER_INSTRUCTION * instructions.len())
     }
 
     fn is_allowed(&self, instruction: Instruction) -> bool {
@@ -207,8 +212,8 @@ impl Builder {
             || matches!(instruction.target(), Some(Target::Character | Target::ErrorCharacter))
             || matches!(instruction, Instruction::Attempt(..))
             || matches!(instruction, Instruction::Compute(_, operation, ..) if operation.works_on_bits());
-        (is_assignment || !(uses_cell || instruction.reads_input()))
-            && (self.word == Word::Int32 || !needs_32_bits)
+        let needs_assignment = uses_cell || instruction.reads_input();
+        (is_assignment || !needs_assignment) && (self.word == Word::Int32 || !needs_32_bits)
     }
 
     #[inline]
@@ -310,167 +315,5 @@ impl Builder {
 
     pub fn end(&mut self) {
         self.emit(Instruction::End);
-    }
-}
-
-/// What takes several instructions.
-impl Builder {
-    pub fn print(&mut self, text: &[u8]) {
-        if text.len() <= SHORT_TEXT {
-            text.iter().for_each(|&byte| self.copy(Target::Byte, i32::from(byte)));
-            return;
-        }
-        let text = text.to_vec();
-        let print = Function::general("print_text", move |host, _, _| host.io.write_all(&text).map(|()| 0));
-        let print = self.function(print);
-        self.perform(print, 0, 0);
-    }
-
-    /// Prints the value as a byte if it is ASCII, and else leaves it to the function, as its first argument.
-    pub fn print_ascii_or(&mut self, value: Register, function: FunctionId) {
-        const LAST_ASCII: i32 = 0x7f;
-        let [other, done] = self.labels();
-        self.jump_if(value, Comparison::Less, 0, other);
-        self.jump_if(value, Comparison::Greater, LAST_ASCII, other);
-        self.copy(Target::Byte, value);
-        self.jump(done);
-        self.bind(other);
-        self.perform(function, value, 0);
-        self.bind(done);
-    }
-
-    /// Has the code that `write` adds run only if the register does not compare so with the operand.
-    pub fn unless(
-        &mut self,
-        x: Register,
-        comparison: Comparison,
-        y: impl Into<Operand>,
-        write: impl FnOnce(&mut Self),
-    ) {
-        let after = self.label();
-        self.jump_if(x, comparison, y, after);
-        write(self);
-        self.bind(after);
-    }
-
-    fn returns(&mut self) -> &mut Returns {
-        if self.returns.is_none() {
-            self.add_stack_of_calls();
-            self.returns =
-                Some(Returns { dispatch: self.label(), register: self.temporary(), sites: Vec::new() });
-        }
-        self.returns.as_mut().expect("it was just made")
-    }
-
-    /// Jumps to the label, and lets a return come back to here. `--max-depth` limits the calls that wait.
-    pub fn call(&mut self, callee: Label) {
-        let site = self.label();
-        let sites = &mut self.returns().sites;
-        let number = sites.len() as i32;
-        let added = try_push(sites, site);
-        self.note_allocation(added);
-        self.push(Stack::Fixed(Stack::CALLS), number);
-        self.jump(callee);
-        self.bind(site);
-    }
-
-    /// Goes back to after the last call. If none is waiting, it does nothing.
-    pub fn return_if_called(&mut self) {
-        let Returns { dispatch, register, .. } = *self.returns();
-        let no_caller = self.label();
-        self.jump_if_empty(Stack::Fixed(Stack::CALLS), no_caller);
-        self.pop(register, Stack::Fixed(Stack::CALLS));
-        self.jump(dispatch);
-        self.bind(no_caller);
-    }
-}
-
-/// From labels to a graph.
-impl Builder {
-    /// The program ends if it runs past the last instruction.
-    pub fn finish(mut self, source: Source, dialect: impl Dialect) -> Result<Code, Error> {
-        self.is_new_command = false;
-        let last_command = std::mem::replace(&mut self.span, source.text.len()..source.text.len());
-        if let Some(Returns { dispatch, register, sites }) = self.returns.take() {
-            self.end();
-            self.bind(dispatch);
-            self.switch(register, sites);
-        }
-        self.end();
-        match self.failure.take() {
-            Some(Failure::Allocation) => return Err(Error::too_large_to_parse()),
-            Some(Failure::Limit(message, span)) => {
-                let span = if span.is_empty() { last_command } else { span };
-                return Err(source.error(span, message));
-            }
-            None => {}
-        }
-        let graph = self.resolve_labels().map_err(|_| Error::too_large_to_parse())?;
-        let mut code = Code {
-            source,
-            dialect: Arc::new(dialect),
-            word: self.word,
-            longest_nest: graph.nests.iter().map(Range::len).max().unwrap_or(0),
-            tables: graph.tables,
-            jumps_to: graph.jumps_to,
-            nests: graph.nests,
-            named: 0,
-            keeps_dead_registers: false,
-            mapped: self.parts.memory.mapped_registers(),
-            liveness: vec![OnceLock::new(); self.parts.instructions.len().div_ceil(liveness::WINDOW)],
-            parts: self.parts,
-            searches: OnceLock::new(),
-        };
-        let named = code.registers().filter(|register| code.parts.registers[register.index()].is_some());
-        code.named = named.fold(0, |set, register| set | register.bit());
-        Ok(code)
-    }
-
-    fn resolve_labels(&mut self) -> Result<Graph, Stop> {
-        let instructions = &mut self.parts.instructions;
-        let mut graph =
-            Graph { tables: Vec::new(), jumps_to: zeroed(instructions.len())?, nests: Vec::new() };
-        let resolve = |label: Label| {
-            let pc = self.labels[label.0 as usize];
-            assert!(pc != UNBOUND, "a lowering binds every label that it jumps to");
-            Label(pc)
-        };
-        let mut switches = std::mem::take(&mut self.switches).into_iter().peekable();
-        for (pc, instruction) in instructions.iter_mut().enumerate() {
-            if let Some(label) = instruction.label_mut() {
-                *label = resolve(*label);
-                graph.add_jump(pc, label.pc())?;
-            } else if let Some((_, labels)) = switches.next_if(|&(at, _)| at == pc) {
-                for alike in labels.chunk_by(|a, b| a == b) {
-                    graph.add_jump(pc, resolve(alike[0]).pc())?;
-                }
-                let entry = |label| TableEntry::new(resolve(label).pc(), resolve(label).pc() <= pc);
-                graph.tables.push(labels.into_iter().map(entry).collect());
-            }
-        }
-        Ok(graph)
-    }
-}
-
-/// The fields of [`Code`] that describe its jumps.
-struct Graph {
-    tables: Vec<Vec<TableEntry>>,
-    jumps_to: Vec<u32>,
-    nests: Vec<Range<usize>>,
-}
-
-impl Graph {
-    /// Jumps must be added in the order of their sources.
-    fn add_jump(&mut self, from: usize, to: usize) -> Result<(), Stop> {
-        self.jumps_to[to] += 1;
-        if to > from {
-            return Ok(());
-        }
-        // The new nest swallows those that it overlaps, which are all at the end of the list.
-        let mut start = to;
-        while let Some(inner) = self.nests.pop_if(|last| last.end > start) {
-            start = start.min(inner.start);
-        }
-        try_push(&mut self.nests, start..from + 1)
     }
 }
