@@ -30,7 +30,7 @@ pub fn callee(arguments: &[Argument]) -> Option<i32> {
         Argument::Digit(digit) => number.checked_mul(10)?.checked_add(digit.into()),
         _ => None,
     };
-    arguments.iter().try_fold(0, add_digit).filter(|_| !arguments.is_empty())
+    if arguments.is_empty() { None } else { arguments.iter().try_fold(0, add_digit) }
 }
 
 impl Control {
@@ -39,9 +39,12 @@ impl Control {
             Self { skips: skips(&program.commands), known_functions: vec![1], situations: None };
         // Until the first test, loop or call, definitions run in the order in which they stand.
         let mut index = 0;
-        while let Some(command) = program.commands.get(index).filter(|command| !"?!)f".contains(command.name))
+        while let Some(command) = program.commands.get(index)
+            && !"?!)f".contains(command.name)
         {
-            control.known_functions.extend((command.name == '⇒').then_some(index + 1));
+            if command.name == '⇒' {
+                control.known_functions.push(index + 1);
+            }
             index = control.skips[index].map_or(index + 1, |after| after as usize);
         }
         control.situations = control.follow_paths(program);
@@ -61,7 +64,9 @@ impl Control {
             }
             let arguments = program.arguments(command);
             let is_plain = arguments.iter().all(|argument| matches!(argument, Argument::Digit(_)));
-            pending.extend(self.skips[index].map(|after| (after as usize, now)));
+            if let Some(after) = self.skips[index] {
+                pending.push((after as usize, now));
+            }
             let next = match (command.name, now.opener) {
                 ('(' | ')', _) if !is_plain => return None,
                 ('(', _) => Situation { opener: Some(index as u32), ..now },

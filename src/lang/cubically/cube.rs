@@ -78,6 +78,7 @@ static TURNS: LazyLock<[[[Turn; QUARTERS]; LAYERS]; FACES]> = LazyLock::new(|| {
     let nothing = Turn { from: [STICKERS as u8; MOST_MOVED], to: [STICKERS as u8; MOST_MOVED] };
     let mut turns = [[[nothing; QUARTERS]; LAYERS]; FACES];
     for (face, layers) in turns.iter_mut().enumerate() {
+        // Where a quarter turn of the whole cube takes each sticker.
         let next: [usize; STICKERS] =
             std::array::from_fn(|sticker| sticker_at(rotate(point_of(sticker), face)));
         let layer_of = |sticker: usize| (1 - dot(point_of(sticker), AXES[face][0]).signum()) as usize;
@@ -106,10 +107,8 @@ pub fn solve(cells: &mut [i32], _: i32, _: i32) -> i32 {
 
 /// It takes no branch on `count`, which the processor could not predict.
 pub fn turn<const FACE: usize>(cells: &mut [i32], layer: i32, count: i32) -> i32 {
-    let (Some(turns), Some(cube)) = (TURNS[FACE].get(layer as usize), cells.first_chunk_mut::<CELLS>())
-    else {
-        return 0;
-    };
+    let Some(turns) = TURNS[FACE].get(layer as usize) else { return 0 };
+    let Some(cube) = cells.first_chunk_mut::<CELLS>() else { return 0 };
     let turn = &turns[count.unsigned_abs() as usize % QUARTERS];
     let moved = turn.from.map(|from| cube[usize::from(from) % CELLS]);
     for (to, colour) in turn.to.into_iter().zip(moved) {
@@ -139,9 +138,8 @@ pub fn net() -> impl Iterator<Item = (&'static str, impl Iterator<Item = usize>)
 }
 
 pub fn net_lines(cells: &[i32]) -> Vec<String> {
-    net()
-        .map(|(margin, stickers)| stickers.fold(margin.to_owned(), |line, at| line + &cells[at].to_string()))
-        .collect()
+    let digits = |at: usize| cells[at].to_string();
+    net().map(|(margin, stickers)| margin.to_owned() + &stickers.map(digits).collect::<String>()).collect()
 }
 
 /// The faces, with a stroke between each two.

@@ -101,9 +101,11 @@ fn expand(source: &Source, text: &str) -> Result<Vec<u32>, Error> {
             let digits = text[at..].bytes().take_while(u8::is_ascii_digit);
             at += digits.clone().count();
             let error = |message| source.error(start..at, message);
-            let body = bodies.pop().ok_or_else(|| error("this `]` has no `[`"))?..offsets.len();
-            let count = digits
-                .fold(0_usize, |count, digit| count.saturating_mul(10).saturating_add((digit - b'0').into()));
+            let body_start = bodies.pop().ok_or_else(|| error("this `]` has no `[`"))?;
+            let body = body_start..offsets.len();
+            let add_digit =
+                |count: usize, digit: u8| count.saturating_mul(10).saturating_add((digit - b'0').into());
+            let count = digits.fold(0, add_digit);
             let copies =
                 count.checked_sub(1).ok_or_else(|| error("expected a count of at least 1 after `]`"))?;
             let length = body.len().saturating_mul(copies);
@@ -139,14 +141,16 @@ pub fn parse(source: &Source) -> Result<Program, Error> {
             program.arguments.push(argument);
             if let Some(command) = program.commands.last_mut() {
                 command.arguments.end += 1;
-                command.span.end = if command.span.end == start { span.end } else { command.span.end };
+                if command.span.end == start {
+                    command.span.end = span.end;
+                }
             }
             continue;
         }
         // The arguments at the very start are the first command's.
         let end = program.arguments.len() as u32;
-        let command =
-            Command { name, span, arguments: if program.commands.is_empty() { 0 } else { end }..end };
+        let first = if program.commands.is_empty() { 0 } else { end };
+        let command = Command { name, span, arguments: first..end };
         let refused = match name {
             '¶' => Some("`¶` runs input as code, which is not supported"),
             '▦' => Some("`▦` runs a solver, which is not supported"),

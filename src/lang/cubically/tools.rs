@@ -1,7 +1,8 @@
 //! Tools for authors: `explain`, `generate`, and telling Cubically from other text.
 
 use super::control::callee;
-use super::lower::{BACK_TURNS, HALF_TURNS, TURNS};
+use super::cube::FACES;
+use super::lower::{BACK_TURNS, HALF_TURNS, INPUT, NOTEPAD, TURNS};
 use super::parse::{Argument, Command, Program, parse};
 use crate::lang::{Likeness, lowered};
 use crate::vm::Source;
@@ -94,10 +95,12 @@ fn meaning(program: &Program, command: &Command) -> String {
     let shown = arguments.iter().map(show).collect::<Vec<_>>().join(separator);
     match (command.name, turn) {
         (_, Some((turn, how))) => {
-            let part = ["the middle", "the equator", "the standing layer"]
-                .get(turn.wrapping_sub(super::cube::FACES));
-            let part = part.map_or(location(turn as u8), |&part| part.to_owned());
-            format!("turn {part}{how} {}", if how.is_empty() { &shown } else { "" }).trim_end().to_owned()
+            let part = match turn.checked_sub(FACES) {
+                Some(middle) => ["the middle", "the equator", "the standing layer"][middle].to_owned(),
+                None => location(turn as u8),
+            };
+            let counts = if how.is_empty() { &shown } else { "" };
+            format!("turn {part}{how} {counts}").trim_end().to_owned()
         }
         ('f', _) => {
             callee(arguments).map_or("nothing".to_owned(), |number| format!("call function {number}"))
@@ -107,7 +110,10 @@ fn meaning(program: &Program, command: &Command) -> String {
         (')', _) => "repeat the loop".to_owned(),
         ('&', _) => "end".to_owned(),
         ('→' | '←' | '↔', _) => "nothing".to_owned(),
-        (name, _) => pattern(name).replace('#', &location(if "+*^%@?!".contains(name) { 6 } else { 7 })),
+        (name, _) => {
+            let when_bare = if "+*^%@?!".contains(name) { NOTEPAD } else { INPUT };
+            pattern(name).replace('#', &location(when_bare as u8))
+        }
     }
 }
 
@@ -117,10 +123,8 @@ pub fn explain(source: &Source) -> String {
     let mut commands: Vec<&Command> = program.commands.iter().collect();
     commands.sort_by_key(|command| command.span().start);
     commands.dedup_by_key(|command| command.span().start);
-    lowered::table(
-        source,
-        commands.into_iter().map(|command| (command.span(), meaning(&program, command).into())),
-    )
+    let rows = commands.into_iter().map(|command| (command.span(), meaning(&program, command).into()));
+    lowered::table(source, rows)
 }
 
 /// The cube stays solved, so face `n` is worth `9n`. The input register stays at -1.
@@ -128,18 +132,26 @@ pub fn generate(wanted: &[u8]) -> Vec<u8> {
     const HIGHEST_FACE: usize = 5;
     let mut notepad: u8 = 0;
     let print = |&byte: &u8| {
-        let change = i32::from(byte.wrapping_sub(std::mem::replace(&mut notepad, byte)) as i8);
+        // Only the low byte is printed, so the notepad may go either way round.
+        let change = i32::from(byte.wrapping_sub(notepad) as i8);
+        notepad = byte;
+        // The nearest multiple of 9 is made of faces, and the rest of the input register.
         let nines = (change + 4).div_euclid(9);
         let ones = change - 9 * nines;
         let count = nines.unsigned_abs() as usize;
-        let last_face = Some(count % HIGHEST_FACE).filter(|&face| face > 0).map(|face| face.to_string());
-        let faces = HIGHEST_FACE.to_string().repeat(count / HIGHEST_FACE) + &last_face.unwrap_or_default();
-        let terms = [(nines > 0, faces), (ones < 0, "7".repeat(ones.unsigned_abs() as usize))];
-        let terms = terms.into_iter().filter(|(_, locations)| !locations.is_empty());
-        terms
-            .map(|(adds, locations)| format!("{}{locations}", if adds { '+' } else { '-' }))
-            .collect::<String>()
-            + "@"
+        let mut code = String::new();
+        if nines != 0 {
+            code.push(if nines > 0 { '+' } else { '-' });
+            code += &HIGHEST_FACE.to_string().repeat(count / HIGHEST_FACE);
+            if !count.is_multiple_of(HIGHEST_FACE) {
+                code += &(count % HIGHEST_FACE).to_string();
+            }
+        }
+        if ones != 0 {
+            code.push(if ones < 0 { '+' } else { '-' });
+            code += &INPUT.to_string().repeat(ones.unsigned_abs() as usize);
+        }
+        code + "@"
     };
     lowered::generated(wanted.iter().map(print).chain(["\n".to_owned()]))
 }

@@ -41,8 +41,8 @@ pub fn check_room(commands: &[Command]) -> Result<(), Stop> {
 /// The situation before each command that can be reached. `None` if the open loops depend on the path.
 pub fn situations(commands: &[Command], next_braces: &[Option<u32>]) -> Option<Vec<Option<Situation>>> {
     let mut known: Vec<Option<Situation>> = vec![None; commands.len()];
-    let mut pending =
-        vec![(0, Situation { opener: None, depth: 0, may_be_idle: true, may_be_decided: false })];
+    let start = Situation { opener: None, depth: 0, may_be_idle: true, may_be_decided: false };
+    let mut pending = vec![(0, start)];
     while let Some((index, mut now)) = pending.pop() {
         let Some(slot) = known.get_mut(index) else { continue };
         if let Some(before) = *slot {
@@ -52,9 +52,10 @@ pub fn situations(commands: &[Command], next_braces: &[Option<u32>]) -> Option<V
             now.may_be_idle |= before.may_be_idle;
             now.may_be_decided |= before.may_be_decided;
         }
-        if slot.replace(now) == Some(now) {
+        if *slot == Some(now) {
             continue;
         }
+        *slot = Some(now);
         let next = match commands[index].kind {
             Kind::Plain('(') if now.depth == MAX_DEPTH => return None,
             Kind::Plain('(') => Situation { opener: Some(index as u32), depth: now.depth + 1, ..now },
@@ -66,14 +67,15 @@ pub fn situations(commands: &[Command], next_braces: &[Option<u32>]) -> Option<V
             }
             Kind::Plain('{') => {
                 // A false condition goes on after the next `}`, which makes the state idle.
-                if let Some(brace) = next_braces[index].filter(|_| now.may_be_decided) {
-                    pending.push((
-                        brace as usize + 1,
-                        Situation { may_be_idle: true, may_be_decided: false, ..now },
-                    ));
+                if now.may_be_decided
+                    && let Some(brace) = next_braces[index]
+                {
+                    let idle = Situation { may_be_idle: true, may_be_decided: false, ..now };
+                    pending.push((brace as usize + 1, idle));
                 }
                 now
             }
+            // It decides an idle state, and makes a decided one idle.
             Kind::Plain('}') => {
                 Situation { may_be_idle: now.may_be_decided, may_be_decided: now.may_be_idle, ..now }
             }

@@ -13,7 +13,11 @@ fn is_negative(host: &Host<'_>, word: i64) -> bool {
 
 /// `P`.
 pub fn power(host: &mut Host<'_>, base: i64, exponent: i64) -> Result<i64, Stop> {
-    let quickly = || Host::small(Host::small(base)?.checked_pow(u32::try_from(exponent).ok()?)?);
+    let quickly = || {
+        let base = Host::small(base)?;
+        let exponent = u32::try_from(exponent).ok()?;
+        Host::small(base.checked_pow(exponent)?)
+    };
     if let Some(result) = quickly() {
         return Ok(result);
     }
@@ -81,7 +85,12 @@ pub fn read(host: &mut Host<'_>, accumulator: i64, _: i64) -> Result<i64, Stop> 
 
 /// A program with an `@` holds its output.
 pub fn output(host: &mut Host<'_>, bytes: &[u8], is_held: bool) -> Result<i64, Stop> {
-    if is_held { host.hold(bytes) } else { host.io.write_all(bytes) }.map(|()| 0)
+    if is_held {
+        host.hold(bytes)?;
+    } else {
+        host.io.write_all(bytes)?;
+    }
+    Ok(0)
 }
 
 /// `a`. Its second argument says whether the output is held.

@@ -14,11 +14,11 @@ use crate::vm::{
     Builder, Function, FunctionId, Host, Label, Operand, Operation, Register, Source, Stack, Target, Word,
 };
 
-/// The states of conditions. The first two are what a comparison gives.
+/// The state of conditions is what a comparison gives, which is 0 or 1, or else is idle.
 const FALSE: i32 = 0;
 const IDLE: i32 = 2;
 
-/// Where the loops are not known, so is nothing else.
+/// Where the open loops are not known, nothing else is either.
 const UNKNOWN: Situation = Situation { opener: None, depth: 0, may_be_idle: true, may_be_decided: true };
 
 /// The open loops, where they must be tracked as the program runs. Each is its target, and then its number.
@@ -88,13 +88,16 @@ pub fn lower(source: &Source) -> Result<Builder, Error> {
 impl Lowering<'_> {
     fn program(&mut self, situations: Option<&[Option<Situation>]>) {
         self.code.copy(self.state, IDLE);
+        // The first command of the current step.
         let mut first = 0;
         for (index, command) in self.commands.iter().enumerate() {
             if matches!(command.kind, Kind::Operator(_)) || self.code.has_failed() {
                 continue;
             }
             self.code.bind(self.labels[first]);
-            if let Some(situation) = situations.map_or(Some(UNKNOWN), |situations| situations[index]) {
+            // A command that is never reached has no situation, and gets no code.
+            let situation = situations.map_or(Some(UNKNOWN), |situations| situations[index]);
+            if let Some(situation) = situation {
                 self.code.command(self.commands[first].span().start..command.span().end);
                 self.step(&self.commands[first..index], index, situation);
             }
@@ -129,7 +132,8 @@ impl Lowering<'_> {
         match command.kind {
             Kind::Load(name) => Some(self.variable(name).into()),
             Kind::Number => {
-                str::from_utf8(&self.text[command.span()]).ok()?.parse::<i32>().ok().map(Operand::from)
+                let digits = str::from_utf8(&self.text[command.span()]).ok()?;
+                digits.parse().ok().map(Operand::Constant)
             }
             _ => None,
         }
@@ -158,6 +162,7 @@ impl Lowering<'_> {
         self.finish(operators);
     }
 
+    /// Applies the operators of a step, once its command has run.
     fn finish(&mut self, operators: &[Command]) {
         for &operator in operators.iter().rev() {
             self.operate(operator, self.remembered, self.accumulator.into());
@@ -174,6 +179,7 @@ impl Lowering<'_> {
             Kind::Operator('<') => Operation::Compare(Less),
             Kind::Operator('>') => Operation::Compare(Greater),
             Kind::Operator('=') => Operation::Compare(Equal),
+            // What is left is `P`.
             _ if y == Operand::Constant(2) => {
                 return self.code.compute(self.accumulator, Operation::Multiply, x, x);
             }
@@ -250,9 +256,9 @@ impl Lowering<'_> {
             (Kind::Text, false) => return self.code.print(between_backquotes()),
             (Kind::Text, true) => {
                 let text = between_backquotes().to_vec();
-                self.code.function(Function::general("hold_text", move |host, _, _| {
-                    functions::output(host, &text, true)
-                }))
+                let hold =
+                    Function::general("hold_text", move |host, _, _| functions::output(host, &text, true));
+                self.code.function(hold)
             }
             (Kind::Plain('o'), false) => return self.code.copy(Target::Decimal, self.accumulator),
             (Kind::Plain('o'), true) => self.function("hold_number", functions::hold_number),

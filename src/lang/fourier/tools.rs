@@ -14,8 +14,8 @@ pub fn likeness(text: &[u8]) -> Likeness {
     let stores = has_pair(|first, second| first == b'~' && second.is_ascii_alphabetic());
     let is_spelt = line.ends_with(b"a") && line.iter().all(|byte| b"0123456789a+-^v".contains(byte));
     let prints = line.iter().any(|byte| b"oa".contains(byte));
-    let is_likely = (stores && prints)
-        || (is_spelt && has_pair(|first, second| first.is_ascii_digit() && second == b'a'));
+    let prints_number = has_pair(|first, second| first.is_ascii_digit() && second == b'a');
+    let is_likely = (stores && prints) || (is_spelt && prints_number);
     if is_likely && !line.contains(&b'\n') { Likeness::Faint } else { Likeness::None }
 }
 
@@ -61,9 +61,13 @@ pub fn explain(source: &Source) -> String {
 /// Printable ASCII goes in strings, and all else is spelt as numbers.
 pub fn generate(wanted: &[u8]) -> Vec<u8> {
     let is_plain = |byte: &u8| (b' '..=b'~').contains(byte) && *byte != b'`';
-    let piece = |run: &[u8]| match is_plain(&run[0]) {
-        true => format!("`{}`", String::from_utf8_lossy(run)),
-        false => characters::codes(run).map(|code| format!("{code}a")).collect(),
+    let piece = |run: &[u8]| {
+        if is_plain(&run[0]) {
+            format!("`{}`", String::from_utf8_lossy(run))
+        } else {
+            characters::codes(run).map(|code| format!("{code}a")).collect()
+        }
     };
-    lowered::generated(wanted.chunk_by(|a, b| is_plain(a) == is_plain(b)).map(piece).chain(["\n".to_owned()]))
+    let runs = wanted.chunk_by(|a, b| is_plain(a) == is_plain(b));
+    lowered::generated(runs.map(piece).chain(["\n".to_owned()]))
 }

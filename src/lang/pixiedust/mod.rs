@@ -47,8 +47,7 @@ impl Dialect for Pixiedust {
     }
 
     fn golf_text(&self, code: &Code) -> String {
-        text::lines(code.source.text.trim_ascii_end())
-            .map(|line| String::from_utf8_lossy(line) + "\n")
-            .collect()
+        let lines = text::lines(code.source.text.trim_ascii_end());
+        lines.map(|line| String::from_utf8_lossy(line) + "\n").collect()
     }
 }

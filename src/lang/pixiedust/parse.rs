@@ -45,9 +45,13 @@ enum Name {
 
 impl Name {
     fn new(symbols: &[u8]) -> Self {
+        const MOST_SHORT: usize = u64::BITS as usize / 2;
+        // `*`, `+` and `.` are 1, 2 and 3. With no digit 0, names of different lengths differ.
         let digit = |symbol: u8| 1 + u64::from(symbol > b'*') + u64::from(symbol > b'+');
         match symbols.len() {
-            ..=32 => Self::Short(symbols.iter().fold(0, |number, &symbol| number << 2 | digit(symbol))),
+            ..=MOST_SHORT => {
+                Self::Short(symbols.iter().fold(0, |number, &symbol| number << 2 | digit(symbol)))
+            }
             _ => Self::Long(symbols.into()),
         }
     }
@@ -87,8 +91,9 @@ fn trimmed(line: &[u8]) -> &[u8] {
 pub fn parse(source: Source) -> Result<Code, Error> {
     let mut builder = Builder::new(Word::Int32);
     let general = ["a", "b", "c", "d"].map(|name| builder.register(name));
-    let registers =
-        Registers { general, test: builder.register("test"), pointer: builder.register("pointer") };
+    let test = builder.register("test");
+    let pointer = builder.register("pointer");
+    let registers = Registers { general, test, pointer };
     let mut symbols = Symbols { symbols: Vec::new(), count: 0, next: 0, registers };
     // The seed keeps a program from choosing names that collide.
     let mut labels: HashMap<Name, Mention<'_>, _> =
@@ -98,6 +103,7 @@ pub fn parse(source: Source) -> Result<Code, Error> {
         symbols.load(line).map_err(|(message, span)| source.error(source.span_of(&line[span]), message))?;
         builder.command(source.span_of(trimmed(line)));
         let parsed = symbols.line().map_err(|problem| error(&source, line, problem))?;
+        // Only a line that has a label's name gets past this.
         let name = match parsed {
             Line::Blank => continue,
             Line::Copy(target, x) => {
@@ -124,6 +130,7 @@ pub fn parse(source: Source) -> Result<Code, Error> {
             _ => builder.bind(mention.label),
         }
     }
+    // The map is in no order, so the first of the mistakes is found by its place in the text.
     let undefined = labels.into_values().filter(|mention| mention.definition.is_none());
     match undefined.map(|mention| mention.first).min_by_key(|line| line.as_ptr()) {
         Some(jump) => Err(unknown_label(&source, jump)),
@@ -140,7 +147,8 @@ fn label(name: &[u8]) -> String {
     }
 }
 
-/// What each byte is: a symbol, a space, which is 0, or anything else.
+/// What each byte is: a space, a symbol or anything else.
+const SPACE: u8 = 0;
 const SYMBOL: u8 = 1;
 const OTHER: u8 = 2;
 static KINDS: [u8; 256] = {
@@ -148,7 +156,7 @@ static KINDS: [u8; 256] = {
     kinds[b'*' as usize] = SYMBOL;
     kinds[b'+' as usize] = SYMBOL;
     kinds[b'.' as usize] = SYMBOL;
-    kinds[b' ' as usize] = 0;
+    kinds[b' ' as usize] = SPACE;
     kinds
 };
 
@@ -196,7 +204,13 @@ impl Symbols {
         }
         self.count = count;
         self.next = 0;
-        if kinds_seen & OTHER == 0 { Ok(()) } else { find_stray_character(line).map_or(Ok(()), Err) }
+        // Any other byte may still be part of some rarer white space.
+        if kinds_seen & OTHER != 0
+            && let Some(stray) = find_stray_character(line)
+        {
+            return Err(stray);
+        }
+        Ok(())
     }
 
     #[inline]
@@ -238,12 +252,9 @@ impl Symbols {
                     b'+' => Comparison::Less,
                     _ => Comparison::Greater,
                 };
-                Line::Compute(
-                    self.registers.test.into(),
-                    Operation::Compare(comparison),
-                    self.operand()?,
-                    self.operand()?,
-                )
+                let x = self.operand()?;
+                let y = self.operand()?;
+                Line::Compute(self.registers.test.into(), Operation::Compare(comparison), x, y)
             }
             Some(_) => match self.expect("`+` to print, `.` for a label or `*` to jump")? {
                 b'+' => Line::Copy(Target::Character, self.operand()?),
@@ -286,7 +297,7 @@ impl Symbols {
     /// `None` for the start of a literal.
     #[inline(always)]
     fn register(&mut self, what: &str) -> Result<Option<Operand>, Problem> {
-        Ok(Some(Operand::Register(match &[self.expect(what)?, self.expect(what)?] {
+        let register = match &[self.expect(what)?, self.expect(what)?] {
             b"++" => self.registers.general[0],
             b"+." => self.registers.general[1],
             b"+*" => self.registers.general[2],
@@ -296,7 +307,8 @@ impl Symbols {
             b"*." => return Ok(Some(Operand::Cell(self.registers.pointer))),
             b"*+" => return Ok(Some(Operand::Input)),
             _ => return Ok(None),
-        })))
+        };
+        Ok(Some(register.into()))
     }
 
     #[inline(always)]
@@ -304,6 +316,7 @@ impl Symbols {
         match self.register("a register to store to")? {
             Some(Operand::Register(register)) => Ok(Target::Register(register)),
             Some(Operand::Cell(pointer)) => Ok(Target::Cell(pointer)),
+            // What reads the input writes to standard error.
             Some(_) => Ok(Target::ErrorCharacter),
             None => Err(self.problem("expected a register to store to, but `.*` starts a literal", 2)),
         }
@@ -317,8 +330,10 @@ impl Symbols {
         self.literal().map(Operand::Constant)
     }
 
+    /// In binary from the highest bit, with `+` for 1 and `.` for 0.
     fn literal(&mut self) -> Result<i32, Problem> {
-        let (mut value, mut bits) = (0u32, 0);
+        let mut value = 0u32;
+        let mut bits = 0;
         for &symbol in self.rest().iter().take_while(|&&symbol| symbol != b'*') {
             value = value << 1 | u32::from(symbol == b'+');
             bits += 1;

@@ -65,10 +65,16 @@ pub fn generate(output: &[u8]) -> Result<Vec<u8>, Error> {
         format!(".*{}", bits.trim_start_matches('0').replace('0', ".").replace('1', "+"))
     };
     let mut counts: HashMap<char, usize> = HashMap::new();
-    output.chars().for_each(|character| *counts.entry(character).or_default() += 1);
+    for character in output.chars() {
+        *counts.entry(character).or_default() += 1;
+    }
+    // Each use saves a literal for a register's name. Setting the register up takes a line.
     let gain = |(character, count): (char, usize)| {
         let length = literal(character).len();
-        Some(((count * (length - 2)).checked_sub(length + 6)?, character))
+        let saved = count * (length - "++".len());
+        let cost = "*.++".len() + length + "\n".len();
+        // It must gain at least one symbol.
+        Some((saved.checked_sub(cost + 1)?, character))
     };
     let mut gains: Vec<(usize, char)> = counts.into_iter().filter_map(gain).collect();
     gains.sort_unstable_by(|a, b| b.cmp(a));
@@ -102,5 +108,6 @@ pub fn scatter(code: &Code, seed: u64, width: usize) -> impl Iterator<Item = Str
         }
         text + "\n"
     });
-    script_line.map(|line| String::from_utf8_lossy(line).into_owned() + "\n").into_iter().chain(scattered)
+    let script_line = script_line.map(|line| String::from_utf8_lossy(line).into_owned() + "\n");
+    script_line.into_iter().chain(scattered)
 }

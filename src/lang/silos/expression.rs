@@ -32,26 +32,29 @@ fn precedence(operator: char) -> u8 {
 
 /// Rust's own syntax for a double, but for its words such as `inf`. No sign gets here.
 fn number(text: &str) -> Option<f64> {
-    text.starts_with(|first: char| first.is_ascii_digit() || first == '.').then(|| text.parse().ok())?
+    let starts_like_number = text.starts_with(|first: char| first.is_ascii_digit() || first == '.');
+    if starts_like_number { text.parse().ok() } else { None }
 }
 
 /// Cuts off the characters before the next operator or parenthesis.
 fn split_run(text: &str) -> (&str, &str) {
-    text.split_at(
-        text.find(|character| OPERATORS.contains(&character) || "()".contains(character))
-            .unwrap_or(text.len()),
-    )
+    let ends_run = |character| OPERATORS.contains(&character) || "()".contains(character);
+    text.split_at(text.find(ends_run).unwrap_or(text.len()))
 }
 
 /// A term that is no group, and the text after it. `is_first` says that an expression or a group starts here.
 fn term(text: &str, is_first: bool) -> Option<(Item, &str)> {
     if let Some(unsigned) = text.strip_prefix(['+', '-']) {
         let (run, rest) = split_run(unsigned);
-        let size = number(run).filter(|_| is_first && (rest.is_empty() || rest.starts_with(')')))?;
+        // A number may have a sign only if it is all that its expression or group holds.
+        let is_alone = is_first && (rest.is_empty() || rest.starts_with(')'));
+        let size = number(run).filter(|_| is_alone)?;
         return Some((Item::Number(if text.starts_with('-') { -size } else { size }), rest));
     }
     let (run, rest) = split_run(text);
-    let (sign, unsigned) = run.strip_prefix('\\').map_or((1.0, run), |unsigned| (-1.0, unsigned));
+    // Elsewhere, a backslash serves as the minus sign.
+    let sign = if run.starts_with('\\') { -1.0 } else { 1.0 };
+    let unsigned = run.strip_prefix('\\').unwrap_or(run);
     let item = match number(unsigned) {
         Some(size) => Item::Number(sign * size),
         None if unsigned == "rand" => Item::Random(sign),
@@ -63,6 +66,8 @@ fn term(text: &str, is_first: bool) -> Option<(Item, &str)> {
 impl Expression {
     /// The shunting-yard algorithm: an operator waits until one that binds no tighter comes, or its group ends.
     /// It needs no recursion, so parentheses may nest to any depth.
+    ///
+    /// In `a*b+c`, the `*` waits while `b` is read. The `+` then lets it out, which gives `a b * c +`.
     pub fn parse(mut text: &str) -> Option<Self> {
         let mut items = Vec::new();
         let mut waiting = Vec::new();
@@ -71,11 +76,13 @@ impl Expression {
                 waiting.push('(');
                 text = rest;
             }
-            let (item, rest) = term(text, waiting.last().is_none_or(|&last| last == '('))?;
+            let is_first = waiting.last().is_none_or(|&last| last == '(');
+            let (item, rest) = term(text, is_first)?;
             items.push(item);
             let mut rest = rest.chars();
             let operator = loop {
                 let next = rest.next();
+                // A `)` or the end lets out every operator, but no `(`.
                 let binding = next.map_or(0, precedence).max(1);
                 while let Some(operator) = waiting.pop_if(|last| precedence(*last) >= binding) {
                     items.push(Item::Operator(operator));
@@ -93,9 +100,10 @@ impl Expression {
     }
 
     pub fn variables(&self) -> impl Iterator<Item = Variable> {
-        self.0
-            .iter()
-            .filter_map(|item| if let Item::Variable(variable) = *item { Some(variable) } else { None })
+        self.0.iter().filter_map(|&item| match item {
+            Item::Variable(variable) => Some(variable),
+            _ => None,
+        })
     }
 
     /// The result is truncated and clamped, and NaN gives 0.

@@ -1,5 +1,7 @@
 //! The statements that the machine has no instruction for.
 
+use std::ops::Range;
+
 use rand::RngExt;
 
 use crate::runtime::Stop;
@@ -7,6 +9,8 @@ use crate::vm::Host;
 
 /// Where `loadLine` puts its first character.
 const LINE_ADDRESS: usize = 256;
+/// The UTF-16 units that are the first half of a character.
+const HIGH_SURROGATES: Range<i64> = 0xd800..0xdc00;
 
 /// `V ^ X`, which is exact and then clamped.
 pub fn power(_: &[i32], base: i32, exponent: i32) -> i32 {
@@ -61,7 +65,7 @@ pub fn load_line(host: &mut Host<'_>, _: i64, _: i64) -> Result<i64, Stop> {
 
 /// `printChar`. `waiting` is a high surrogate from before, or 0. It returns the one that waits now.
 pub fn write_unit(host: &mut Host<'_>, unit: i64, waiting: i64) -> Result<i64, Stop> {
-    let now_waiting = if (0xd800..0xdc00).contains(&unit) { unit } else { 0 };
+    let now_waiting = if HIGH_SURROGATES.contains(&unit) { unit } else { 0 };
     let units = [(waiting != 0).then_some(waiting), (now_waiting == 0).then_some(unit)];
     for character in char::decode_utf16(units.into_iter().flatten().map(|unit| unit as u16)) {
         host.io.write_all(character.unwrap_or('?').encode_utf8(&mut [0; 4]).as_bytes())?;

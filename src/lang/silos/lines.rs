@@ -24,10 +24,11 @@ pub fn lines(text: &str) -> impl Iterator<Item = (Range<usize>, &str)> {
         let start = text.len() - rest.len();
         let (line, ending) = rest.split_at(rest.find(LINE_ENDS).unwrap_or(rest.len()));
         let end = start + line.len();
-        next = ending
-            .chars()
-            .next()
-            .map(|first| end + if ending.starts_with("\r\n") { 2 } else { first.len_utf8() });
+        next = match ending.chars().next() {
+            Some(_) if ending.starts_with("\r\n") => Some(end + "\r\n".len()),
+            Some(first) => Some(end + first.len_utf8()),
+            None => None,
+        };
         Some((start..end, line))
     })
 }
@@ -40,6 +41,7 @@ pub fn is_comment(line: &str) -> bool {
 pub struct Macros {
     /// Each pattern with its replacement.
     pairs: Vec<(String, String)>,
+    /// The bytes that they have added so far, and that they have read.
     grown: usize,
     read: usize,
 }
@@ -72,12 +74,13 @@ impl Macros {
         while let Some(pattern) = pieces.next() {
             let error = |message| source.error(source.span_of(pattern.as_bytes()), message);
             if pattern.is_empty() {
-                return Err(
-                    error("a macro's pattern is empty").with_help("put just one space between the words")
-                );
+                let error = error("a macro's pattern is empty");
+                return Err(error.with_help("put just one space between the words"));
             }
             let replacement = pieces.next().ok_or_else(|| error("this macro has no replacement"))?;
-            pairs.push((unescape(source, pattern, r"\^$.|?*+()[{")?, unescape(source, replacement, r"\$")?));
+            let pattern = unescape(source, pattern, r"\^$.|?*+()[{")?;
+            let replacement = unescape(source, replacement, r"\$")?;
+            pairs.push((pattern, replacement));
         }
         Ok(Self { pairs, ..Self::default() })
     }
@@ -93,13 +96,14 @@ impl Macros {
             if !text.contains(pattern) {
                 continue;
             }
-            let growth = text.matches(pattern).count() * replacement.len().saturating_sub(pattern.len());
+            let matches = text.matches(pattern).count();
+            let growth = matches * replacement.len().saturating_sub(pattern.len());
             self.grown += growth;
             if self.grown > MAX_GROWTH {
                 return Err(error("by this line, the macros have added more than 16 MiB"));
             }
             // Replacing is far slower than finding nothing.
-            self.read += LEAST_READING * text.matches(pattern).count();
+            self.read += LEAST_READING * matches;
             probe(3 * (text.len() + growth)).map_err(|_| Error::too_large_to_parse())?;
             text = text.replace(pattern, replacement).into();
         }

@@ -79,9 +79,12 @@ pub fn parse(source: &Source) -> Result<Program, Error> {
         _ => Macros::default(),
     };
     let mut program = Program { cells: DEFAULT_CELLS, cells_span: 0..0, statements: Vec::new() };
+    // The bytes of text that there is still sure to be memory for.
     let mut probed = PROBED_TEXT;
     for (index, (span, line)) in lines::lines(text).enumerate() {
-        if let (0, Ok(cells @ 0..)) = (index, line.parse::<i32>()) {
+        if index == 0
+            && let Ok(cells @ 0..) = line.parse::<i32>()
+        {
             program.cells = cells as usize;
             program.cells_span = span;
             continue;
@@ -111,7 +114,8 @@ fn is_among(unit: u16, characters: &str) -> bool {
     characters.bytes().any(|byte| unit == u16::from(byte))
 }
 
-/// Squeezes white space, and parts an operator that follows the first character from its neighbours.
+/// Squeezes white space, and parts an operator that follows the first character from its neighbours. So `a+1`
+/// becomes `a + 1`.
 fn spaced(text: &str) -> Vec<u16> {
     let mut units: Vec<u16> = text.replace(WHITE_SPACE, " ").encode_utf16().collect();
     units.dedup_by(|a, b| *a == SPACE && *b == SPACE);
@@ -188,11 +192,11 @@ fn statement(text: &str) -> Result<Statement, &'static str> {
     })
 }
 
+/// `third` and `fourth` are the words after the `=`.
 fn assignment(variable: Variable, text: &str, third: &[u16], fourth: Option<&[u16]>) -> Statement {
     let formula = text.rsplit('=').next().unwrap_or_default().replace(' ', "");
-    if formula.contains(|character| "+-*/%^()".contains(character))
-        || String::from_utf16_lossy(third).contains("rand")
-    {
+    let has_operator = formula.contains(|character| "+-*/%^()".contains(character));
+    if has_operator || String::from_utf16_lossy(third).contains("rand") {
         return match Expression::parse(&formula) {
             Some(expression) => Statement::Evaluate(variable, expression),
             None => Statement::Nothing(Some("its expression lacks a term or a parenthesis")),

@@ -111,10 +111,8 @@ fn meaning(statement: &Statement) -> String {
 
 pub fn explain(source: &Source) -> String {
     let statements = parse(source).map(|program| program.statements).unwrap_or_default();
-    lowered::table(
-        source,
-        statements.iter().map(|(span, statement)| (span.clone(), meaning(statement).into())),
-    )
+    let rows = statements.iter().map(|(span, statement)| (span.clone(), meaning(statement).into()));
+    lowered::table(source, rows)
 }
 
 /// Printable ASCII is printed as text, and all else by its codes.

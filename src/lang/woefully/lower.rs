@@ -117,9 +117,9 @@ impl Lowering<'_> {
         // jumps into, so that they are straight code for the optimiser.
         self.paths(false, &mut starts);
         self.paths(true, &mut from_others);
-        for ((start, other), space) in starts.iter_mut().zip(from_others).zip(&self.wall.spaces) {
+        for (index, space) in self.wall.spaces.iter().enumerate() {
             if space.is_below_another {
-                *start = other;
+                starts[index] = from_others[index];
             }
         }
         self.fill_table(&starts, &mut table);
@@ -131,16 +131,19 @@ impl Lowering<'_> {
     /// Writes the paths from all spaces of one kind. It gives a label to each space that those reach.
     fn paths(&mut self, is_below_another: bool, labels: &mut [Option<Label>]) {
         let wall = self.wall;
-        for start in
-            (0..wall.spaces.len()).filter(|&start| wall.spaces[start].is_below_another == is_below_another)
-        {
-            let mut next = labels[start].is_none().then_some(start);
+        for (start, first) in wall.spaces.iter().enumerate() {
+            if first.is_below_another != is_below_another || labels[start].is_some() {
+                continue;
+            }
+            // Follow the path until it ends, or meets one that has been written.
+            let mut next = Some(start);
             while let Some(space) = next {
                 if let Some(label) = labels[space] {
                     self.code.jump(label);
                     break;
                 }
-                let label = *labels[space].insert(self.code.label());
+                let label = self.code.label();
+                labels[space] = Some(label);
                 self.code.bind(label);
                 next = self.stroke(space);
             }
@@ -158,12 +161,11 @@ impl Lowering<'_> {
             self.code.blame(end_offset - 1..end_offset);
             self.code.fault(NO_SPACE);
             let spaces = &wall.next_space[first.positions.start as usize..last.positions.end as usize];
-            let entry = |&space: &u32| {
-                let start =
-                    starts.get(space as usize).filter(|_| wall.span(space as usize).start < end_offset);
-                start.copied().flatten().unwrap_or(fault)
-            };
-            table.extend(spaces.iter().map(entry));
+            for space in spaces.iter().map(|&space| space as usize) {
+                let is_in_paragraph = space < starts.len() && wall.span(space).start < end_offset;
+                let start = if is_in_paragraph { starts[space] } else { None };
+                table.push(start.unwrap_or(fault));
+            }
         }
     }
 

@@ -56,19 +56,23 @@ impl Dialect for Woefully {
     fn show(&self, view: &View<'_>) -> String {
         let Some((wall, state)) = &self.0 else { return String::new() };
         let mut parts = Vec::from(state.stacks.map(|stack| view.stack(stack)));
-        parts.extend(cursor(wall, state, view).map(|cursor| format!("cursor={cursor}")));
-        parts.extend((view.word(state.mode) == Some(1)).then(|| "in character mode".to_owned()));
+        if let Some(cursor) = cursor(wall, state, view) {
+            parts.push(format!("cursor={cursor}"));
+        }
+        if view.word(state.mode) == Some(1) {
+            parts.push("in character mode".to_owned());
+        }
         parts.join(" ")
     }
 
     fn parts(&self, view: &View<'_>) -> Vec<Part> {
         let Some((wall, state)) = &self.0 else { return Vec::new() };
         let mut parts = Vec::from(state.stacks.map(|stack| view.stack_part(stack)));
-        parts.extend(cursor(wall, state, view).map(|cursor| Part::value("cursor", cursor)));
-        parts.push(Part::value(
-            "mode",
-            if view.word(state.mode) == Some(1) { "characters" } else { "numbers" },
-        ));
+        if let Some(cursor) = cursor(wall, state, view) {
+            parts.push(Part::value("cursor", cursor));
+        }
+        let mode = if view.word(state.mode) == Some(1) { "characters" } else { "numbers" };
+        parts.push(Part::value("mode", mode));
         parts
     }
 

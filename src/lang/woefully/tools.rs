@@ -47,13 +47,8 @@ pub fn explain(wall: &Wall) -> String {
             }
             let Some(stroke) = wall.stroke(space) else { break "end".to_owned() };
             if stroke.command != Command::Nothing {
-                _ = writeln!(
-                    text,
-                    "    {:24}{:12}{}",
-                    place(space),
-                    stroke.command.to_string(),
-                    meaning(stroke.command)
-                );
+                let name = stroke.command.to_string();
+                _ = writeln!(text, "    {:24}{name:12}{}", place(space), meaning(stroke.command));
             }
             match stroke.then {
                 Then::Stroke(next) => space = next,
@@ -100,9 +95,11 @@ impl Pen {
                 self.stroke(1, 2);
             }
             self.stroke(-1, LEAST_LENGTH + value as usize);
+        } else if let Some(length) = length_in(&DOWN) {
+            self.stroke(0, length);
+        } else if let Some(length) = length_in(&DOWN_RIGHT) {
+            self.stroke(1, length);
         }
-        length_in(&DOWN).into_iter().for_each(|length| self.stroke(0, length));
-        length_in(&DOWN_RIGHT).into_iter().for_each(|length| self.stroke(1, length));
     }
 
     /// There is no addition, so a number is the next multiple of the base, less what that has too much.
@@ -112,12 +109,15 @@ impl Pen {
         }
         let multiple = (value + BASE - 1) / BASE;
         self.number(multiple);
-        for (operand, operation) in [(BASE, Command::Multiply), (multiple * BASE - value, Command::Subtract)]
-        {
-            for command in [Command::Push(operand as i32), Command::Shift, operation] {
-                self.command(command);
-            }
-        }
+        self.apply(Command::Multiply, BASE);
+        self.apply(Command::Subtract, multiple * BASE - value);
+    }
+
+    /// Changes the top of stack A.
+    fn apply(&mut self, operation: Command, operand: i64) {
+        self.command(Command::Push(operand as i32));
+        self.command(Command::Shift);
+        self.command(operation);
     }
 }
 

@@ -99,12 +99,10 @@ impl Wall {
         let space_count = memchr::memchr_iter(b' ', &source.text).count();
         // Lowering needs two more tables with an entry for each cell, and two with one for each space.
         let bytes_per_space = size_of::<Space>() + 4 * size_of::<u32>();
-        probe(
-            3 * size_of::<u32>() * source.text.len()
-                + size_of::<Row>() * row_count
-                + bytes_per_space * space_count,
-        )
-        .map_err(|_| Error::too_large_to_parse())?;
+        let bytes_per_cell = 3 * size_of::<u32>();
+        let bytes =
+            bytes_per_cell * source.text.len() + size_of::<Row>() * row_count + bytes_per_space * space_count;
+        probe(bytes).map_err(|_| Error::too_large_to_parse())?;
         let mut wall = Self {
             rows: Vec::with_capacity(row_count),
             spaces: Vec::with_capacity(space_count),
@@ -141,10 +139,8 @@ impl Wall {
         let column = self.spaces[index].column.wrapping_add_signed(step as i32);
         let position = self.rows.get(row as usize)?.positions.clone().nth(column as usize)?;
         let found = self.next_space[position as usize] as usize;
-        self.spaces
-            .get(found)
-            .is_some_and(|space| (space.row, space.column) == (row, column))
-            .then_some(found)
+        let space = self.spaces.get(found)?;
+        (space.row == row && space.column == column).then_some(found)
     }
 
     /// The leftmost in which there is another space.
@@ -158,17 +154,18 @@ impl Wall {
         let last = self.spaces[index].ends[direction] as usize;
         let length = (self.spaces[last].row - self.spaces[index].row) as usize + 1;
         let goes_on = self.direction(last).is_some();
-        let Some(k) = length.checked_sub(LEAST_LENGTH) else {
+        let Some(extra) = length.checked_sub(LEAST_LENGTH) else {
+            if goes_on {
+                return Some(Stroke { command: Command::Nothing, then: Then::Stroke(last) });
+            }
             // A path that ends on so short a stroke runs one more command.
-            let last_command = [Command::Nothing, Command::Multiply, Command::Write][direction];
-            return Some(match goes_on {
-                true => Stroke { command: Command::Nothing, then: Then::Stroke(last) },
-                false => Stroke { command: last_command, then: Then::End },
-            });
+            let command = [Command::Nothing, Command::Multiply, Command::Write][direction];
+            return Some(Stroke { command, then: Then::End });
         };
-        let command =
-            [Command::Push(k as i32), DOWN[k % DOWN.len()], DOWN_RIGHT[k % DOWN_RIGHT.len()]][direction];
-        Some(Stroke { command, then: if goes_on { Then::Stroke(last) } else { Then::Restart } })
+        let commands =
+            [Command::Push(extra as i32), DOWN[extra % DOWN.len()], DOWN_RIGHT[extra % DOWN_RIGHT.len()]];
+        let then = if goes_on { Then::Stroke(last) } else { Then::Restart };
+        Some(Stroke { command: commands[direction], then })
     }
 
     /// Of a space, in the text.

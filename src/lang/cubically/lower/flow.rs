@@ -48,12 +48,15 @@ impl Flow {
         let mut numbers = Vec::new();
         for (index, command) in program.commands.iter().enumerate() {
             let number = callee(program.arguments(command)).filter(|_| command.name == 'f');
-            numbers.extend(number.filter(|&number| number as usize >= control.known_functions.len()));
+            if let Some(number) = number
+                && number as usize >= control.known_functions.len()
+            {
+                numbers.push(number);
+            }
+            let skip = control.skips[index].map(|after| after as usize);
             let body = "(⇒".contains(command.name).then_some(index + 1);
             let function_0 = (number == Some(0)).then_some(control.known_functions[0]);
-            for target in
-                [control.skips[index].map(|after| after as usize), body, function_0].into_iter().flatten()
-            {
+            for target in [skip, body, function_0].into_iter().flatten() {
                 labels[target].get_or_insert_with(|| code.label());
             }
         }
@@ -103,7 +106,8 @@ fn define(numbers: Vec<i32>) -> Function {
 
 /// The list of the cube's locations that are not 0.
 fn nonzero_locations(cells: &[i32], _: i32, _: i32) -> i32 {
-    (0..LOCATIONS as i32).map(|location| i32::from(cube::value(cells, location, 0) != 0) << location).sum()
+    let is_nonzero = |location| cube::value(cells, location, 0) != 0;
+    (0..LOCATIONS as i32).map(|location| i32::from(is_nonzero(location)) << location).sum()
 }
 
 impl Lowering<'_> {
@@ -151,7 +155,8 @@ impl Lowering<'_> {
         match (command.name, self.flow.open_loops) {
             ('?' | '!', _) => self.for_each_argument(command, |this, n, _| {
                 let x = this.location(n, NOTEPAD);
-                let (skips, stays) = if command.name == '?' { (Equal, NotEqual) } else { (NotEqual, Equal) };
+                let skips = if command.name == '?' { Equal } else { NotEqual };
+                let stays = if skips == Equal { NotEqual } else { Equal };
                 match skip {
                     Some(after) => this.code.jump_if(x, skips, 0, after),
                     None => this
@@ -176,7 +181,9 @@ impl Lowering<'_> {
                 self.code.jump(skip.expect("a definition always has an end"));
             }
             ('f', _) => {
-                callee(self.program.arguments(command)).into_iter().for_each(|number| self.call(number))
+                if let Some(number) = callee(self.program.arguments(command)) {
+                    self.call(number);
+                }
             }
             ('\n', _) if is_idle_line_feed => {}
             ('\n', _) => self.code.return_if_called(),
@@ -184,9 +191,11 @@ impl Lowering<'_> {
         }
     }
 
+    /// A function whose number is not certain is looked up in memory, and called only if it has been defined.
     fn call(&mut self, number: i32) {
         let Ok(slot) = self.flow.numbers.binary_search(&number) else {
-            return self.code.call(self.flow.label(self.control.known_functions[number as usize]));
+            let first_command = self.control.known_functions[number as usize];
+            return self.code.call(self.flow.label(first_command));
         };
         let Dispatch { start, index, .. } = self.flow.dispatch;
         self.code.copy(index, (FUNCTION_TABLE + slot) as i32);
@@ -208,6 +217,7 @@ impl Lowering<'_> {
         locations
     }
 
+    /// The loop repeats if each of its two lists is empty, or has a location that is not 0.
     fn close_loop(&mut self, command: &Command, opener: Option<u32>) {
         let own = self.fixed_list(command);
         let Some(opener) = opener.map(|opener| opener as usize) else { return self.code.mistake(NO_LOOP) };
@@ -249,6 +259,7 @@ impl Lowering<'_> {
         });
     }
 
+    /// As [`Self::close_loop`], with the opener's list and the body taken from the stack.
     fn close_tracked_loop(
         &mut self,
         command: &Command,

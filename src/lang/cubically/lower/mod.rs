@@ -15,8 +15,9 @@ use super::{cube, functions};
 use crate::vm::Comparison::{Equal, Greater, GreaterOrEqual, Less, NotEqual};
 use crate::vm::{Builder, Function, FunctionId, Label, Operand, Operation, Register, Target, Word};
 
-const NOTEPAD: i32 = 6;
-const INPUT: i32 = 7;
+/// The locations that follow the six faces.
+pub const NOTEPAD: i32 = 6;
+pub const INPUT: i32 = 7;
 const LOCATIONS: usize = 9;
 /// An argument that comes to this is as good as none.
 const BARE: i32 = -1;
@@ -33,6 +34,12 @@ const ON_NOTEPAD: &str = "+*^%@?!&()";
 const ON_INPUT: &str = ":-/_=<>·|⊕«»";
 const OTHERS: &str = "→←↔~$■rs⇒f\n{}";
 
+#[derive(Clone, Copy)]
+struct Cache {
+    register: Register,
+    is_stale: bool,
+}
+
 struct Lowering<'a> {
     code: Builder,
     program: &'a Program,
@@ -48,8 +55,8 @@ struct Lowering<'a> {
     layer: Option<Register>,
     /// `None` if the program computes the name of a variable. Each is then the cell at its letter's code.
     variables: Option<FxHashMap<i32, Register>>,
-    /// The register of each location of the cube that the program names, and whether it is stale.
-    caches: [Option<(Register, bool)>; LOCATIONS],
+    /// For each location of the cube that the program names.
+    caches: [Option<Cache>; LOCATIONS],
     /// In a program with an `s`: 1 once that has run, and the code that then ends the program.
     solving: Option<(Register, Label)>,
 }
@@ -74,7 +81,8 @@ pub fn lower(program: &Program) -> Builder {
                 _ => continue,
             };
             if usize::from(location) < cube::FACES || i32::from(location) == cube::UNSOLVED {
-                caches[usize::from(location)].get_or_insert_with(|| (code.temporary(), true));
+                caches[usize::from(location)]
+                    .get_or_insert_with(|| Cache { register: code.temporary(), is_stale: true });
             }
         }
     }
@@ -124,12 +132,13 @@ impl Lowering<'_> {
         match (location, self.caches.get_mut(location as usize)) {
             (NOTEPAD, _) => self.notepad,
             (INPUT, _) => self.input,
-            (_, Some(Some((cache, is_stale)))) => {
-                let cache = *cache;
-                if std::mem::take(is_stale) {
-                    self.look_at_cube(cache, location);
+            (_, Some(Some(cache))) => {
+                let register = cache.register;
+                if cache.is_stale {
+                    cache.is_stale = false;
+                    self.look_at_cube(register, location);
                 }
-                cache
+                register
             }
             _ => {
                 self.code.mistake(NO_SUCH_LOCATION);
@@ -165,11 +174,14 @@ impl Lowering<'_> {
     fn for_each_argument(&mut self, command: &Command, mut run: impl FnMut(&mut Self, Operand, Operand)) {
         let arguments = self.program.arguments(command);
         // At the end of input, `𝕀` is left out. So with no other argument, the first one decides if the run is bare.
-        let mut has_run = arguments
-            .iter()
-            .any(|it| matches!(it, Argument::Digit(_) | Argument::Letter(_) | Argument::Value(_)));
-        let has_read = (!has_run && arguments.contains(&Argument::Input)).then(|| self.flow.has_read);
-        has_read.into_iter().for_each(|flag| self.code.copy(flag, 0));
+        let always_runs =
+            |it: &Argument| matches!(it, Argument::Digit(_) | Argument::Letter(_) | Argument::Value(_));
+        let is_sure_to_run = arguments.iter().any(always_runs);
+        let has_read =
+            (!is_sure_to_run && arguments.contains(&Argument::Input)).then_some(self.flow.has_read);
+        if let Some(flag) = has_read {
+            self.code.copy(flag, 0);
+        }
         let mut layer = Operand::Constant(0);
         for &argument in arguments {
             match argument {
@@ -188,7 +200,9 @@ impl Lowering<'_> {
                     let read = self.function(Function::general("read_numbers", functions::read_numbers));
                     self.code.invoke(self.value, skip, 0, 0);
                     self.if_zero(self.value, |this| {
-                        has_read.into_iter().for_each(|flag| this.code.copy(flag, 1));
+                        if let Some(flag) = has_read {
+                            this.code.copy(flag, 1);
+                        }
                         this.code.invoke(this.argument, read, 1, NO_NUMBER);
                         run(this, this.argument.into(), layer);
                     });
@@ -197,9 +211,7 @@ impl Lowering<'_> {
         }
         if let Some(flag) = has_read {
             self.if_zero(flag, |this| run(this, BARE.into(), layer));
-            has_run = true;
-        }
-        if !has_run {
+        } else if !is_sure_to_run {
             run(self, BARE.into(), layer);
         }
     }
@@ -227,10 +239,10 @@ impl Lowering<'_> {
         let position_in = |names: &str| names.chars().position(|name| name == command.name);
         if let Some(turn) = position_in(TURNS) {
             self.for_each_argument(command, |this, n, layer| this.turn(turn, layer, n));
-        } else if let Some((turn, count)) =
-            position_in(HALF_TURNS).zip(Some(2)).or(position_in(BACK_TURNS).zip(Some(3)))
-        {
-            self.turn(turn, 0.into(), count.into());
+        } else if let Some(turn) = position_in(HALF_TURNS) {
+            self.turn(turn, 0.into(), 2.into());
+        } else if let Some(turn) = position_in(BACK_TURNS) {
+            self.turn(turn, 0.into(), 3.into());
         } else {
             if [ON_NOTEPAD, ON_INPUT, OTHERS].into_iter().all(|names| !names.contains(command.name)) {
                 self.code.warn(command.span(), "this is no command, so it does nothing");
@@ -249,6 +261,7 @@ impl Lowering<'_> {
             4 => Function::writing("turn_back", cube::turn::<4>),
             _ => Function::writing("turn_down", cube::turn::<5>),
         };
+        // A middle layer turns as layer 1 of a face does.
         let is_middle = turn >= cube::FACES;
         self.change_cube(function, if is_middle { 1.into() } else { layer }, count);
     }
@@ -260,7 +273,10 @@ impl Lowering<'_> {
             self.look_at_cube(value, cube::UNSOLVED);
         }
         self.code.perform(function, x, y);
-        self.caches.iter_mut().flatten().for_each(|(_, is_stale)| *is_stale = true);
+        for cache in self.caches.iter_mut().flatten() {
+            cache.is_stale = true;
+        }
+        // In solve mode, the program ends when a change takes the flag for an unsolved cube from 1 to 0.
         if let Some((solving, solved)) = self.solving {
             self.look_at_cube(argument, cube::UNSOLVED);
             self.code.compute(value, Operation::And, value, solving);
@@ -285,7 +301,7 @@ impl Lowering<'_> {
                 self.code.perform(write, 0, 0);
             }
             'r' => self.change_cube(Function::general("read_cube", functions::read_cube), 0.into(), 0.into()),
-            's' => self.solving.into_iter().for_each(|(solving, _)| self.code.copy(solving, 1)),
+            's' if let Some((solving, _)) = self.solving => self.code.copy(solving, 1),
             '&' => match n {
                 Operand::Constant(BARE) => self.code.end(),
                 _ => {

@@ -16,22 +16,27 @@ const MAX_WAITING: usize = 12;
 /// Whether it has only whole numbers, no power but a square, and no deep nesting.
 fn suits_integers(items: &[Item]) -> bool {
     let mut waiting = 0;
-    items.iter().enumerate().all(|(index, &item)| {
+    for (index, &item) in items.iter().enumerate() {
+        // An operator takes two values and leaves one.
         waiting = if let Item::Operator(_) = item { waiting - 1 } else { waiting + 1 };
-        waiting <= MAX_WAITING
-            && match item {
-                Item::Number(number) => f64::from(number as i32) == number,
-                Item::Operator('^') => items[index - 1] == Item::Number(2.0),
-                Item::Variable(_) | Item::Operator(_) => true,
-                Item::Random(_) => false,
-            }
-    })
+        let is_suitable = match item {
+            Item::Number(number) => f64::from(number as i32) == number,
+            Item::Operator('^') => items[index - 1] == Item::Number(2.0),
+            Item::Variable(_) | Item::Operator(_) => true,
+            Item::Random(_) => false,
+        };
+        if !is_suitable || waiting > MAX_WAITING {
+            return false;
+        }
+    }
+    true
 }
 
 impl Lowering<'_> {
     pub(super) fn update(&mut self, variable: Variable, operator: char, value: Value, end: Label) {
         let x = self.in_register(Value::Variable(variable), 0);
         let y = self.operand(value, 1);
+        // A division by zero leaves the variable as it is.
         if "/%".contains(operator) {
             match y {
                 Operand::Register(divisor) => self.code.jump_if(divisor, Equal, 0, end),
@@ -80,6 +85,7 @@ impl Lowering<'_> {
             self.code.jump(end);
             self.code.bind(inexact);
         }
+        // The function that works in doubles finds every variable in its cell.
         let mut variables: Vec<Variable> = expression.variables().collect();
         variables.sort_unstable();
         variables.dedup();
@@ -140,15 +146,12 @@ impl Lowering<'_> {
         }
         // The last quotient is truncated anyway. Any other must be whole.
         if operator == '/' && !is_last {
+            // The two temporaries before this one may hold the operands.
             let remainder = self.temporary(temporary + 2);
             self.code.compute(remainder, Operation::Remainder, x, y);
             self.code.jump_if(remainder, NotEqual, 0, inexact);
         }
-        self.code.compute(
-            result,
-            if operator == '/' { Operation::Divide } else { Operation::Remainder },
-            x,
-            y,
-        );
+        let operation = if operator == '/' { Operation::Divide } else { Operation::Remainder };
+        self.code.compute(result, operation, x, y);
     }
 }

@@ -42,7 +42,8 @@ pub fn lower(program: &Program) -> Builder {
             code.run_out_of_memory();
             return code;
         }
-        if marks.entry((*mark, &name[..])).or_insert_with(|| (code.label(), index)).1 != index {
+        let (_, definition) = *marks.entry((*mark, &name[..])).or_insert_with(|| (code.label(), index));
+        if definition != index {
             code.warn(span.clone(), "this line is ignored, since the name is already taken");
         }
     }
@@ -64,6 +65,17 @@ pub fn lower(program: &Program) -> Builder {
         }
     }
     lowering.code
+}
+
+/// Returns the machine's number for the first of them.
+fn declare_lists(code: &mut Builder) -> u8 {
+    let mut numbers = Vec::new();
+    for kind in ["stack", "queue"] {
+        for number in 0..LISTS {
+            numbers.push(code.stack(format!("{kind}{number}"), "it is empty"));
+        }
+    }
+    numbers[0]
 }
 
 /// The highest that it names, or that it reads or writes without naming it.
@@ -95,11 +107,13 @@ impl Lowering<'_> {
 
     /// `None` if it is not ASCII, and so stays in memory.
     fn register(&mut self, variable: Variable) -> Option<Register> {
-        Some(*self.variables.get_mut(usize::from(variable))?.get_or_insert_with(|| {
+        let slot = self.variables.get_mut(usize::from(variable))?;
+        if slot.is_none() {
             let register = self.code.register(printable(&[variable as u8]));
             self.code.map(variable as u8, register);
-            register
-        }))
+            *slot = Some(register);
+        }
+        *slot
     }
 
     fn ascii(&mut self, variable: u8) -> Register {
@@ -157,11 +171,10 @@ impl Lowering<'_> {
                 self.code
                     .warn(span.clone(), "this does nothing, since one of its variables is outside memory");
             }
-            Statement::Nothing(why) => {
-                why.iter().for_each(|why| {
-                    self.code.warn(span.clone(), &format!("this line is ignored, since {why}"))
-                });
+            Statement::Nothing(Some(why)) => {
+                self.code.warn(span.clone(), &format!("this line is ignored, since {why}"));
             }
+            Statement::Nothing(None) => {}
             Statement::Mark(mark, name) => {
                 let (label, definition) = self.marks[&(*mark, &name[..])];
                 if definition == index {
@@ -262,13 +275,7 @@ impl Lowering<'_> {
 
     /// The machine's stack for a stack or a queue. `None` if there surely is none with that number.
     fn list(&mut self, list: List, number: Value, end: Label) -> Option<Stack> {
-        let first_stack = *self.first_stack.get_or_insert_with(|| {
-            let names =
-                ["stack", "queue"].map(|kind| (0..LISTS).map(move |number| format!("{kind}{number}")));
-            let numbers: Vec<u8> =
-                names.into_iter().flatten().map(|name| self.code.stack(name, "it is empty")).collect();
-            numbers[0]
-        });
+        let first_stack = *self.first_stack.get_or_insert_with(|| declare_lists(&mut self.code));
         let first = i32::from(first_stack) + if list == List::Queue { LISTS } else { 0 };
         if let Value::Integer(number) = number {
             return (0..LISTS).contains(&number).then(|| Stack::Fixed((first + number) as u8));
