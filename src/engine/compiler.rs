@@ -1,8 +1,14 @@
 //! One compilation, from a plan to machine code.
+//!
+//! ```text
+//!   plan --- the language translates ---> IR --- our passes ---> IR --- Cranelift ---> code and its exits
+//! ```
+//!
+//! Nothing here sees the running program, so it can all be done on another thread.
 
 use std::time::Duration;
 
-use super::{Job, Translate};
+use super::{Job, Translate, Translation};
 use crate::Options;
 use crate::backend::{self, Exits, Host, Input, NativeCode, Unavailable};
 use crate::ir::dump::{Dump, Dumps, Page};
@@ -22,9 +28,11 @@ pub struct Request<C: Translate> {
     pub plan: C::Plan,
     /// The hot op that it was made for.
     pub start: usize,
+    /// The assumptions that earlier code for these ops got wrong.
     pub failures: Failures,
-    /// The regions that it is to replace, and how often those had been replaced.
+    /// The regions that it is to replace.
     pub replaces: Vec<usize>,
+    /// How many regions have come before it, each replaced by the next.
     pub revisions: u32,
     pub dumps: Dumps,
     /// Whether any report will name it.
@@ -67,40 +75,61 @@ pub fn compile<C: Translate>(
     options: &Options,
     host: &mut Host,
 ) -> Response<C> {
-    let (started, Request { plan, failures, dumps, is_watched, .. }) = (Instant::now(), &mut request);
+    let started = Instant::now();
+    let outcome = try_compile(code, &mut request, options, host);
+    Response { request, outcome, started, time: started.elapsed() }
+}
+
+fn try_compile<C: Translate>(
+    code: &C,
+    request: &mut Request<C>,
+    options: &Options,
+    host: &mut Host,
+) -> Result<Compiled<C>, Refusal> {
+    let Request { plan, failures, dumps, is_watched, .. } = request;
     let job = Job {
         policy: Policy { disabled: &options.disabled, failures },
         polls: options.needs_polls(),
         pauses: options.polls_exit(),
     };
-    let outcome = check_room(0).and_then(|()| {
-        let mut translation = code.translate(plan, &job).ok_or(Refusal::Untranslatable)?;
-        let region = if *is_watched { code.title(plan, &translation.entries[0].1) } else { String::new() };
-        let unit = &mut translation.unit;
-        let title = |function: &Function| match &function.name[..] {
-            "" => region.clone(),
-            name => format!("{name}, called from {region}"),
-        };
-        let shows_passes = dumps.wants(Dump::Passes);
-        passes::optimise(unit, &job.policy, &mut |pass, unit: &Unit| {
-            for function in unit.functions.iter().filter(|_| shows_passes) {
-                let (pass, lines) = (pass.map(Pass::name), print::lines(function, code));
-                dumps.pages.push(Page { dump: Dump::Passes, title: title(function), pass, lines });
-            }
-        });
-        for function in unit.reachable().into_iter().map(|id| &unit.functions[id]) {
-            dumps.add(Dump::Ir, &title(function), || print::lines(function, code));
-            dumps.add(Dump::Cfg, &title(function), || print::graph(function, code, &title(function)));
+
+    // Translate the plan to IR. Its size is not known yet.
+    check_room(0)?;
+    let Translation { mut unit, entries } = code.translate(plan, &job).ok_or(Refusal::Untranslatable)?;
+    let (_, first_entry) = &entries[0];
+    let region = if *is_watched { code.title(plan, first_entry) } else { String::new() };
+    // Only the root has no name.
+    let title = |function: &Function| match &function.name[..] {
+        "" => region.clone(),
+        name => format!("{name}, called from {region}"),
+    };
+
+    // Optimise it.
+    let shows_passes = dumps.wants(Dump::Passes);
+    passes::optimise(&mut unit, &job.policy, &mut |pass, unit: &Unit| {
+        if !shows_passes {
+            return;
         }
-        check_room(unit.size())?;
-        let input = Input {
-            unit,
-            title: &title,
-            may_optimise: job.runs(Pass::Cranelift),
-            keeps_places: options.needs_places(),
-        };
-        let (code, exits) = backend::compile(&input, host, dumps).map_err(Refusal::Unavailable)?;
-        Ok(Compiled { code, exits, entries: translation.entries })
+        let pass = pass.map(Pass::name);
+        for function in unit.functions.iter() {
+            let lines = print::lines(function, code);
+            dumps.pages.push(Page { dump: Dump::Passes, title: title(function), pass, lines });
+        }
     });
-    Response { request, outcome, started, time: started.elapsed() }
+    for id in unit.reachable() {
+        let function = &unit.functions[id];
+        dumps.add(Dump::Ir, &title(function), || print::lines(function, code));
+        dumps.add(Dump::Cfg, &title(function), || print::graph(function, code, &title(function)));
+    }
+
+    // Turn it into machine code.
+    check_room(unit.size())?;
+    let input = Input {
+        unit: &unit,
+        title: &title,
+        may_optimise: job.runs(Pass::Cranelift),
+        keeps_places: options.needs_places(),
+    };
+    let (code, exits) = backend::compile(&input, host, dumps).map_err(Refusal::Unavailable)?;
+    Ok(Compiled { code, exits, entries })
 }

@@ -1,8 +1,8 @@
 //! A copy of what the profile knows of one region's ops, for the compiler's thread.
 
-/// A loop runs long if it has gone round at least this often for each time that it was entered.
+/// A loop runs long if it has repeated at least this often for each time that it was entered.
 const LONG_RUN: u64 = 12;
-/// It is brief if it has gone round less often than this for each, in at least so many entries.
+/// It is brief if it has repeated less often than this for each, in at least so many entries.
 const BRIEF_RUN: u64 = 4;
 const LEAST_ENTRIES: u64 = 8;
 
@@ -21,8 +21,12 @@ impl PartialEq for Excerpt {
     }
 }
 
+/// What the list has for an op, or else zeros.
 fn find<T: Copy + Default>(list: &[(usize, T)], pc: usize) -> T {
-    list.binary_search_by_key(&pc, |&(pc, _)| pc).map_or_else(|_| T::default(), |index| list[index].1)
+    match list.binary_search_by_key(&pc, |&(pc, _)| pc) {
+        Ok(index) => list[index].1,
+        Err(_) => T::default(),
+    }
 }
 
 impl Excerpt {
@@ -35,11 +39,12 @@ impl Excerpt {
         }
     }
 
+    /// Whether the op has been seen to do any of what these bits stand for.
     pub fn has(&self, pc: usize, bits: u8) -> bool {
         find(&self.seen, pc) & bits != 0
     }
 
-    /// How often a test or a jump has led to an op, unless that heads a loop, whose rounds would count too.
+    /// How often a test or a jump has led to an op, unless that heads a loop, whose iterations would count too.
     pub fn arrivals(&self, pc: usize) -> Option<u64> {
         let [forward, backward] = find(&self.arrivals, pc);
         (backward == 0).then_some(forward)
@@ -47,17 +52,19 @@ impl Excerpt {
 
     /// How often a loop that serves as an `if` has been entered and skipped. Both ways lead to `after`.
     pub fn sides_of_if(&self, body: usize, after: usize) -> [u64; 2] {
-        let counts = self.arrivals(body).zip(self.arrivals(after));
-        counts.map_or([0; 2], |(entered, all)| [entered, all.saturating_sub(entered)])
+        let Some(entered) = self.arrivals(body) else { return [0; 2] };
+        let Some(both_ways) = self.arrivals(after) else { return [0; 2] };
+        let skipped = both_ways.saturating_sub(entered);
+        [entered, skipped]
     }
 
-    /// Whether the loop with this body has been entered often, and mostly ends within a few rounds.
+    /// Whether the loop with this body has been entered often, and mostly ends within a few iterations.
     pub fn is_brief(&self, body: usize) -> bool {
         let [entries, repeats] = find(&self.arrivals, body);
         entries >= LEAST_ENTRIES && repeats < BRIEF_RUN * entries
     }
 
-    /// Whether the loop with this body mostly goes round many times in a row.
+    /// Whether the loop with this body mostly runs for many iterations in a row.
     pub fn runs_long(&self, body: usize) -> bool {
         let [entries, repeats] = find(&self.arrivals, body);
         repeats >= LONG_RUN * entries.max(1)

@@ -1,79 +1,27 @@
-//! What a language supplies: its code's translation to IR, and its machine.
+//! What a language supplies to the `jit` engine: a machine whose state can go to native code and come back.
+//!
+//! One stay in native code calls these methods, in this order:
+//!
+//! ```text
+//!   admits                 does the state suit this entry? (asked only for a region)
+//!   export_state           machine -> context
+//!       ... native code runs ...
+//!   import_shared_state    context -> machine, for what no snapshot holds
+//!   import_state           the rest, after a link or template code
+//!     or restore           the rest, after a side exit: once for each frame
+//! ```
 
 #![allow(unsafe_code)]
 
-use std::fmt::Debug;
-use std::ops::Range;
-
 use super::template::Templated;
-use super::{Interpreter, Profile, policy};
-use crate::ir::print::SourceMap;
-use crate::ir::{Builder, Frame, Reason, Settings, Unit};
-use crate::passes::{Pass, Policy};
+use super::translate::{Entry, Plan};
+use super::{Interpreter, Profile, Translate, policy};
+use crate::ir::{Frame, Reason};
 use crate::runtime::Stop;
-
-/// A parsed program. This is all that the compiler's thread sees of a language.
-///
-/// # Safety
-///
-/// The IR from [`Self::translate`] is run unchecked. It must guard each access to memory, so that it stays
-/// within what [`Frontend::export_state`] describes, from any state that its entries admit.
-pub unsafe trait Translate: SourceMap + Send + Sync + 'static {
-    /// What to compile, with a copy of all that may be assumed. Equal plans give code that exits alike.
-    type Plan: Clone + PartialEq + Send + 'static;
-    /// The states in which one way into a region may be taken.
-    type Entry: Copy + Debug + PartialEq + Send + 'static;
-
-    /// Which to take, where two entries at one op admit the same state.
-    const PREFERS_LATEST: bool = true;
-
-    /// The op that this one may jump to, if that is fixed.
-    fn jump_target(&self, pc: usize) -> Option<usize>;
-    /// Whether a test or a jump can lead to the op.
-    fn is_label(&self, pc: usize) -> bool;
-    /// The [mode](crate::runtime::Spot) in which other native code may jump to an entry.
-    fn mode_of(_entry: &Self::Entry) -> u8 {
-        0
-    }
-    /// The ops that a plan holds.
-    fn covers(plan: &Self::Plan) -> impl Iterator<Item = Range<usize>>;
-    /// `None` if it cannot be compiled.
-    fn translate(&self, plan: &Self::Plan, job: &Job<'_>) -> Option<Translation<Self::Entry>>;
-
-    /// What reports call the region. Finding a place takes time, so this is asked only if they are wanted.
-    fn title(&self, plan: &Self::Plan, entry: &Self::Entry) -> String;
-
-    fn size(plan: &Self::Plan) -> usize {
-        Self::covers(plan).map(|ops| ops.len()).sum()
-    }
-}
-
-pub struct Job<'a> {
-    pub policy: Policy<'a>,
-    pub(super) polls: bool,
-    pub(super) pauses: bool,
-}
-
-impl Job<'_> {
-    pub fn runs(&self, pass: Pass) -> bool {
-        self.policy.runs(pass)
-    }
-
-    pub fn builder(&self, pc: usize) -> Builder {
-        let [fold, ranges, inline_io] =
-            [Pass::Fold, Pass::Ranges, Pass::InlineIo].map(|pass| self.runs(pass));
-        Builder::new(Settings { fold, ranges, inline_io, polls: self.polls, pauses: self.pauses }, pc)
-    }
-}
-
-pub struct Translation<Entry> {
-    pub unit: Unit,
-    /// The ops at which it can be entered. The root finds the index of one in the context.
-    pub entries: Vec<(usize, Entry)>,
-}
 
 /// What to do about an op that is hot.
 pub enum Planned<Plan> {
+    /// Compile this plan, once it has paid.
     Here(Plan),
     /// A region that starts at this other op would hold it, and more.
     At(usize),
@@ -82,9 +30,6 @@ pub enum Planned<Plan> {
     /// No region would gain anything yet.
     Nothing,
 }
-
-pub type Plan<Code> = <Code as Translate>::Plan;
-pub type Entry<Code> = <Code as Translate>::Entry;
 
 /// A running program that the `jit` engine can compile.
 ///

@@ -1,8 +1,17 @@
 //! The four engines, for any language: when to interpret, when to compile, and how to go between.
+//!
+//! To follow the `jit` engine, read these in order:
+//!
+//! 1. `interpreter.rs`, `translate.rs` and `frontend.rs`: the traits that a language implements.
+//! 2. `tiering/`: the main loop. `profile/` tells it what is hot, and `policy.rs` has its numbers.
+//! 3. `template/`: the first native tier.
+//! 4. `compiler.rs`, `queue.rs` and `regions.rs`: making optimised code, and keeping it.
+//! 5. `native.rs` and `deoptimise.rs`: entering native code, and coming back.
 
 #[cfg(not(target_arch = "wasm32"))]
 mod baseline;
 mod compiler;
+mod deoptimise;
 mod excerpt;
 mod frontend;
 mod interpreter;
@@ -20,12 +29,13 @@ mod stats;
 pub mod stepping;
 pub mod template;
 mod tiering;
+mod translate;
 
 use std::any::Any;
 use std::sync::Arc;
 
 pub use excerpt::Excerpt;
-pub use frontend::{Frontend, Job, Planned, Translate, Translation};
+pub use frontend::{Frontend, Planned};
 pub use interpreter::Interpreter;
 pub use monitor::Monitor;
 pub use native::Context;
@@ -33,10 +43,11 @@ pub use observer::{Flow, Observer};
 pub use profile::Profile;
 pub use recording::Recording;
 pub use stats::Stats;
+pub use translate::{Job, Translate, Translation};
 
 use crate::backend::baseline::CallThreaded;
 use crate::ir::print::SourceMap;
-use crate::runtime::{Error, Instant, Sample, Stop, Tier};
+use crate::runtime::{Error, Instant, Stop};
 use crate::{Engine, Options};
 
 /// What an engine keeps of one program from run to run: its native code, and what it has learnt.
@@ -73,37 +84,34 @@ pub fn run<'io, F: Frontend<'io> + CallThreaded + stepping::Inspect<'io>>(
         Engine::Baseline => machine.interpret_to_end(),
         #[cfg(not(target_arch = "wasm32"))]
         Engine::Baseline => {
-            let outcome;
-            (machine, outcome, post_mortem) = baseline::run(code, machine, &mut run);
-            outcome
+            let finished = baseline::run(code, machine, &mut run);
+            machine = finished.machine;
+            post_mortem = finished.post_mortem;
+            finished.outcome
         }
         Engine::Jit | Engine::Template => tiering::run(code, &mut machine, &mut run).map(drop),
     };
     run.stats.interpreted_steps = machine.steps();
     run.stats.run_time = started.elapsed().saturating_sub(run.stats.pause_time + run.stats.template_time);
     if let Some(recording) = &mut run.monitor.recording {
-        recording.samples = machine.io().samples.take().unwrap_or_default();
-        // The time since the last sample goes to the same place.
-        let last = recording.samples.last().copied().unwrap_or(Sample {
-            at: started,
-            pc: 0,
-            tier: Tier::Interpreter,
-        });
-        recording.samples.push(Sample { at: Instant::now(), ..last });
+        recording.finish_samples(machine.io().samples.take().unwrap_or_default(), started);
         recording.loops = loops::find(code);
     }
     let outcome = outcome.map_err(|stop| {
         let error = stop.into_error(&run.options.limits(), F::CALLS_ARE, || code.place(machine.pc()));
         match stop {
             Stop::Fault(_) => error.with_note(post_mortem.unwrap_or_else(|| machine.post_mortem())),
-            Stop::Timeout if run.options.fuel.is_none() => match loops::around(code, machine.pc()) {
-                Some(start) => {
-                    error.with_note(format!("it was running the loop from {}", code.describe(start)))
-                }
-                None => error.with_note(format!("it was running {}", code.describe(machine.pc()))),
-            },
+            Stop::Timeout if run.options.fuel.is_none() => error.with_note(whereabouts(code, machine.pc())),
             _ => error,
         }
     });
     machine.io().finish(outcome)
+}
+
+/// What the program was doing when its time ran out.
+fn whereabouts(code: &impl Translate, pc: usize) -> String {
+    match loops::around(code, pc) {
+        Some(start) => format!("it was running the loop from {}", code.describe(start)),
+        None => format!("it was running {}", code.describe(pc)),
+    }
 }

@@ -36,6 +36,7 @@ pub struct Monitor<'a> {
 }
 
 impl Monitor<'_> {
+    /// Whether anything will show the titles of compiled code, which take time to work out.
     pub fn names_regions(&self) -> bool {
         self.log || !self.dumps.is_empty() || self.perf_map.is_some() || self.recording.is_some()
     }
@@ -53,12 +54,15 @@ impl Monitor<'_> {
         }
     }
 
+    /// Logs an exit the first time that it is taken, and records it if it is a deoptimisation.
     #[cold]
     pub fn note_exit(&mut self, source: &dyn SourceMap, region: usize, exit: ExitRecord) {
         if exit.count == 1 {
             self.log(|| format!("exit {}: {}", exit.reason.name, source.describe(exit.pc)));
         }
-        if let Some(recording) = self.recording.as_mut().filter(|_| exit.reason.cause.is_deoptimisation()) {
+        if let Some(recording) = &mut self.recording
+            && exit.reason.cause.is_deoptimisation()
+        {
             recording.deoptimisations.push(Deoptimisation { at: Instant::now(), region, exit });
         }
     }
@@ -70,6 +74,12 @@ impl Monitor<'_> {
             self.log(|| format!("not optimised yet, {}: {why}", source.describe(pc)));
         }
     }
+}
+
+/// How reports refer to compiled code, such as `region 3` or `template 1`.
+struct Name {
+    kind: &'static str,
+    number: u64,
 }
 
 impl Run<'_, '_> {
@@ -84,11 +94,14 @@ impl Run<'_, '_> {
     ) {
         let Compilation { time, is_pause, .. } = compilation;
         self.stats.compile_time += time;
-        self.stats.pause_time += if is_pause { time } else { Duration::ZERO };
+        if is_pause {
+            self.stats.pause_time += time;
+        }
         if let Some(recording) = &mut self.monitor.recording {
             recording.compilations.push(compilation);
         }
-        self.show(source, start, outcome, dumps, ("region", self.stats.regions + 1), time);
+        let name = Name { kind: "region", number: self.stats.regions + 1 };
+        self.show(source, start, outcome, dumps, name, time);
         if let Ok(code) = outcome {
             self.stats.regions += 1;
             self.stats.code_size += code.size() as u64;
@@ -105,31 +118,37 @@ impl Run<'_, '_> {
         time: Duration,
     ) {
         self.stats.template_time += time;
-        self.show(source, start, outcome, dumps, ("template", self.stats.template_pieces + 1), time);
+        let name = Name { kind: "template", number: self.stats.template_pieces + 1 };
+        self.show(source, start, outcome, dumps, name, time);
         if let Ok(code) = outcome {
             self.stats.template_pieces += 1;
             self.stats.template_size += code.size() as u64;
         }
     }
 
+    /// Hands over the dumps, and logs the outcome. If this host cannot run generated code, it notes that too.
     fn show(
         &mut self,
         source: &dyn SourceMap,
         start: usize,
         outcome: Result<&NativeCode, &Refusal>,
         dumps: &Dumps,
-        (kind, number): (&str, u64),
+        Name { kind, number }: Name,
         time: Duration,
     ) {
         let Self { monitor, stats, .. } = self;
-        match &mut monitor.dump_handler {
-            Some(handle) => handle(&format!("{kind}-{number:03}"), dumps, source),
-            None => dumps.pages.iter().for_each(|page| monitor.line(format_args!("{}", page.text(source)))),
+        if let Some(handle) = &mut monitor.dump_handler {
+            handle(&format!("{kind}-{number:03}"), dumps, source);
+        } else {
+            for page in &dumps.pages {
+                monitor.line(format_args!("{}", page.text(source)));
+            }
         }
         let mut decline = |why: &str| monitor.log(|| format!("declined {}: {why}", source.describe(start)));
         match outcome {
             Ok(code) => {
-                let (title, size) = (code.title(), code.size());
+                let title = code.title();
+                let size = code.size();
                 monitor.log(|| format!("compiled {title}: {size} bytes in {time:.2?}, as {kind} {number}"));
                 if let Some(map) = &mut monitor.perf_map {
                     let lines = perf_lines(code, &format!("{kind} {number}"), &source.describe(start));
@@ -154,12 +173,8 @@ fn perf_lines(code: &NativeCode, name: &str, start: &str) -> String {
         format!(", from {start}")
     };
     let line = |symbol: &Symbol| {
-        format!(
-            "{:x} {:x} {}{place} [{name}]\n",
-            code.addresses().start + symbol.offset,
-            symbol.size,
-            symbol.title
-        )
+        let address = code.addresses().start + symbol.offset;
+        format!("{address:x} {:x} {}{place} [{name}]\n", symbol.size, symbol.title)
     };
     code.symbols.iter().map(line).collect()
 }

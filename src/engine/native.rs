@@ -1,4 +1,15 @@
-//! The border between Rust and the `jit` engine's native code: entering it, and deoptimising.
+//! The border between Rust and the `jit` engine's native code: entering it, and taking over when it returns.
+//!
+//! Rust exports the machine's state to a [`Context`], and calls the code behind a [`Door`]. Native code may go on
+//! through further doors, so what returns need not be what was called. It comes back in one of these ways:
+//!
+//! ```text
+//!   what has happened               how Rust can tell             where the state is
+//!   the run must end                the context has a `stop`      it is not imported
+//!   template code needs something   the result is negative        in the context
+//!   a region has taken a link       the exit is `Resume::Link`    in the context
+//!   a region has taken a side exit  the exit is `Resume::Log`     in the log: see `deoptimise.rs`
+//! ```
 //!
 //! Native code touches only what the [`Context`] describes:
 //!
@@ -12,15 +23,14 @@
 use std::ffi::c_void;
 use std::ops::Range;
 
-use smallvec::SmallVec;
-
 use super::Frontend;
-use super::frontend::Entry;
-use super::regions::{ExitId, Region, Regions};
+use super::deoptimise::deoptimise;
+use super::regions::{ExitId, FrameSizes, Regions};
 use super::template::Need;
+use super::translate::Entry;
 use crate::Options;
-use crate::backend::{Resume, Saved};
-use crate::ir::{Frame, Reason};
+use crate::backend::Resume;
+use crate::ir::Reason;
 use crate::runtime::header::Tables;
 use crate::runtime::preempt::{self, Preemption};
 use crate::runtime::{Door, Header, Spot, Stop, Tier, system};
@@ -29,14 +39,18 @@ use crate::runtime::{Door, Header, Spot, Stop, Tier, system};
 const MAX_CALLS: usize = 8192;
 /// Machine stack that is kept back for helpers, and for the caller's streams that they use.
 const HELPER_STACK: usize = 48 << 10;
+/// Native calls get one part in so many of the rest, so that a stream which needs a lot still finds it.
+const STACK_SHARE: usize = 2;
 /// Below every result of a helper that can fail.
 const FAILED: i64 = -2;
 
+/// All that native code and its helpers are given. It lives for one call from Rust.
 #[repr(C)]
 pub struct Context<'m, 'io, F: Frontend<'io>> {
     pub header: Header,
     pub state: F::State,
     pub machine: &'m mut F,
+    /// Why the run must end, once a helper or the alarm has found that it must.
     stop: Option<Stop>,
     /// The address at which preemption has ended the run.
     stopped_at: Option<usize>,
@@ -48,17 +62,20 @@ impl<'io, F: Frontend<'io>> Context<'_, 'io, F> {
     pub fn with_io(&mut self, work: impl FnOnce(&mut F, &mut F::State) -> Result<i64, Stop>) -> i64 {
         self.machine.io().import(&self.header.ports);
         let result = work(self.machine, &mut self.state);
-        (self.header.ports, self.stop) = (self.machine.io().export(), result.err());
+        self.header.ports = self.machine.io().export();
+        self.stop = result.err();
         result.unwrap_or(FAILED)
     }
 
     /// The way by which the running code was entered.
     fn door(&self) -> Door {
-        // SAFETY: it is the door that Rust came through, or one of those that the engine has opened. The
-        // engine changes none of them while a context exists.
+        // SAFETY: a context exists only within `Dispatcher::run`, which points this at its own door. Native code
+        // replaces it only with an open door, in a single store. No helper writes it. The caller of `run`
+        // keeps all those doors in place.
         unsafe { *self.header.door }
     }
 
+    /// A poll calls this. It passes its op in [`Header::poll`], and finds there whether to exit.
     extern "C" fn answer_alarm(&mut self) {
         let pc = self.header.poll as usize;
         let tier = match self.door().region {
@@ -80,11 +97,15 @@ impl<'io, F: Frontend<'io>> Context<'_, 'io, F> {
         self.machine.import_state(&self.state, spot.mode())
     }
 
+    /// Answers the alarm from a signal handler, and returns whether the run must end.
+    ///
     /// # Safety
     ///
-    /// Native code must be running with this context.
+    /// `context` must point to a `Self`, and the signal must have interrupted generated code that was running
+    /// with it on this thread. It must not have interrupted a helper.
     unsafe fn preempt(context: *mut c_void, address: usize) -> bool {
-        // SAFETY: native code stands still meanwhile, as it does for a helper.
+        // SAFETY: no other reference to the context is in use. `Dispatcher::run` is waiting for its call, no
+        // helper is running, and the generated code stands still until the handler returns.
         let context = unsafe { &mut *context.cast::<Self>() };
         // A helper may just have failed, with native code on its way out. That verdict stands.
         if context.stop.is_some() {
@@ -96,8 +117,8 @@ impl<'io, F: Frontend<'io>> Context<'_, 'io, F> {
     }
 }
 
-/// How native code was left.
-pub enum Left {
+/// Which kind of code has returned to Rust, and why.
+pub enum Returned {
     Template(Need),
     Region(TakenExit),
 }
@@ -118,13 +139,14 @@ pub struct Exported<State> {
 /// What all entries in one run share.
 pub struct Dispatcher {
     is_preemptible: bool,
+    /// Where side exits write their records.
     log: Vec<i64>,
     /// Scratch space for deoptimising.
     values: Vec<i64>,
-    /// The calls that the machine's stack has room for, and the sizes of a frame and of its record that
-    /// this and the log were worked out for.
+    /// The calls that the machine's stack has room for.
     stack_calls: usize,
-    sizes: [usize; 2],
+    /// What that number and the log's length were worked out for.
+    sizes: FrameSizes,
     /// How often template code has gone on to a region.
     pub region_entries: u64,
     /// The address in native code at which preemption has ended the run.
@@ -138,7 +160,7 @@ impl Dispatcher {
             log: Vec::new(),
             values: Vec::new(),
             stack_calls: 0,
-            sizes: [0; 2],
+            sizes: FrameSizes::default(),
             region_entries: 0,
             stopped_at: None,
         }
@@ -146,14 +168,15 @@ impl Dispatcher {
 
     /// Works out how many calls regions may nest, and makes the log long enough for those.
     #[cold]
-    fn prepare_for(&mut self, [call_size, record_size]: [usize; 2]) {
-        if call_size != self.sizes[0] {
-            // Half of the stack is ours, so that a stream which needs a lot still finds it.
-            let stack = system::remaining_stack().saturating_sub(HELPER_STACK) / 2;
-            self.stack_calls = (stack / call_size).min(MAX_CALLS);
+    fn prepare_for(&mut self, sizes: FrameSizes) {
+        if sizes.stack_bytes != self.sizes.stack_bytes {
+            let stack = system::remaining_stack().saturating_sub(HELPER_STACK) / STACK_SHARE;
+            self.stack_calls = (stack / sizes.stack_bytes).min(MAX_CALLS);
         }
-        self.log = vec![0; (self.stack_calls + 1) * record_size];
-        self.sizes = [call_size, record_size];
+        // The root logs a record too.
+        let records = self.stack_calls + 1;
+        self.log = vec![0; records * sizes.record_words];
+        self.sizes = sizes;
     }
 
     /// For a region with this entry, or else for templates. `None` if the machine is too near a limit.
@@ -168,22 +191,33 @@ impl Dispatcher {
         Some(Exported { state, most_calls })
     }
 
-    /// Runs native code for as long as it goes on, and brings the machine up to date. This is on-stack
-    /// replacement: a loop may be half done. `code` has the addresses of all that the door may lead to.
+    /// Runs native code for as long as it goes on, and brings the machine up to date.
+    ///
+    /// # Safety
+    ///
+    /// - The door must lead to a piece or a region that was made for this machine's program, at the machine's
+    ///   op. The state must come from [`Self::export`], for that region's entry or else for templates, and the
+    ///   machine must not have changed since.
+    /// - Every door that is open, in `regions` or in `tables`, must lead to code for the same program, and
+    ///   have suited the machine earlier in this run. All that code must stay alive until this returns, and
+    ///   each region of it must be in `regions`.
+    /// - `tables` must hold the present addresses of that program's tables, which must not move meanwhile.
+    ///   The pieces that they point into must stay alive too.
+    /// - `code_ranges` must hold nothing but generated code. A signal handler trusts it to rule out Rust.
     #[inline(always)]
-    pub fn run<'io, F: Frontend<'io>>(
+    pub unsafe fn run<'io, F: Frontend<'io>>(
         &mut self,
         machine: &mut F,
         Exported { state, most_calls }: Exported<F::State>,
         door: &Door,
         tables: Tables,
         regions: &mut Regions<F::Code>,
-        code: &[Range<usize>],
-    ) -> Result<Left, Stop> {
+        code_ranges: &[Range<usize>],
+    ) -> Result<Returned, Stop> {
+        // Native code expects the state right after the header.
         const { assert!(align_of::<F::State>() <= align_of::<Header>()) };
-        let sizes = [regions.call_size, regions.record_size];
-        if self.sizes != sizes {
-            self.prepare_for(sizes);
+        if self.sizes != regions.frame_sizes {
+            self.prepare_for(regions.frame_sizes);
         }
         let header = Header {
             ports: machine.io().export(),
@@ -196,10 +230,12 @@ impl Dispatcher {
             answer_alarm: Context::<F>::answer_alarm as _,
         };
         let mut context = Context { header, state, machine, stop: None, stopped_at: None };
-        let preemption = self.is_preemptible.then_some(Preemption { code, answer: Context::<F>::preempt });
-        // SAFETY: no door leads to code that has gone. The code was made for this kind of machine, each
-        // entry checks or was checked for the state that it gets, and the context describes what the module's
-        // comment promises. Only helpers use the machine meanwhile.
+        let preemption = Preemption { code: code_ranges, answer: Context::<F>::preempt };
+        let preemption = self.is_preemptible.then_some(preemption);
+        // SAFETY: the caller vouches for the code, the doors, the tables and the ranges. By the contracts of
+        // `Translate`, `Templated` and `Frontend`, that code stays within the state. The ports have just been
+        // exported, and the log has a record for the root and for each of `calls_left`. `Context::preempt` is
+        // for this type of context. It moves no buffer, so the code can go on after it from any instruction.
         let result = unsafe { preempt::call(door.code, (&raw mut context).cast(), preemption) };
         self.region_entries += context.header.region_entries;
         if let Some(stop) = context.stop {
@@ -209,11 +245,12 @@ impl Dispatcher {
         context.machine.import_shared_state(&context.state);
         if let Some((need, spot)) = Need::from_result(result) {
             context.take_over(spot)?;
-            return Ok(Left::Template(need));
+            return Ok(Returned::Template(need));
         }
-        self.leave_region(&mut context, regions, result as usize).map(Left::Region)
+        self.leave_region(&mut context, regions, result as usize).map(Returned::Region)
     }
 
+    /// Brings the machine up to date after a region has returned the number of this exit.
     #[inline(never)]
     fn leave_region<'io, F: Frontend<'io>>(
         &mut self,
@@ -221,63 +258,25 @@ impl Dispatcher {
         regions: &Regions<F::Code>,
         mut site: usize,
     ) -> Result<TakenExit, Stop> {
+        // The last door that was passed tells which region this is.
         let door = context.door();
         let region = regions.get(door.region as usize);
         let taken = &region.exits.sites[site];
         match taken.resume {
+            // The region has refused the state, so the program still stands at the door.
             Resume::Link(_) if taken.reason == Reason::REFUSED => context.take_over(door.spot)?,
             Resume::Link(spot) => context.take_over(spot)?,
             Resume::Log(layout) => {
-                // The root leaves the number of its exit out of its record.
+                // The root's record starts where the context's log points. It lacks only the exit's number.
                 let root = (context.header.log.addr() - self.log.as_ptr().addr()) / size_of::<i64>();
                 self.log[root] = site as i64;
-                let logged = root + 1 + region.exits.layouts[layout].words;
-                deoptimise(context, region, &self.log[..logged], &mut self.values)?;
+                let end = root + 1 + region.exits.layouts[layout].words;
+                let ports = &mut context.header.ports;
+                deoptimise(context.machine, ports, &region.exits, &self.log[..end], &mut self.values)?;
                 // The exit that started it all is the innermost frame's.
                 site = self.log[0] as usize;
             }
         }
         Ok(TakenExit { id: ExitId { region: door.region as usize, site }, entered_at: door.spot.pc() })
     }
-}
-
-/// Rebuilds the interpreter's state from the log. Native frames become the interpreter's frames.
-#[inline]
-fn deoptimise<'io, F: Frontend<'io>>(
-    context: &mut Context<'_, 'io, F>,
-    region: &Region<F::Code>,
-    mut log: &[i64],
-    values: &mut Vec<i64>,
-) -> Result<(), Stop> {
-    let mut frames = SmallVec::<[(&Frame, &[Saved], &[i64]); 4]>::new();
-    while let [site, rest @ ..] = log
-        && let Resume::Log(layout) = region.exits.sites[*site as usize].resume
-    {
-        let layout = &region.exits.layouts[layout];
-        layout.frames.iter().for_each(|(frame, saved)| frames.push((frame, &saved[..], rest)));
-        log = &rest[layout.words..];
-    }
-    let read = |&(frame, saved, words): &(&Frame, &[Saved], &[i64]), values: &mut Vec<i64>| {
-        values.extend(saved.iter().zip(&frame.offsets).map(|(saved, &offset)| saved.read(words, offset)));
-    };
-    // The cursors come first, so that no output is lost if the rest runs out of memory.
-    let (innermost, ports) = (frames[0].0, &mut context.header.ports);
-    values.clear();
-    read(&frames[0], values);
-    let mut cursors = values[innermost.values()..].iter().map(|&address| address as usize);
-    let [input, output] = innermost.cursors.map(|is_held| is_held.then(|| cursors.next()).flatten());
-    ports.input = input.map_or(ports.input, |address| ports.input.with_addr(address));
-    ports.output = output.map_or(ports.output, |address| ports.output.with_addr(address));
-    context.machine.io().import(ports);
-    let mut restore = |frame: &Frame, values: &[i64]| {
-        context.machine.jump(frame.pc);
-        context.machine.restore(frame, &values[..frame.values()])
-    };
-    let kept = values.len();
-    for caller in frames[1..].iter().rev() {
-        values.truncate(kept);
-        read(caller, values);
-        restore(caller.0, &values[kept..])?;
-    }
-    restore(innermost, values)
 }

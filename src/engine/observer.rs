@@ -6,7 +6,7 @@ pub enum Flow {
     Next,
     /// A test or a jump has led onwards, or a call has returned.
     Forward,
-    /// Round a loop again, or into a call.
+    /// Into a loop's next iteration, or into a call.
     Repeated,
     /// The program has ended.
     Finished,
@@ -29,7 +29,7 @@ pub trait Observer {
 
 impl Observer for () {}
 
-/// Watches nothing, and pauses once this step has passed.
+/// Watches nothing, and pauses at the first repeat from this step on.
 pub(super) struct Until(pub u64);
 
 impl Observer for Until {

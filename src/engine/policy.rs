@@ -16,8 +16,8 @@ pub const WARM_UP_ARRIVALS: u64 = 32;
 
 // From template code to a region.
 
-/// A loop reports to the engine each time that it has gone round this often, and a link each time that it
-/// has been taken this often. `--hot-threshold` sets another length for a loop's lap.
+/// A *lap* is the number of arrivals at a label between two of its reports to the engine. A link reports once in a
+/// lap too. `--hot-threshold` sets another length, but not for a link from one region to another.
 pub const LAP: u32 = 2048;
 /// The lap that dumps and the explorer use, unless they are given one.
 pub const WATCHED_LAP: u32 = 200;
@@ -31,7 +31,7 @@ pub const TICKS_PER_THREAD: u64 = 2_000_000;
 /// Time outside native code counts too: a step of the interpreter, a return to Rust, and a link.
 pub const TICKS_PER_STEP: u64 = 10;
 pub const TICKS_PER_RETURN: u64 = 100;
-/// A return from Pxem's tape costs more, since the stack must be turned back.
+/// A return from Pxem's ring costs more, since the stack must be turned back.
 pub const TICKS_PER_RETURN_FROM_TAPE: u64 = 4000;
 pub const TICKS_PER_LINK: u64 = 20;
 /// After planning a region that has not paid yet, the engine lets the wait grow by this part before it plans again.
@@ -40,12 +40,15 @@ pub const PLANNING_BACK_OFF: u64 = 8;
 // From a region back down.
 
 /// After a rare case or a side exit, the interpreter takes at least this many steps. If that happens in
-/// every round, the cost of leaving and entering is spread over them.
+/// every iteration, the cost of leaving and entering is spread over them.
 pub const STEPS_AFTER_EXIT: u64 = 32;
 /// The steps that it takes when the program is too near its memory limit for native code.
 pub const STEPS_NEAR_A_LIMIT: u64 = 8000;
-/// A region is first reviewed after this many wrong guesses. That doubles with each review and each revision.
+/// A *miss* is an exit for a wrong guess, and a *review* decides whether to compile the region again. The first
+/// review comes after this many misses. That doubles each time that the region is replaced.
 pub const MISSES_BEFORE_REVIEW: u64 = 32;
+/// The next review comes when the misses have grown by this factor.
+pub const REVIEW_GROWTH: u64 = 2;
 /// A review gives up an assumption that has caused at least one in so many of the misses.
 pub const BLAMED_SHARE: u64 = 16;
 
@@ -63,7 +66,8 @@ pub const COLD_ALLOWANCE: usize = 200;
 pub const MAX_LEVELS: usize = 12;
 /// In a long program, the region of a loop that has ended this often runs on through the code after it.
 pub const ENDINGS_TO_RUN_ON: u64 = 4;
-/// The register machine: the most instructions in a nest of loops that is compiled whole, and in one batch of a larger one.
+/// The register machine: the most instructions in a nest of loops that is compiled whole, and in one batch of
+/// a larger one.
 pub const SMALL_NEST: usize = 600;
 pub const BATCH: usize = 3000;
 /// The register machine: a block joins the batch of one that leads to it if that is no more than so many times as hot.

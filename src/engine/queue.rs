@@ -1,6 +1,7 @@
 //! Where requests are compiled: on a thread beside the program, or else on the program's own.
 //!
-//! In the background, asking early costs the program nothing, so nothing has to be estimated.
+//! The engine submits a request, and looks for the response whenever it next has control. In the foreground the
+//! response is there at once. In the background the program runs on meanwhile, in the code that it has.
 
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, Sender, TryRecvError};
@@ -16,6 +17,7 @@ use crate::{Compile, Options};
 
 /// The C library may reserve half of this for a new thread's heap.
 const ADDRESS_SPACE_FOR_A_THREAD: usize = 256 << 20;
+/// How long the thread spins for another request before it sleeps.
 const STAY_AWAKE: Duration = Duration::from_micros(100);
 
 /// It starts no thread until it is first asked where it compiles. Dropping it waits for that thread.
@@ -27,7 +29,7 @@ pub struct Queue<C: Translate> {
 }
 
 enum Worker<C: Translate> {
-    Foreground(Box<Host>, Option<Box<Response<C>>>),
+    Foreground { host: Box<Host>, response: Option<Box<Response<C>>> },
     Background(Background<C>),
 }
 
@@ -42,6 +44,7 @@ struct Background<C: Translate> {
     process: u32,
 }
 
+/// A thread that is waited for when this is dropped.
 struct Joined(Option<JoinHandle<()>>);
 
 impl<C: Translate> Queue<C> {
@@ -51,8 +54,7 @@ impl<C: Translate> Queue<C> {
 
     /// A child of `fork` has no copy of the thread, so it must start its own. Says whether that is so here.
     pub fn recover_from_fork(&mut self) -> bool {
-        let is_lost = |worker: &mut Worker<C>| matches!(worker, Worker::Background(background) if background.process != std::process::id());
-        let Some(lost) = self.worker.take_if(is_lost) else { return false };
+        let Some(lost) = self.worker.take_if(|worker| worker.is_in_another_process()) else { return false };
         // The thread may have held the locks of its channels, and cannot be waited for.
         std::mem::forget(lost);
         self.outstanding = 0;
@@ -60,33 +62,24 @@ impl<C: Translate> Queue<C> {
     }
 
     fn worker(&mut self, options: &Options) -> &mut Worker<C> {
-        self.worker.get_or_insert_with(|| {
-            let wants_thread = options.compile == Compile::Background && options.hot_threshold.is_none();
-            let may_have_thread =
-                wants_thread && !is_pinned() && probe_if_capped(ADDRESS_SPACE_FOR_A_THREAD).is_ok();
-            // Reading the quota of processor time takes as long as a thread takes to start, so the two overlap.
-            let has_core =
-                |_: &Background<C>| thread::available_parallelism().is_ok_and(|cores| cores.get() > 1);
-            match may_have_thread.then(|| Background::spawn(&self.code, options)).flatten().filter(has_core) {
-                Some(background) => Worker::Background(background),
-                None => Worker::Foreground(Box::default(), None),
-            }
-        })
+        self.worker.get_or_insert_with(|| Worker::choose(&self.code, options))
     }
 
     pub fn is_foreground(&mut self, options: &Options) -> bool {
-        matches!(self.worker(options), Worker::Foreground(..))
+        matches!(self.worker(options), Worker::Foreground { .. })
     }
 
     pub fn submit(&mut self, request: Request<C>, options: &Options) {
         let code = Arc::clone(&self.code);
         self.outstanding += 1;
         match self.worker(options) {
-            Worker::Foreground(host, answer) => {
-                *answer = Some(with_compiler_stack(|| Box::new(compile(&*code, request, options, host))));
+            Worker::Foreground { host, response } => {
+                *response = Some(with_compiler_stack(|| Box::new(compile(&*code, request, options, host))));
             }
             Worker::Background(Background { requests, thread, avoided, .. }) => {
-                thread.0.iter().for_each(|thread| keep_apart(thread, avoided));
+                if let Joined(Some(thread)) = thread {
+                    keep_apart(thread, avoided);
+                }
                 _ = requests.send(request);
             }
         }
@@ -94,12 +87,36 @@ impl<C: Translate> Queue<C> {
 
     #[inline]
     pub fn receive(&mut self) -> Option<Response<C>> {
-        let response = match self.worker.as_mut().filter(|_| self.outstanding > 0)? {
-            Worker::Foreground(_, answer) => answer.take().map(|response| *response),
-            Worker::Background(background) => background.responses.try_recv().ok(),
+        if self.outstanding == 0 {
+            return None;
+        }
+        let response = match self.worker.as_mut()? {
+            Worker::Foreground { response, .. } => *response.take()?,
+            Worker::Background(background) => background.responses.try_recv().ok()?,
         };
-        self.outstanding -= usize::from(response.is_some());
-        response
+        self.outstanding -= 1;
+        Some(response)
+    }
+}
+
+impl<C: Translate> Worker<C> {
+    /// The background, if that is wanted and can be had.
+    fn choose(code: &Arc<C>, options: &Options) -> Self {
+        let wants_thread = options.compile == Compile::Background && options.hot_threshold.is_none();
+        if wants_thread
+            && !is_pinned()
+            && probe_if_capped(ADDRESS_SPACE_FOR_A_THREAD).is_ok()
+            && let Some(background) = Background::spawn(code, options)
+            // Reading the quota of processor time takes as long as a thread takes to start, so the two overlap.
+            && thread::available_parallelism().is_ok_and(|cores| cores.get() > 1)
+        {
+            return Self::Background(background);
+        }
+        Self::Foreground { host: Box::default(), response: None }
+    }
+
+    fn is_in_another_process(&self) -> bool {
+        matches!(self, Self::Background(background) if background.process != std::process::id())
     }
 }
 
@@ -111,16 +128,23 @@ impl<C: Translate> Drop for Queue<C> {
 
 impl<C: Translate> Background<C> {
     fn spawn(code: &Arc<C>, options: &Options) -> Option<Self> {
-        let ((requests, inbox), (outbox, responses)) = (mpsc::channel(), mpsc::channel());
-        let (code, options) = (Arc::clone(code), options.clone());
+        let (requests, inbox) = mpsc::channel();
+        let (outbox, responses) = mpsc::channel();
+        let code = Arc::clone(code);
+        let options = options.clone();
+        // The thread ends when either channel has been closed.
         let work = move || {
             let mut host = Host::prepared();
-            _ = std::iter::from_fn(|| wait_for(&inbox)).try_for_each(|request| {
-                outbox.send(compile(&*code, request, &options, &mut host)).map_err(drop)
-            });
+            while let Some(request) = wait_for(&inbox) {
+                let response = compile(&*code, request, &options, &mut host);
+                if outbox.send(response).is_err() {
+                    break;
+                }
+            }
         };
         let builder = thread::Builder::new().name("pxem compiler".to_owned()).stack_size(COMPILER_STACK);
-        let (thread, mut avoided) = (builder.spawn(work).ok()?, None);
+        let thread = builder.spawn(work).ok()?;
+        let mut avoided = None;
         keep_apart(&thread, &mut avoided);
         Some(Self { requests, responses, thread: Joined(Some(thread)), avoided, process: std::process::id() })
     }

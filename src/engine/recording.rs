@@ -78,6 +78,14 @@ pub struct Hotspot {
     pub exits: BTreeMap<&'static str, u64>,
 }
 
+/// What tells one hotspot from another.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Extent {
+    start: usize,
+    end: usize,
+    is_loop: bool,
+}
+
 impl Hotspot {
     pub fn time(&self) -> Duration {
         self.interpreted + self.templates + self.native
@@ -86,8 +94,22 @@ impl Hotspot {
 
 impl Recording {
     pub fn new() -> Self {
-        let (samples, compilations, deoptimisations, regions, loops) = Default::default();
-        Self { started: Instant::now(), samples, compilations, deoptimisations, regions, loops }
+        Self {
+            started: Instant::now(),
+            samples: Vec::new(),
+            compilations: Vec::new(),
+            deoptimisations: Vec::new(),
+            regions: Vec::new(),
+            loops: Vec::new(),
+        }
+    }
+
+    /// Takes the samples of a run that has just ended. The time since the last one goes to the same place.
+    pub(super) fn finish_samples(&mut self, samples: Vec<Sample>, run_started: Instant) {
+        let start = Sample { at: run_started, pc: 0, tier: Tier::Interpreter };
+        let last = samples.last().copied().unwrap_or(start);
+        self.samples = samples;
+        self.samples.push(Sample { at: Instant::now(), ..last });
     }
 
     pub fn duration(&self) -> Duration {
@@ -95,39 +117,39 @@ impl Recording {
     }
 
     pub fn slices(&self) -> Vec<Slice> {
-        let (mut pauses, mut last) =
-            (self.compilations.iter().filter(|found| found.is_pause).peekable(), self.started);
-        let slice = |&sample: &Sample| {
-            let paused = std::iter::from_fn(|| pauses.next_if(|pause| pause.started < sample.at))
-                .map(|pause| pause.time)
-                .sum();
-            Slice {
-                sample,
-                time: (sample.at - std::mem::replace(&mut last, sample.at)).saturating_sub(paused),
+        let mut pauses = self.compilations.iter().filter(|compilation| compilation.is_pause).peekable();
+        let mut slices = Vec::with_capacity(self.samples.len());
+        let mut last = self.started;
+        for &sample in &self.samples {
+            let mut paused = Duration::ZERO;
+            while let Some(pause) = pauses.next_if(|pause| pause.started < sample.at) {
+                paused += pause.time;
             }
-        };
-        self.samples.iter().map(slice).collect()
+            slices.push(Slice { sample, time: (sample.at - last).saturating_sub(paused) });
+            last = sample.at;
+        }
+        slices
     }
 
     /// The hottest comes first. Also returns the index of the hotspot that each op belongs to, if any.
     pub fn hotspots(&self, length: usize) -> (Vec<Hotspot>, Vec<Option<usize>>) {
-        // A loop with no sample, such as one that serves as an `if`, counts as part of the one around it.
-        let owners = loops::innermost(&self.loops, length);
-        let sampled = BTreeSet::from_iter(self.samples.iter().filter_map(|sample| owners[sample.pc]));
-        let sampled: Vec<_> = sampled.into_iter().map(|index| self.loops[index as usize].clone()).collect();
-        let owners = loops::innermost(&sampled, length);
-        let key = |pc: usize| {
-            owners[pc].map_or((pc, pc + 1, false), |index| {
-                let ops = &sampled[index as usize];
-                (ops.start, ops.end, true)
-            })
+        let loops = self.sampled_loops(length);
+        let owners = loops::innermost(&loops, length);
+        let extent_of = |pc: usize| match owners[pc] {
+            Some(index) => {
+                let ops = &loops[index as usize];
+                Extent { start: ops.start, end: ops.end, is_loop: true }
+            }
+            None => Extent { start: pc, end: pc + 1, is_loop: false },
         };
+
+        // Share out the time.
         let mut spots = BTreeMap::new();
         for Slice { sample, time } in self.slices() {
-            let key @ (start, end, is_loop) = key(sample.pc);
-            let spot = spots.entry(key).or_insert_with(|| Hotspot {
-                ops: start..end,
-                is_loop,
+            let extent = extent_of(sample.pc);
+            let spot = spots.entry(extent).or_insert_with(|| Hotspot {
+                ops: extent.start..extent.end,
+                is_loop: extent.is_loop,
                 ..Hotspot::default()
             });
             match sample.tier {
@@ -136,19 +158,30 @@ impl Recording {
                 Tier::Region(_) => spot.native += time,
             }
         }
+
+        // Share out the exits, among the places that have taken any time.
         for exit in self.regions.iter().flat_map(|region| &region.exits).filter(|exit| exit.count > 0) {
             // The exit at the end of a loop may belong to the op after it.
-            let ends_loop = exit.reason == Reason::DONE && exit.pc > 0 && key(exit.pc - 1).1 == exit.pc;
-            spots
-                .entry(key(exit.pc - usize::from(ends_loop)))
-                .and_modify(|spot| *spot.exits.entry(exit.reason.name).or_default() += exit.count);
+            let ends_loop =
+                exit.reason == Reason::DONE && exit.pc > 0 && extent_of(exit.pc - 1).end == exit.pc;
+            let pc = if ends_loop { exit.pc - 1 } else { exit.pc };
+            if let Some(spot) = spots.get_mut(&extent_of(pc)) {
+                *spot.exits.entry(exit.reason.name).or_default() += exit.count;
+            }
         }
-        let mut spots: Vec<_> = spots.into_iter().collect();
-        spots.sort_by_key(|(_, spot)| std::cmp::Reverse(spot.time()));
-        let ranks: BTreeMap<_, _> = spots.iter().zip(0..).map(|((key, _), rank)| (*key, rank)).collect();
-        (
-            spots.into_iter().map(|(_, spot)| spot).collect(),
-            (0..length).map(|pc| ranks.get(&key(pc)).copied()).collect(),
-        )
+
+        let mut ranked: Vec<(Extent, Hotspot)> = spots.into_iter().collect();
+        ranked.sort_by_key(|(_, spot)| std::cmp::Reverse(spot.time()));
+        let ranks: BTreeMap<Extent, usize> = ranked.iter().map(|&(extent, _)| extent).zip(0..).collect();
+        let rank_of_each_op = (0..length).map(|pc| ranks.get(&extent_of(pc)).copied()).collect();
+        let hotspots = ranked.into_iter().map(|(_, spot)| spot).collect();
+        (hotspots, rank_of_each_op)
+    }
+
+    /// A loop with no sample, such as one that serves as an `if`, counts as part of the one around it.
+    fn sampled_loops(&self, length: usize) -> Vec<Range<usize>> {
+        let owners = loops::innermost(&self.loops, length);
+        let sampled: BTreeSet<u32> = self.samples.iter().filter_map(|sample| owners[sample.pc]).collect();
+        sampled.into_iter().map(|index| self.loops[index as usize].clone()).collect()
     }
 }

@@ -1,4 +1,13 @@
 //! The compiled regions of one program: their entries, their exits, and the links between them.
+//!
+//! A *link* is an exit that leaves the whole state in the context, so that other native code can go on from it.
+//! `runtime/door.rs` shows how it jumps. The engine leads each link through these stages:
+//!
+//! 1. It starts closed, and returns to Rust.
+//! 2. Rust finds code for its target, and [opens](Regions::link) it for one lap.
+//! 3. Native code goes through its door, and counts, until the lap is over. Then it is back at the first stage.
+//!
+//! Any link can be [closed](Regions::unlink) early, and must be before the code that it leads to is freed.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -25,8 +34,9 @@ pub struct Region<C: Translate> {
     reported: Vec<u64>,
 
     pub plan: C::Plan,
-    /// How many the plan holds.
+    /// How many ops the plan holds.
     pub ops: usize,
+    /// These three are those of its [`Request`].
     pub start: usize,
     pub failures: Failures,
     pub revisions: u32,
@@ -37,6 +47,7 @@ pub struct Region<C: Translate> {
     pub is_stuck: bool,
     /// Whether something has been asked for to take its place.
     pub is_superseded: bool,
+    /// The ops at which it can be entered.
     entries: Vec<usize>,
 }
 
@@ -54,18 +65,33 @@ pub struct ExitId {
     pub site: usize,
 }
 
+/// How often an exit has been taken.
+#[derive(Clone, Copy)]
+pub struct ExitCount {
+    pub total: u64,
+    /// The part of that which the engine had not heard of. An open link is taken without returning to Rust.
+    pub unheard: u64,
+}
+
+/// The most that one native frame of any region needs.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub struct FrameSizes {
+    /// On the machine's stack. Only regions that make calls count.
+    pub stack_bytes: usize,
+    /// In the log.
+    pub record_words: usize,
+}
+
 pub struct Regions<C: Translate> {
     /// One that has been replaced leaves a gap, so that no index is used twice.
     regions: Vec<Option<Region<C>>>,
+    /// The ways in at each op, in the order in which they are tried.
     versions: FxHashMap<usize, SmallVec<[Version<C::Entry>; 1]>>,
     /// The links that have been given a door.
     links: Vec<ExitId>,
     /// The exits of regions that have gone, by reason, as far as they are not in statistics yet.
     unreported: BTreeMap<&'static str, u64>,
-    /// The most words that one frame of any region logs.
-    pub record_size: usize,
-    /// The most machine stack that one frame takes, of the regions that make calls.
-    pub call_size: usize,
+    pub frame_sizes: FrameSizes,
     /// Those that have been replaced, with their indices, if a recording or a map for `perf` wants them.
     pub retired: Option<Vec<(usize, Region<C>)>>,
 }
@@ -76,11 +102,14 @@ impl<C: Translate> Region<C> {
         self.exits.sites.iter().zip(self.slots.iter().map(|slot| slot.count))
     }
 
+    /// Adds the exits since the last report to these counts by reason.
     fn report(&mut self, exits: &mut BTreeMap<&'static str, u64>) {
-        for ((site, slot), reported) in self.exits.sites.iter().zip(&self.slots).zip(&mut self.reported) {
-            if slot.count > *reported {
-                *exits.entry(site.reason.name).or_default() += slot.count - *reported;
-                *reported = slot.count;
+        for (index, site) in self.exits.sites.iter().enumerate() {
+            let count = self.slots[index].count;
+            let reported = &mut self.reported[index];
+            if count > *reported {
+                *exits.entry(site.reason.name).or_default() += count - *reported;
+                *reported = count;
             }
         }
     }
@@ -93,8 +122,7 @@ impl<C: Translate> Regions<C> {
             versions: FxHashMap::default(),
             links: Vec::new(),
             unreported: BTreeMap::new(),
-            record_size: 0,
-            call_size: 0,
+            frame_sizes: FrameSizes::default(),
             retired: None,
         }
     }
@@ -124,15 +152,14 @@ impl<C: Translate> Regions<C> {
         self.regions.len()
     }
 
-    /// Counts an exit that has returned to Rust. Returns how often it has been taken in all, and how often
-    /// since it last returned.
+    /// Counts an exit that has returned to Rust.
     #[inline]
-    pub fn count_exit(&mut self, exit: ExitId) -> (u64, u64) {
+    pub fn count_exit(&mut self, exit: ExitId) -> ExitCount {
         let region = self.get_mut(exit.region);
-        let count = &mut region.slots[exit.site].count;
-        *count += 1;
-        let heard = std::mem::replace(&mut region.heard[exit.site], *count);
-        (*count, *count - heard)
+        let slot = &mut region.slots[exit.site];
+        slot.count += 1;
+        let heard = std::mem::replace(&mut region.heard[exit.site], slot.count);
+        ExitCount { total: slot.count, unheard: slot.count - heard }
     }
 
     /// Tells the profile how often each link to template code has been taken since it last returned to Rust.
@@ -151,7 +178,7 @@ impl<C: Translate> Regions<C> {
     pub fn link(&mut self, exit: ExitId, door: Door, times: u64) {
         let Some(region) = &mut self.regions[exit.region] else { return };
         let slot = &mut region.slots[exit.site];
-        if slot.open_until == 0 {
+        if slot.open_until == ExitSlot::CLOSED {
             self.links.push(exit);
         }
         slot.door = door;
@@ -164,35 +191,47 @@ impl<C: Translate> Regions<C> {
             let Some(region) = &mut self.regions[exit.region] else { return false };
             let slot = &mut region.slots[exit.site];
             if is_unwanted(&slot.door) {
-                slot.open_until = 0;
+                slot.open_until = ExitSlot::CLOSED;
             }
-            slot.open_until != 0
+            slot.open_until != ExitSlot::CLOSED
         });
     }
 
     /// No request that was to replace a region will be answered.
     pub fn forget_requests(&mut self) {
-        self.regions.iter_mut().flatten().for_each(|region| region.is_superseded = false);
+        for region in self.regions.iter_mut().flatten() {
+            region.is_superseded = false;
+        }
     }
 
-    /// Every door to a region that this replaces must have been closed.
+    /// Adds a region, and frees those that it replaces. Every door to those must have been closed.
     pub fn install(&mut self, request: Request<C>, compiled: Compiled<C>, profile: &mut Profile) {
-        request.replaces.iter().for_each(|&index| self.remove(index, profile));
-        C::covers(&request.plan).for_each(|ops| profile.set_compiled(ops, true));
-        let Compiled { code, exits, entries } = compiled;
-        self.record_size = self.record_size.max(exits.record_size());
-        if exits.sites.iter().any(|site| site.reason == Reason::CALL_DEPTH) {
-            self.call_size = self.call_size.max(code.frame_size);
+        for &index in &request.replaces {
+            self.remove(index, profile);
         }
+        for ops in C::covers(&request.plan) {
+            profile.set_compiled(ops, true);
+        }
+
+        let Compiled { code, exits, entries } = compiled;
+        let sizes = &mut self.frame_sizes;
+        sizes.record_words = sizes.record_words.max(exits.record_size());
+        let makes_calls = exits.sites.iter().any(|site| site.reason == Reason::CALL_DEPTH);
+        if makes_calls {
+            sizes.stack_bytes = sizes.stack_bytes.max(code.frame_size);
+        }
+
         let index = self.regions.len();
         let sites = exits.sites.len();
         let Request { plan, start, failures, revisions, .. } = request;
         let first_review = policy::MISSES_BEFORE_REVIEW.min(profile.lap());
+        // Each revision waits twice as long, so code that never settles is not compiled over and over.
+        let review_at = first_review << revisions.min(u32::BITS);
         let region = self.regions.push_mut(None).insert(Region {
             slots: vec![ExitSlot::default(); sites].into(),
             heard: vec![0; sites],
             reported: vec![0; sites],
-            review_at: first_review << revisions.min(u32::BITS),
+            review_at,
             entries: entries.iter().map(|&(pc, _)| pc).collect(),
             ops: C::size(&plan),
             code,
@@ -205,6 +244,8 @@ impl<C: Translate> Regions<C> {
             is_stuck: false,
             is_superseded: false,
         });
+
+        // Each entry gets a door, and its op is armed so that the first tier comes to use it.
         for (number, (pc, entry)) in entries.into_iter().enumerate() {
             let door = Door {
                 code: region.code.addresses().start,
@@ -215,14 +256,17 @@ impl<C: Translate> Regions<C> {
             };
             let versions = self.versions.entry(pc).or_default();
             versions.retain(|older| older.entry != entry);
-            versions.insert(if C::PREFERS_LATEST { 0 } else { versions.len() }, Version { entry, door });
+            let position = if C::PREFERS_LATEST { 0 } else { versions.len() };
+            versions.insert(position, Version { entry, door });
             profile.set_entry(pc, true);
         }
     }
 
     fn remove(&mut self, index: usize, profile: &mut Profile) {
         let Some(mut region) = self.regions[index].take() else { return };
-        C::covers(&region.plan).for_each(|ops| profile.set_compiled(ops, false));
+        for ops in C::covers(&region.plan) {
+            profile.set_compiled(ops, false);
+        }
         for &pc in &region.entries {
             let versions = self.versions.entry(pc).or_default();
             versions.retain(|version| version.door.region as usize != index);
@@ -238,7 +282,8 @@ impl<C: Translate> Regions<C> {
     pub fn traffic(&self, index: usize) -> impl Iterator<Item = (usize, u64)> {
         self.get(index).exit_counts().filter_map(|(site, count)| match site.resume {
             Resume::Link(target) if count > 0 && site.reason != Reason::REFUSED => {
-                Some((self.versions(target.pc()).first()?.door.region as usize, count))
+                let version = self.versions(target.pc()).first()?;
+                Some((version.door.region as usize, count))
             }
             _ => None,
         })
@@ -247,22 +292,24 @@ impl<C: Translate> Regions<C> {
     /// Adds the exits since the last report to the statistics.
     pub fn report(&mut self, stats: &mut Stats) {
         stats.exits = std::mem::take(&mut self.unreported);
-        self.regions.iter_mut().flatten().for_each(|region| region.report(&mut stats.exits));
+        for region in self.regions.iter_mut().flatten() {
+            region.report(&mut stats.exits);
+        }
     }
 
     /// Every region, in order, for a recording.
     pub fn records(&self, code: &Arc<C>, options: &Options) -> Vec<RegionRecord> {
-        let live = self
-            .regions
-            .iter()
-            .enumerate()
-            .filter_map(|(index, region)| Some((index, region.as_ref()?, false)));
-        let retired = self.retired.iter().flatten().map(|(index, region)| (*index, region, true));
-        let mut all: Vec<_> = live.chain(retired).collect();
-        all.sort_by_key(|&(index, ..)| index);
-        all.into_iter()
-            .map(|(_, region, is_replaced)| record(region, Arc::clone(code), options.clone(), is_replaced))
-            .collect()
+        let describe = |region, is_replaced| record(region, Arc::clone(code), options.clone(), is_replaced);
+        let mut by_index = BTreeMap::new();
+        for (index, region) in self.regions.iter().enumerate() {
+            if let Some(region) = region {
+                by_index.insert(index, describe(region, false));
+            }
+        }
+        for (index, region) in self.retired.iter().flatten() {
+            by_index.insert(*index, describe(region, true));
+        }
+        by_index.into_values().collect()
     }
 }
 
@@ -272,7 +319,9 @@ fn record<C: Translate>(
     options: Options,
     is_replaced: bool,
 ) -> RegionRecord {
-    let (plan, start, failures) = (region.plan.clone(), region.start, region.failures.clone());
+    let plan = region.plan.clone();
+    let start = region.start;
+    let failures = region.failures.clone();
     let replay = move |dumps| {
         let request = Request {
             plan: plan.clone(),

@@ -4,6 +4,21 @@
 //! the context is pointed at a [`Door`], and the door's code is jumped to. So a region can go on to another
 //! region or to template code, and template code to a region, without returning to Rust. The engine
 //! connects them by filling in doors, and never has to patch code.
+//!
+//! A *link* is an exit of a region that can go on in this way. Each exit has an [`ExitSlot`], with a door in it:
+//!
+//! ```text
+//!   region A                  A's slot for exit 2             region B
+//!     ...                       count        17
+//!   exit 2:                     open_until   2048
+//!     store the state           door.code    ---------------> start: go to the entry that the door names
+//!     if count < open_until     door.entry   1                entry 0: ...
+//!       count += 1              door.exits   B's slots        entry 1: load the state
+//!       jump through the door                                   ...
+//!     else return 2 to Rust
+//! ```
+//!
+//! Template code keeps no slots. It finds its doors in a table that has an element for each op.
 
 /// A place in a program: an op, and the *mode* in which it is reached.
 ///
@@ -14,6 +29,7 @@
 pub struct Spot(pub u32);
 
 impl Spot {
+    /// The mode is in the low bits, and the op above them.
     pub const MODE_BITS: u32 = 3;
 
     #[inline]
@@ -55,6 +71,7 @@ pub struct Door {
 }
 
 impl Door {
+    /// Stands in place of a region's index, in a door to template code.
     pub const TEMPLATE: u32 = u32::MAX;
 }
 
@@ -65,7 +82,12 @@ pub struct ExitSlot {
     /// How often it has been taken.
     pub count: u64,
     /// A link goes through its door for as long as the count is below this, and else returns to Rust.
-    /// So the engine gets a turn now and then, and cuts a link by making this zero.
+    /// So the engine gets a turn now and then, and can close a link at any time.
     pub open_until: u64,
     pub door: Door,
+}
+
+impl ExitSlot {
+    /// A value of `open_until` that no count is below.
+    pub const CLOSED: u64 = 0;
 }

@@ -6,12 +6,28 @@
 //! Template code keeps the machine's state in fixed registers, and has only the usual case of each op.
 //! For anything else it puts the state back and leaves the op to the interpreter, so it never reports an
 //! error itself. Pieces find each other through a table with the address of each label.
+//!
+//! A piece is one block of executable memory, laid out so that the usual path runs straight on:
+//!
+//! ```text
+//!   hot section    the templates, op after op                     written by the language, through `piece.rs`
+//!   cold section   each rare path, which mostly names its spot
+//!                    and jumps to a way out
+//!                  the entrance, and the shared ways out          written by `border.rs`
+//! ```
+//!
+//! In a language with one [mode](Spot), a chunk has one piece. With more, a piece holds only the spots that its
+//! first one leads to, so a chunk gets another piece when some other spot has become warm.
 
+mod border;
+mod need;
 mod piece;
 
 use std::ops::Range;
 
+pub use need::Need;
 pub use piece::Piece;
+use piece::table_index;
 use rustc_hash::FxHashMap;
 
 use super::{Observer, Profile, policy};
@@ -40,39 +56,16 @@ pub unsafe trait Templated {
     fn store_state(&self, asm: &mut Assembler);
 }
 
-/// Why template code has returned to Rust.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Need {
-    /// A counter is full, the alarm rings, or the next op has no code yet.
-    Attention,
-    /// The op has no template. Code follows it.
-    OneStep,
-    /// The op has met a case that its template lacks.
-    Interpreter,
-}
-
-impl Need {
-    const ALL: [Self; 3] = [Self::Attention, Self::OneStep, Self::Interpreter];
-    /// Template code returns `-1 - (spot * RANGE + need)`. A region's exits are never negative.
-    const RANGE: i64 = 4;
-
-    /// `None` if the result is a region's.
-    #[inline]
-    pub(super) fn from_result(result: i64) -> Option<(Self, Spot)> {
-        let packed = u64::try_from(-1 - result).ok()?;
-        let spot = Spot((packed / Self::RANGE as u64) as u32);
-        Some((Self::ALL[(packed % Self::RANGE as u64) as usize], spot))
-    }
-}
-
 #[derive(Clone, Copy, Default)]
 struct Chunk {
     /// The steps that the interpreter has still to take in it before it gets code, or more code.
     steps_left: i64,
     has_code: bool,
+    /// It needs no warming up.
     is_due_at_once: bool,
 }
 
+/// All the template code of one program.
 pub struct Templates {
     ops: usize,
     modes: usize,
@@ -100,6 +93,7 @@ pub(super) struct WarmUp<'a> {
 impl Observer for WarmUp<'_> {
     #[inline(always)]
     fn arrive(&mut self, pc: usize, repeat: bool, step: u64) -> bool {
+        // The steps since the last arrival are put down to the chunk that they started in.
         self.chunks[self.last_chunk].steps_left -= (step - self.last_step) as i64;
         self.last_step = step;
         self.last_chunk = pc / policy::CHUNK;
@@ -123,7 +117,9 @@ impl Templates {
         let modes = usize::from(T::MODES);
         // Template code reaches its tables with offsets of 32 bits.
         let is_in_reach = i32::try_from(ops * modes * size_of::<usize>()).is_ok();
-        (HAS_ASSEMBLER && is_wanted && is_in_reach).then_some(())?;
+        if !(HAS_ASSEMBLER && is_wanted && is_in_reach) {
+            return None;
+        }
         let mut templates = Self {
             ops,
             modes,
@@ -136,10 +132,10 @@ impl Templates {
             assembler: Assembler::default(),
         };
         for pc in (0..ops).step_by(policy::CHUNK) {
-            // On its own, the tier shows what it does even with a short program.
             templates.cool(pc);
-            templates.chunks[pc / policy::CHUNK].is_due_at_once =
-                options.hot_threshold.is_some() || (options.engine == Engine::Template && pc == 0);
+            // On its own, the tier shows what it does even with a short program.
+            let is_shown = options.engine == Engine::Template && pc == 0;
+            templates.chunks[pc / policy::CHUNK].is_due_at_once = options.hot_threshold.is_some() || is_shown;
         }
         Some(templates)
     }
@@ -178,16 +174,15 @@ impl Templates {
     pub(super) fn is_due(&self, spot: Spot, profile: &Profile) -> bool {
         let chunk = self.chunks[spot.pc() / policy::CHUNK];
         let is_complete = chunk.has_code && self.modes == 1;
-        let is_warm = || {
-            chunk.steps_left <= 0
-                && profile.arrivals(spot.pc()).iter().sum::<u64>() >= policy::WARM_UP_ARRIVALS
-        };
+        let is_warm =
+            || chunk.steps_left <= 0 && profile.total_arrivals(spot.pc()) >= policy::WARM_UP_ARRIVALS;
         !is_complete && (chunk.is_due_at_once || is_warm())
     }
 
+    /// `None` if the spot has no template.
     #[inline]
     pub(super) fn door_to(&self, spot: Spot) -> Option<Door> {
-        let entry = *self.addresses.get(usize::from(spot.mode()) * self.ops + spot.pc())?;
+        let entry = *self.addresses.get(table_index(spot, self.ops))?;
         (entry != 0).then_some(Door { code: self.entrance, entry, exits: 0, region: Door::TEMPLATE, spot })
     }
 
@@ -199,10 +194,16 @@ impl Templates {
         labels.max_by_key(|&(_, label)| label).map(|(index, _)| index % self.ops)
     }
 
-    /// Of the doors and of the templates, for template code to read.
+    /// Of the table of doors, for template code to read.
     #[inline]
-    pub(super) fn tables(&self) -> [usize; 2] {
-        [&self.doors, &self.addresses].map(|table| table.as_ptr().expose_provenance())
+    pub(super) fn doors_address(&self) -> usize {
+        self.doors.as_ptr().expose_provenance()
+    }
+
+    /// Of the table with the address of each label, likewise.
+    #[inline]
+    pub(super) fn labels_address(&self) -> usize {
+        self.addresses.as_ptr().expose_provenance()
     }
 
     /// Makes the tables, which only a program that gets template code needs.
@@ -229,14 +230,16 @@ impl Templates {
         let settings = piece::Settings { polls, locates: dumps.wants_any(), modes: self.modes };
         let mut piece = Piece::new(&mut self.assembler, ops, profile, &self.addresses, settings);
         machine.write_templates(&mut piece, spot);
-        let (entrance, labels) = piece.finish(machine);
+        let labels = piece.finish_labels();
+        let entrance = piece.rarely(|piece| border::write(piece.asm, machine, piece.ways_out));
 
+        // Make it executable, and enter its labels in the table, where other pieces will find them.
         let buffer = self.assembler.buffer();
         let code = buffer.finish::<Assembler>(title, dumps)?;
         let start = code.addresses().start;
         self.entrance = start + buffer.offset_of(entrance);
         for (spot, label) in labels {
-            self.addresses[usize::from(spot.mode()) * self.ops + spot.pc()] = start + buffer.offset_of(label);
+            self.addresses[table_index(spot, self.ops)] = start + buffer.offset_of(label);
         }
         self.chunks[spot.pc() / policy::CHUNK].has_code = true;
         self.cool(spot.pc());
@@ -253,6 +256,7 @@ impl Templates {
         }
     }
 
+    /// Has template code return to Rust where it would have gone through one of these doors.
     pub(super) fn close(&mut self, is_unwanted: impl Fn(&Door) -> bool) {
         for (pc, _) in self.open_doors.extract_if(|_, door| is_unwanted(door)) {
             self.doors[pc] = 0;

@@ -13,25 +13,29 @@
 //! ```
 //!
 //! A report goes on to the region that starts at its spot, if the door to one is open, and else returns to Rust.
+//!
+//! A jump to a spot in another piece is *far*. That piece may not exist yet, so the jump goes through a table:
+//!
+//! ```text
+//!         count; if full, jump to report(spot)
+//!         load the spot's address from the table; if it is zero, return to Rust
+//!         jump to that address, which is just after the spot's own counting
+//! ```
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::mem::offset_of;
 use std::ops::Range;
 
-use super::{Need, Templated};
+use super::need::Need;
 use crate::backend::template::{Arithmetic, Assembler, Condition, Instructions, Label, Memory, Operand, Reg};
-use crate::engine::profile::ALMOST_FULL;
 use crate::engine::{Observer, Profile};
 use crate::ir::{Field, Type};
-use crate::runtime::{Door, Header, Spot};
+use crate::runtime::{Header, Spot};
 
-const COUNTERS: &Field = &Field::new("counters", offset_of!(Header, tables.counters));
 const SEEN: &Field = &Field::new("seen", offset_of!(Header, tables.seen));
-const DOORS: &Field = &Field::new("doors", offset_of!(Header, tables.doors));
 const TEMPLATES: &Field = &Field::new("templates", offset_of!(Header, tables.templates));
 const ALARM: &Field = &Field::new("alarm", offset_of!(Header, ports.alarm));
-const REGION_ENTRIES: &Field = &Field::new("region-entries", offset_of!(Header, region_entries));
 
 /// No more labels are started in a piece of this many bytes, so that aarch64's branches reach across it.
 const MAX_SIZE: usize = 256 << 10;
@@ -53,6 +57,34 @@ struct Target {
     uncounted: Label,
 }
 
+/// The labels of the code that `border.rs` writes. Each takes a spot in the temporary register.
+#[derive(Clone, Copy)]
+pub(super) struct WaysOut {
+    pub report: Label,
+    exits: [Label; Need::ALL.len()],
+}
+
+impl WaysOut {
+    pub fn exit(&self, need: Need) -> Label {
+        self.exits[need as usize]
+    }
+}
+
+/// Where a far jump goes when it cannot go on.
+#[derive(Clone, Copy)]
+struct Detours {
+    if_full: Label,
+    if_absent: Label,
+}
+
+/// Which of an op's two counters an arrival adds to, in the order in which they lie.
+#[derive(Clone, Copy)]
+enum Way {
+    Forward,
+    Backward,
+}
+
+/// A piece of template code that is being written.
 pub struct Piece<'a> {
     pub asm: &'a mut Assembler,
     /// The ops of its chunk.
@@ -66,9 +98,7 @@ pub struct Piece<'a> {
     target_numbers: Vec<u32>,
     /// The targets that have been asked for, if there is more than one mode.
     wanted: BinaryHeap<Reverse<Spot>>,
-    /// The shared ends of all ways out. Each takes a spot in the temporary register.
-    report: Label,
-    exits: [Label; Need::ALL.len()],
+    pub(super) ways_out: WaysOut,
 }
 
 impl<'a> Piece<'a> {
@@ -81,8 +111,7 @@ impl<'a> Piece<'a> {
     ) -> Self {
         asm.buffer().clear();
         Self {
-            report: asm.new_label(),
-            exits: Need::ALL.map(|_| asm.new_label()),
+            ways_out: WaysOut { report: asm.new_label(), exits: Need::ALL.map(|_| asm.new_label()) },
             target_numbers: vec![0; settings.modes * ops.len()],
             targets: Vec::new(),
             wanted: BinaryHeap::new(),
@@ -98,6 +127,7 @@ impl<'a> Piece<'a> {
     #[inline]
     pub fn locate(&mut self, pc: usize) {
         if self.settings.locates {
+            // Its rare paths belong to it too, so both sections are marked.
             self.asm.buffer().locate(pc);
             self.asm.buffer().switch_section();
             self.asm.buffer().locate(pc);
@@ -126,12 +156,8 @@ impl<'a> Piece<'a> {
     pub fn note(&mut self, pc: usize, bit: u8) {
         if !self.has_seen(pc, bit) {
             self.asm.load(Type::I64, Reg::TEMPORARY, Memory::field(SEEN));
-            self.asm.update(
-                Arithmetic::Or,
-                Type::I8,
-                Memory::at(Reg::TEMPORARY, pc as i32),
-                i64::from(bit).into(),
-            );
+            let seen = Memory::at(Reg::TEMPORARY, pc as i32);
+            self.asm.update(Arithmetic::Or, Type::I8, seen, i64::from(bit).into());
         }
     }
 
@@ -145,14 +171,15 @@ impl<'a> Piece<'a> {
         self.profile.set_uncounted(pc);
     }
 
-    fn table_index(&self, spot: Spot) -> usize {
-        usize::from(spot.mode()) * self.profile.ops() + spot.pc()
-    }
-
-    /// `None` if the spot's code is in another piece, or will be.
+    /// The spot's labels, which are made when they are first asked for. `None` if its code is in another piece,
+    /// or will be.
     fn target(&mut self, spot: Spot) -> Option<Target> {
+        if !self.ops.contains(&spot.pc()) {
+            return None;
+        }
+        // With more than one mode, an earlier piece for this chunk may have the spot.
         let has_modes = self.settings.modes > 1;
-        if !self.ops.contains(&spot.pc()) || (has_modes && self.written[self.table_index(spot)] != 0) {
+        if has_modes && self.written[table_index(spot, self.profile.ops())] != 0 {
             return None;
         }
         let index = usize::from(spot.mode()) * self.ops.len() + spot.pc() - self.ops.start;
@@ -163,7 +190,9 @@ impl<'a> Piece<'a> {
                 uncounted: self.asm.new_label(),
             });
             self.target_numbers[index] = self.targets.len() as u32;
-            self.wanted.extend(has_modes.then_some(Reverse(spot)));
+            if has_modes {
+                self.wanted.push(Reverse(spot));
+            }
         }
         Some(self.targets[self.target_numbers[index] as usize - 1])
     }
@@ -188,12 +217,13 @@ impl<'a> Piece<'a> {
         None
     }
 
-    /// Starts the code of a spot in this piece. The state must be as [`Templated::load_state`] leaves it.
+    /// Starts the code of a spot in this piece. The state must be as [`load_state`](super::Templated::load_state)
+    /// leaves it.
     pub fn label(&mut self, spot: Spot) {
         let target = self.target(spot).expect("a piece writes only its own spots");
         self.asm.bind(target.counted);
-        let report = self.rarely(|piece| piece.leave_by(piece.report, spot));
-        self.asm.count(counter(spot, false), self.profile.increment, true, report);
+        let report = self.rarely(|piece| piece.report(spot));
+        self.count_and_jump_if_full(counter(spot, Way::Forward), report);
         self.asm.bind(target.uncounted);
     }
 
@@ -202,33 +232,44 @@ impl<'a> Piece<'a> {
         if let Some(target) = self.target(spot) {
             return target.counted;
         }
-        let ways_out = self.ways_out(spot);
-        self.rarely(|piece| piece.count_and_jump_far(spot, false, ways_out))
+        let detours = self.detours(spot);
+        self.rarely(|piece| piece.count_and_jump_far(spot, Way::Forward, detours))
     }
 
     pub fn jump_forward(&mut self, spot: Spot) {
         match self.target(spot) {
             Some(target) => self.asm.jump(target.counted),
             None => {
-                let ways_out = self.ways_out(spot);
-                self.count_and_jump_far(spot, false, ways_out);
+                let detours = self.detours(spot);
+                self.count_and_jump_far(spot, Way::Forward, detours);
             }
         }
     }
 
-    /// Goes round a loop.
+    /// Starts a loop's next iteration.
     pub fn jump_back(&mut self, spot: Spot) {
         self.poll(spot);
         match self.target(spot) {
             Some(target) => {
-                self.asm.count(counter(spot, true), self.profile.increment, false, target.uncounted);
-                self.leave_by(self.report, spot);
+                // The counter's own branch closes the loop, so an iteration needs no other jump.
+                self.count_and_jump_unless_full(counter(spot, Way::Backward), target.uncounted);
+                self.report(spot);
             }
             None => {
-                let ways_out = self.ways_out(spot);
-                self.count_and_jump_far(spot, true, ways_out);
+                let detours = self.detours(spot);
+                self.count_and_jump_far(spot, Way::Backward, detours);
             }
         }
+    }
+
+    #[inline]
+    fn count_and_jump_if_full(&mut self, counter: Memory, to: Label) {
+        self.asm.count(counter, self.profile.increment, true, to);
+    }
+
+    #[inline]
+    fn count_and_jump_unless_full(&mut self, counter: Memory, to: Label) {
+        self.asm.count(counter, self.profile.increment, false, to);
     }
 
     /// Returns to Rust at `spot` if the alarm rings. Every cycle needs one.
@@ -236,46 +277,38 @@ impl<'a> Piece<'a> {
         if self.settings.polls {
             let answer = self.exit(spot, Need::Attention);
             self.asm.load(Type::I64, Reg::TEMPORARY, Memory::field(ALARM));
-            self.asm.branch_on_memory(
-                Condition::NotEqual,
-                Type::I8,
-                Memory::at(Reg::TEMPORARY, 0),
-                0.into(),
-                answer,
-            );
+            let flag = Memory::at(Reg::TEMPORARY, 0);
+            self.asm.branch_on_memory(Condition::NotEqual, Type::I8, flag, 0.into(), answer);
         }
     }
 
-    /// For a jump to another piece: where to go if the counter is full, and if there is no code.
-    fn ways_out(&mut self, spot: Spot) -> [Label; 2] {
-        [self.rarely(|piece| piece.leave_by(piece.report, spot)), self.exit(spot, Need::Attention)]
+    fn detours(&mut self, spot: Spot) -> Detours {
+        let if_full = self.rarely(|piece| piece.report(spot));
+        let if_absent = self.exit(spot, Need::Attention);
+        Detours { if_full, if_absent }
     }
 
-    fn count_and_jump_far(&mut self, spot: Spot, is_backward: bool, [report, absent]: [Label; 2]) {
-        self.asm.count(counter(spot, is_backward), self.profile.increment, true, report);
-        let offset = (self.table_index(spot) * size_of::<usize>()) as i32;
+    fn count_and_jump_far(&mut self, spot: Spot, way: Way, detours: Detours) {
+        self.count_and_jump_if_full(counter(spot, way), detours.if_full);
+        let offset = (table_index(spot, self.profile.ops()) * size_of::<usize>()) as i32;
         self.asm.load(Type::I64, Reg::TEMPORARY, Memory::field(TEMPLATES));
         self.asm.load(Type::I64, Reg::TEMPORARY, Memory::at(Reg::TEMPORARY, offset));
-        self.asm.branch(Condition::Equal, Type::I64, Reg::TEMPORARY, 0.into(), absent);
+        self.asm.branch(Condition::Equal, Type::I64, Reg::TEMPORARY, 0.into(), detours.if_absent);
         self.asm.jump_to_address(Reg::TEMPORARY);
     }
 
     /// Jumps to an op that is known only at run time, in mode 0. `entry` is twice the op, plus one if the
     /// jump counts as a backward one.
     pub fn jump_through_table(&mut self, entry: Reg) {
+        // The entry is the index of its counter as it stands. Halving it in place then gives the op.
         let pc = entry;
-        let absent = self.rarely(|piece| piece.leave_at_register(piece.exits[Need::Attention as usize], pc));
+        let absent = self.rarely(|piece| piece.leave_at_register(piece.ways_out.exit(Need::Attention), pc));
         let report = self.rarely(|piece| {
             piece.asm.compute(Arithmetic::ShiftRight, Type::I32, pc, entry, 1.into());
-            piece.leave_at_register(piece.report, pc);
+            piece.leave_at_register(piece.ways_out.report, pc);
         });
+        self.count_and_jump_if_full(Memory { base: Reg::COUNTERS, index: Some(entry), offset: 0 }, report);
         let asm = &mut *self.asm;
-        asm.count(
-            Memory { base: Reg::COUNTERS, index: Some(entry), offset: 0 },
-            self.profile.increment,
-            true,
-            report,
-        );
         asm.compute(Arithmetic::ShiftRight, Type::I32, pc, entry, 1.into());
         asm.load(Type::I64, Reg::TEMPORARY, Memory::field(TEMPLATES));
         asm.load(Type::I64, Reg::TEMPORARY, Memory { base: Reg::TEMPORARY, index: Some(pc), offset: 0 });
@@ -283,6 +316,7 @@ impl<'a> Piece<'a> {
         asm.jump_to_address(Reg::TEMPORARY);
     }
 
+    /// Takes a way out at the op in a register, in mode 0.
     fn leave_at_register(&mut self, end: Label, pc: Reg) {
         self.asm.compute(Arithmetic::Multiply, Type::I32, Reg::TEMPORARY, pc, (1 << Spot::MODE_BITS).into());
         self.asm.jump(end);
@@ -300,12 +334,18 @@ impl<'a> Piece<'a> {
 
     /// Returns to Rust. The state must be as it is just before the op at `spot`.
     pub fn leave(&mut self, spot: Spot, need: Need) {
-        self.leave_by(self.exits[need as usize], spot);
+        self.leave_by(self.ways_out.exit(need), spot);
     }
 
     /// Where to branch to, to do the same.
     pub fn exit(&mut self, spot: Spot, need: Need) -> Label {
         self.rarely(|piece| piece.leave(spot, need))
+    }
+
+    /// Says that one of the spot's counters is full.
+    #[inline]
+    fn report(&mut self, spot: Spot) {
+        self.leave_by(self.ways_out.report, spot);
     }
 
     #[inline]
@@ -314,76 +354,21 @@ impl<'a> Piece<'a> {
         self.asm.jump(end);
     }
 
-    /// Writes the shared code. Returns the label of the entrance, and those of the spots.
-    pub(super) fn finish(mut self, machine: &impl Templated) -> (Label, Vec<(Spot, Label)>) {
+    /// Binds the labels that are still open. Returns the spots that have code here, each with its label.
+    pub(super) fn finish_labels(&mut self) -> Vec<(Spot, Label)> {
         let mut labels = Vec::with_capacity(self.targets.len());
         for Target { spot, counted, uncounted } in std::mem::take(&mut self.targets) {
             if self.asm.buffer().is_bound(counted) {
                 labels.push((spot, uncounted));
             } else {
                 // The piece was full. A later one will have this spot.
-                let ways_out = self.ways_out(spot);
+                let detours = self.detours(spot);
                 self.asm.bind(counted);
                 self.asm.bind(uncounted);
-                self.count_and_jump_far(spot, false, ways_out);
+                self.count_and_jump_far(spot, Way::Forward, detours);
             }
         }
-        let entrance = self.rarely(|piece| {
-            piece.write_entrance(machine);
-            piece.write_exits(machine);
-        });
-        (entrance, labels)
-    }
-
-    fn write_entrance(&mut self, machine: &impl Templated) {
-        let asm = &mut *self.asm;
-        let refuse = asm.new_label();
-        let door = |offset: usize| Memory::at(Reg::TEMPORARY, offset as i32);
-        asm.take_context();
-        asm.load(Type::I64, Reg::COUNTERS, Memory::field(COUNTERS));
-        machine.load_state(asm, refuse);
-        asm.load(Type::I64, Reg::TEMPORARY, Memory::field(Field::DOOR));
-        asm.load(Type::I64, Reg::TEMPORARY, door(offset_of!(Door, entry)));
-        asm.jump_to_address(Reg::TEMPORARY);
-
-        asm.bind(refuse);
-        asm.load(Type::I64, Reg::TEMPORARY, Memory::field(Field::DOOR));
-        asm.load(Type::I32, Reg::TEMPORARY, door(offset_of!(Door, spot)));
-        asm.jump(self.exits[Need::Attention as usize]);
-    }
-
-    fn write_exits(&mut self, machine: &impl Templated) {
-        let asm = &mut *self.asm;
-        let spot = Reg::TEMPORARY;
-        let no_region = asm.new_label();
-        for need in Need::ALL {
-            asm.bind(self.exits[need as usize]);
-            machine.store_state(asm);
-            if need == Need::Attention {
-                asm.bind(no_region);
-            }
-            asm.compute(Arithmetic::Multiply, Type::I64, spot, spot, (-Need::RANGE).into());
-            asm.compute(Arithmetic::Subtract, Type::I64, spot, spot, (1 + need as i64).into());
-            asm.return_word(spot);
-        }
-
-        // With the state stored, the general registers are free.
-        let [pc, door, ..] = Reg::GENERAL;
-        let element_of = |table| Memory { base: table, index: Some(pc), offset: 0 };
-        let in_door = |offset: usize| Memory::at(door, offset as i32);
-        asm.bind(self.report);
-        machine.store_state(asm);
-        asm.compute(Arithmetic::ShiftRight, Type::I64, pc, spot, i64::from(Spot::MODE_BITS).into());
-        asm.load(Type::I64, door, Memory::field(DOORS));
-        asm.load(Type::I64, door, element_of(door));
-        asm.branch(Condition::Equal, Type::I64, door, 0.into(), no_region);
-        let door_spot = in_door(offset_of!(Door, spot));
-        asm.branch_on_memory(Condition::NotEqual, Type::I32, door_spot, spot.into(), no_region);
-        let armed_counters = i64::from(ALMOST_FULL) << u32::BITS | i64::from(ALMOST_FULL);
-        asm.store(Type::I64, element_of(Reg::COUNTERS), Operand::Constant(armed_counters));
-        asm.update(Arithmetic::Add, Type::I64, Memory::field(REGION_ENTRIES), 1.into());
-        asm.store(Type::I64, Memory::field(Field::DOOR), door.into());
-        asm.tail_call(in_door(offset_of!(Door, code)));
+        labels
     }
 }
 
@@ -409,13 +394,21 @@ impl Piece<'_> {
     }
 
     pub fn write_byte(&mut self, cursor: Reg, value: Operand) {
+        // The byte is stored before the cursor, so a flush never sends one that is not there yet.
         self.asm.store(Type::I8, Memory::at(cursor, 0), value);
         self.asm.compute(Arithmetic::Add, Type::I64, cursor, cursor, 1.into());
         self.asm.store(Type::I64, Memory::field(Field::OUTPUT), cursor.into());
     }
 }
 
-fn counter(spot: Spot, is_backward: bool) -> Memory {
-    let index = 2 * spot.pc() + usize::from(is_backward);
+/// Where a spot is in the table of labels, which has a row of all the program's `ops` for each mode.
+#[inline]
+pub(super) fn table_index(spot: Spot, ops: usize) -> usize {
+    usize::from(spot.mode()) * ops + spot.pc()
+}
+
+fn counter(spot: Spot, way: Way) -> Memory {
+    const COUNTERS_PER_OP: usize = 2;
+    let index = COUNTERS_PER_OP * spot.pc() + way as usize;
     Memory::at(Reg::COUNTERS, (index * size_of::<u32>()) as i32)
 }

@@ -2,18 +2,24 @@
 //!
 //! There are three reasons to ask: an op is hot, a region's guesses keep failing, or regions keep passing
 //! control to each other. One rule holds for them all. Code is compiled once it has *paid*, which is when
-//! running it as it is has cost as much as compiling it will. So compiling at most doubles the time that
-//! the code takes, and code that stops early is never compiled.
+//! running it as it is has cost as much as compiling it will. `profile/price.rs` works through an example.
+//!
+//! ```text
+//!   a loop is hot    ->  plan_region       --+
+//!   a guess fails    ->  review            --+-> has it paid? -> submit -> (the compiler) -> accept
+//!   a link is busy   ->  consider_merging  --+
+//! ```
 
 use std::collections::BTreeMap;
 
 use super::{Driver, Tiers};
 use crate::Engine;
 use crate::engine::compiler::{Refusal, Request, Response};
-use crate::engine::frontend::Plan;
 use crate::engine::policy::Venue;
 use crate::engine::recording::Compilation;
-use crate::engine::{Frontend, Planned, Translate, policy};
+use crate::engine::regions::Regions;
+use crate::engine::translate::Plan;
+use crate::engine::{Frontend, Planned, Profile, Translate, policy};
 use crate::ir::Cause;
 use crate::ir::dump::Dumps;
 use crate::passes::Failures;
@@ -57,9 +63,14 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         self.plan_region()
     }
 
-    /// A nominated loop may not come round again soon, so it may wait in line behind one other.
-    pub(super) fn request_nominated_region(&mut self) -> Result<(), Stop> {
-        if self.tiers.queue.outstanding <= 1 { self.plan_region() } else { Ok(()) }
+    /// An awaited op may not be reached again soon, so its request may wait in line.
+    pub(super) fn request_awaited_region(&mut self) -> Result<(), Stop> {
+        if self.may_wait_in_line() { self.plan_region() } else { Ok(()) }
+    }
+
+    /// Most requests are made only while the compiler is idle. Those that may wait do so behind one other at most.
+    fn may_wait_in_line(&self) -> bool {
+        self.tiers.queue.outstanding <= 1
     }
 
     #[cold]
@@ -84,15 +95,13 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
                     return Ok(());
                 }
                 let plan = self.machine.replan(&region.plan, profile);
-                let (start, failures) = (region.start, region.failures.clone());
+                let start = region.start;
+                let failures = region.failures.clone();
                 self.submit_if_paid(plan, start, failures, vec![index])
             }
             Planned::Nothing => {
-                self.run.monitor.log_waiting(
-                    self.code,
-                    pc,
-                    "a region would be left too soon to gain anything",
-                );
+                let why = "a region would be left too soon to gain anything";
+                self.run.monitor.log_waiting(self.code, pc, why);
                 Ok(())
             }
             Planned::At(start) => {
@@ -108,11 +117,13 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         let Tiers { profile, schedule, .. } = &mut *self.tiers;
         profile.arrive_from_region(target, times);
         if !profile.is_entry(target) {
+            // It leads to the first tier. The code there may now be hot enough for a region of its own.
             profile.credit += policy::TICKS_PER_LINK * times;
             if profile.heat(target) >= profile.lap() {
                 return self.request_region();
             }
         } else if profile.reported >= schedule.next_merge {
+            // It leads to a region. Merging the two would save the link.
             schedule.next_merge = schedule.after(profile.reported);
             return self.consider_merging(region);
         }
@@ -123,9 +134,9 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
     pub(super) fn handle_miss(&mut self, index: usize) -> Result<(), Stop> {
         let region = self.tiers.regions.get_mut(index);
         region.misses += 1;
-        // It may wait in line, or the small loops that get hot after each exit would keep it out.
         let is_due = region.misses >= region.review_at && !region.is_superseded;
-        if is_due && self.tiers.queue.outstanding <= 1 { self.review(index) } else { Ok(()) }
+        // A review may wait in line, or the small loops that get hot after each exit would keep it out.
+        if is_due && self.may_wait_in_line() { self.review(index) } else { Ok(()) }
     }
 
     /// Compiles a region again, if there is reason to think that it will then exit less.
@@ -134,6 +145,7 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         let region = self.tiers.regions.get_mut(index);
         let plan = self.machine.replan(&region.plan, &self.tiers.profile);
         let mut failures = region.failures.clone();
+        // There is news if the profile has changed the plan, or if another assumption has to be given up.
         let mut has_news = plan != region.plan;
         for (site, count) in region.exit_counts() {
             if site.reason.cause == Cause::Assumption && policy::BLAMED_SHARE * count >= region.misses {
@@ -144,45 +156,26 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         // being interpreted, so the profile may not know of it yet.
         region.is_stuck = !has_news && region.misses > 1;
         // Doubling keeps the number of reviews logarithmic in the exits taken.
-        region.review_at = 2 * region.misses;
+        region.review_at = region.misses * policy::REVIEW_GROWTH;
         let start = region.start;
         if has_news { self.submit_if_paid(plan, start, failures, vec![index]) } else { Ok(()) }
     }
 
-    /// Gathers the regions that this one trades most with, as far as the links have paid for compiling them.
+    /// Asks for one region in place of this one and those that it links to most, if the links have paid for that.
     #[cold]
     fn consider_merging(&mut self, index: usize) -> Result<(), Stop> {
         let Tiers { regions, profile, queue, .. } = &*self.tiers;
         if queue.outstanding > 0 || !F::MERGES_REGIONS {
             return Ok(());
         }
-        let mut group = vec![index];
-        let mut ops = regions.get(index).ops;
-        let mut paying_members = 0;
-        // How often the group has linked to each region.
-        let mut traffic = BTreeMap::<usize, u64>::new();
-        loop {
-            for (target, count) in regions.traffic(group[group.len() - 1]) {
-                *traffic.entry(target).or_default() += count;
-            }
-            let links_within: u64 = group.iter().filter_map(|member| traffic.get(member)).sum();
-            if group.len() > 1 && links_within * policy::TICKS_PER_LINK >= profile.venue.price(ops) {
-                paying_members = group.len();
-            }
-            let fits = |other: usize| {
-                !group.contains(&other) && ops + regions.get(other).ops <= profile.region_limit
-            };
-            let busiest = traffic.iter().filter(|&(&other, _)| fits(other)).max_by_key(|&(_, count)| count);
-            let Some((&next, _)) = busiest else { break };
-            group.push(next);
-            ops += regions.get(next).ops;
-        }
-        group.truncate(paying_members);
-        let plans: Vec<&Plan<F::Code>> = group.iter().map(|&index| &regions.get(index).plan).collect();
-        let Some(plan) = (!plans.is_empty()).then(|| self.machine.merge(&plans, profile)).flatten() else {
+        let group = group_to_merge(regions, profile, index);
+        if group.is_empty() {
             return Ok(());
-        };
-        let (start, failures) = (regions.get(index).start, regions.get(index).failures.clone());
+        }
+        let plans: Vec<&Plan<F::Code>> = group.iter().map(|&member| &regions.get(member).plan).collect();
+        let Some(plan) = self.machine.merge(&plans, profile) else { return Ok(()) };
+        let start = regions.get(index).start;
+        let failures = regions.get(index).failures.clone();
         self.submit(plan, start, failures, group)
     }
 
@@ -194,19 +187,16 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         replaces: Vec<usize>,
     ) -> Result<(), Stop> {
         let Tiers { profile, queue, .. } = &mut *self.tiers;
-        let mut has_paid = profile.has_paid(self.code, F::Code::covers(&plan), 1);
+        let mut has_paid = profile.has_paid(self.code, F::Code::covers(&plan), Profile::WHOLE_PRICE);
         // Finding out where the compiler will run starts its thread, so that waits for the lower price.
         if has_paid && profile.venue == Venue::Undecided && !profile.is_free() {
             profile.venue =
                 if queue.is_foreground(self.run.options) { Venue::Foreground } else { Venue::Background };
-            has_paid = profile.has_paid(self.code, F::Code::covers(&plan), 1);
+            has_paid = profile.has_paid(self.code, F::Code::covers(&plan), Profile::WHOLE_PRICE);
         }
         if !has_paid {
-            self.run.monitor.log_waiting(
-                self.code,
-                start,
-                "it has not yet run for as long as compiling would take",
-            );
+            let why = "it has not yet run for as long as compiling would take";
+            self.run.monitor.log_waiting(self.code, start, why);
             return Ok(());
         }
         self.submit(plan, start, failures, replaces)
@@ -225,14 +215,15 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
         }
         profile.credit = 0;
         *schedule = Schedule { last_request: profile.reported, ..Schedule::default() };
-        replaces.iter().for_each(|&index| regions.get_mut(index).is_superseded = true);
+        for &index in &replaces {
+            regions.get_mut(index).is_superseded = true;
+        }
         let revisions = replaces.first().map_or(0, |&index| regions.get(index).revisions + 1);
         let dumps = Dumps::new(self.run.monitor.dumps);
         let is_watched = self.run.monitor.names_regions();
-        queue.submit(
-            Request { plan, start, failures, replaces, revisions, dumps, is_watched },
-            self.run.options,
-        );
+        let request = Request { plan, start, failures, replaces, revisions, dumps, is_watched };
+        queue.submit(request, self.run.options);
+        // In the foreground, the response is there already.
         self.install()
     }
 
@@ -252,21 +243,23 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
     fn accept(&mut self, Response { request, outcome, started, time }: Response<F::Code>) {
         // Links may now have somewhere better to go, and some regions may be about to be freed.
         self.tiers.close_doors(|_| true);
-        let Tiers { profile, regions, queue, code, .. } = &mut *self.tiers;
+        let Tiers { profile, regions, queue, code_ranges, .. } = &mut *self.tiers;
         let is_pause = queue.is_foreground(self.run.options);
         let new_code = outcome.as_ref().map(|compiled| &compiled.code);
-        let compilation =
-            Compilation { started, time, is_pause, region: new_code.is_ok().then(|| regions.count()) };
+        let region = new_code.is_ok().then(|| regions.count());
+        let compilation = Compilation { started, time, is_pause, region };
         self.run.record(self.code, request.start, new_code, &request.dumps, compilation);
         // A refusal has cost time too, so it is not tried again until the code has paid anew.
-        F::Code::covers(&request.plan).for_each(|ops| profile.spend(ops));
+        for ops in F::Code::covers(&request.plan) {
+            profile.spend(ops);
+        }
         match outcome {
             Ok(compiled) => {
                 for &index in &request.replaces {
                     let replaced = regions.get(index).code.addresses();
-                    code.retain(|addresses| *addresses != replaced);
+                    code_ranges.retain(|addresses| *addresses != replaced);
                 }
-                code.push(compiled.code.addresses());
+                code_ranges.push(compiled.code.addresses());
                 regions.install(request, compiled, profile);
             }
             Err(refusal) => {
@@ -281,4 +274,35 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
             }
         }
     }
+}
+
+/// The regions to merge, starting with `first`. It is empty if no merge has paid.
+///
+/// The group grows greedily, by the region that it has linked to most, until no more fit. The answer is the
+/// largest group on the way whose links among its own members have cost as much as compiling it would.
+fn group_to_merge<C: Translate>(regions: &Regions<C>, profile: &Profile, first: usize) -> Vec<usize> {
+    let mut group = vec![first];
+    let mut newest = first;
+    let mut ops = regions.get(first).ops;
+    let mut paying_members = 0;
+    // How often the group has linked to each region.
+    let mut traffic = BTreeMap::<usize, u64>::new();
+    loop {
+        for (target, count) in regions.traffic(newest) {
+            *traffic.entry(target).or_default() += count;
+        }
+        let links_within: u64 = group.iter().filter_map(|member| traffic.get(member)).sum();
+        if group.len() > 1 && links_within * policy::TICKS_PER_LINK >= profile.venue.price(ops) {
+            paying_members = group.len();
+        }
+        let fits =
+            |other: usize| !group.contains(&other) && ops + regions.get(other).ops <= profile.region_limit;
+        let busiest = traffic.iter().filter(|&(&other, _)| fits(other)).max_by_key(|&(_, count)| count);
+        let Some((&next, _)) = busiest else { break };
+        newest = next;
+        group.push(newest);
+        ops += regions.get(newest).ops;
+    }
+    group.truncate(paying_members);
+    group
 }

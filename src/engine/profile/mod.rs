@@ -1,19 +1,44 @@
 //! What the first tier has seen: how often each op was reached, and what it has done.
 //!
-//! Each op has two counters, for arrivals by a forward jump and by a backward one. Template code and the
-//! interpreter both add to them. An arrival adds so much that the highest bit is set after one *lap* of
-//! arrivals, so the addition alone tells template code when to report to the engine. The engine then moves
-//! the lap to the op's [`History`].
+//! # Counters
 //!
-//! To hear of every arrival, the engine *arms* an op: it leaves the counters one short of full. That is
-//! how template code is diverted to a region, with no change to the code.
+//! Each op has two counters, for arrivals by a forward jump and by a backward one. Template code and the
+//! interpreter both add to them. The engine wants to hear of an op once in so many arrivals, which is a *lap*.
+//! So an arrival adds 2^31 / lap, and the highest bit is set when the lap is over. Template code then needs only an
+//! addition and a jump on the sign. With the usual lap of 2048, a counter looks like this:
+//!
+//! ```text
+//!     31    30                   20   19                  0
+//!   | full | arrivals in this lap    |  1, after a restart  |
+//!
+//!   0x0000_0000   never reached
+//!   0x0030_0000   three arrivals
+//!   0x8000_0000   full: the engine moves the lap to the op's history, and restarts the counter
+//!   0x0000_0001   restarted
+//!   0x7fff_ffff   armed
+//! ```
+//!
+//! To hear of the very next arrival, the engine *arms* an op, as a debugger sets a breakpoint: it leaves both
+//! counters one short of full. That is how template code is sent on to a region, with no change to the code. An
+//! armed op can also *rest*: its counters are set further back, so that some arrivals pass unheard.
+//!
+//! # Bits
+//!
+//! Each op also has one byte, `seen`:
+//!
+//! ```text
+//!      7          6           5       4                      0
+//!   | armed | uncounted | compiled | what the op has done     |
+//! ```
+
+mod price;
 
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
 use super::policy::{self, Venue};
-use super::{Excerpt, Observer, Translate};
+use super::{Excerpt, Observer};
 use crate::Options;
 use crate::runtime::{Stop, zeroed};
 
@@ -21,11 +46,13 @@ const FULL: u32 = 1 << 31;
 pub(super) const ALMOST_FULL: u32 = FULL - 1;
 /// A counter starts each later lap here, so that only an op which has never been reached has zeros.
 const RESTARTED: u32 = 1;
+/// The two ways to arrive, as indices into a pair of counts.
 const FORWARD: usize = 0;
 const BACKWARD: usize = 1;
 
 /// The bits of `seen` that are a language's own, and the engine's above them.
 const LANGUAGE_BITS: u8 = (1 << 5) - 1;
+/// A region holds the op.
 const COMPILED: u8 = 1 << 5;
 /// Its template is part of a larger one, and does not count arrivals.
 const UNCOUNTED: u8 = 1 << 6;
@@ -40,10 +67,11 @@ struct History {
     spent: u64,
     /// A region starts here.
     is_entry: bool,
-    /// A region should start here at the next arrival.
-    is_nominated: bool,
+    /// The engine is waiting for the next arrival here, to plan a region from the state that it then finds.
+    is_awaited: bool,
     /// It has left it to a loop around it to be compiled.
     has_deferred: bool,
+    /// A region from here could not be translated, and is not tried again.
     is_blacklisted: bool,
 }
 
@@ -53,6 +81,7 @@ pub struct Profile {
     histories: FxHashMap<usize, History>,
     /// The arrivals that make an op hot.
     threshold: u32,
+    /// What one arrival adds to a counter.
     pub(super) increment: u32,
     /// The most ops in a region.
     pub region_limit: usize,
@@ -75,6 +104,7 @@ impl Observer for Profile {
             if !self.is_armed(pc) || step >= self.pause_if_armed_from {
                 return true;
             }
+            // It is too soon to pause, so the op is armed again for a later arrival.
             self.counters[pc] = [ALMOST_FULL; 2];
         }
         step >= self.pause_from
@@ -106,10 +136,15 @@ impl Profile {
         })
     }
 
-    /// Of the counters and of the bits, for template code to write to.
+    /// For template code to write to.
     #[inline]
-    pub(super) fn addresses(&mut self) -> [usize; 2] {
-        [self.counters.as_mut_ptr().expose_provenance(), self.seen.as_mut_ptr().expose_provenance()]
+    pub(super) fn counters_address(&mut self) -> usize {
+        self.counters.as_mut_ptr().expose_provenance()
+    }
+
+    #[inline]
+    pub(super) fn seen_address(&mut self) -> usize {
+        self.seen.as_mut_ptr().expose_provenance()
     }
 
     pub fn threshold(&self) -> u32 {
@@ -121,6 +156,7 @@ impl Profile {
         self.is_free
     }
 
+    /// The arrivals that fill a counter.
     pub(super) fn lap(&self) -> u64 {
         self.threshold.max(1).into()
     }
@@ -147,16 +183,24 @@ impl Profile {
             return [0; 2];
         }
         let earlier = self.histories.get(&pc).map_or([0; 2], |history| history.arrivals);
+        // The counters of an armed op hold no arrivals.
         let counted = |way: usize| if self.is_armed(pc) { 0 } else { counters[way] / self.increment };
         [FORWARD, BACKWARD].map(|way| earlier[way] + u64::from(counted(way)))
     }
 
+    pub(super) fn total_arrivals(&self, pc: usize) -> u64 {
+        let [forward, backward] = self.arrivals(pc);
+        forward + backward
+    }
+
     /// The arrivals at an op since code that holds it was last compiled.
     pub fn heat(&self, pc: usize) -> u64 {
-        match self.arrivals(pc).iter().sum() {
-            0 => 0,
-            all => u64::saturating_sub(all, self.histories.get(&pc).map_or(0, |history| history.spent)),
+        let arrivals = self.total_arrivals(pc);
+        if arrivals == 0 {
+            return 0;
         }
+        let spent = self.histories.get(&pc).map_or(0, |history| history.spent);
+        arrivals.saturating_sub(spent)
     }
 
     /// The ops that the engine has heard of, in no order. Every hot one is among them.
@@ -188,46 +232,10 @@ impl Profile {
     }
 
     /// Whether the hot op at `pc` may leave it to a region from `start` to hold it. It waits only once
-    /// for one that has been nominated and has not come round.
+    /// for a start that is awaited, since the program may never get there again.
     pub fn may_defer(&self, pc: usize, start: usize) -> bool {
-        let has_waited = self.has(start, |it| it.is_nominated) && self.has(pc, |it| it.has_deferred);
+        let has_waited = self.has(start, |it| it.is_awaited) && self.has(pc, |it| it.has_deferred);
         !self.is_entry(start) && !self.is_blacklisted(start) && !has_waited
-    }
-
-    /// The ticks that these ops have cost, and how many they are. Each op runs as often as the label before it.
-    fn cost(&self, code: &impl Translate, parts: impl Iterator<Item = Range<usize>>) -> (u64, usize) {
-        let (mut ticks, mut ops, mut heat) = (self.credit, 0, 0);
-        for pc in parts.flatten() {
-            if ops == 0 || (code.is_label(pc) && !self.has_seen(pc, UNCOUNTED)) {
-                heat = self.heat(pc);
-            }
-            ticks += heat;
-            ops += 1;
-        }
-        (ticks, ops)
-    }
-
-    /// Whether these ops have cost at least one `part`th of what it takes to compile them.
-    pub fn has_paid(
-        &self,
-        code: &impl Translate,
-        parts: impl Iterator<Item = Range<usize>>,
-        part: u64,
-    ) -> bool {
-        if self.is_free {
-            return true;
-        }
-        let (ticks, ops) = self.cost(code, parts);
-        ticks * part >= self.venue.price(ops)
-    }
-
-    /// The heat at which an op has paid for its own share of a region.
-    pub fn paying_heat(&self) -> u64 {
-        if self.is_free {
-            self.lap().div_ceil(policy::NEARLY_AS_HOT)
-        } else {
-            self.venue.price(1) - self.venue.price(0)
-        }
     }
 
     /// A copy of what these runs of ops have done. They must be in order.
@@ -261,28 +269,32 @@ impl Profile {
         u64::from(self.counters[pc][usize::from(is_backward)]) >= arrivals * u64::from(self.increment)
     }
 
-    /// Whether an arrival here should go on in a region, if there is one for it.
+    /// Whether an arrival here should go on in a region, if there is one: the op is armed, and is not resting.
     #[inline]
-    pub(super) fn is_diverted(&self, pc: usize) -> bool {
+    pub(super) fn should_enter_region(&self, pc: usize) -> bool {
         self.counters[pc][FORWARD] == ALMOST_FULL && self.is_armed(pc)
     }
 
+    /// Whether one of the op's counters is full, or one short of that.
     #[inline]
     pub(super) fn needs_attention(&self, pc: usize) -> bool {
         let [forward, backward] = self.counters[pc];
         forward.max(backward) >= ALMOST_FULL
     }
 
-    /// Starts a new lap for a counter that is full. Returns whether that was a lap of a loop.
+    /// Starts a new lap for a counter that is full, or arms an armed op again. Returns whether a lap of
+    /// backward arrivals has ended, which makes the op the head of a hot loop.
     pub(super) fn end_lap(&mut self, pc: usize) -> bool {
         if self.is_armed(pc) {
             self.counters[pc] = [ALMOST_FULL; 2];
             return false;
         }
         let is_full = self.counters[pc].map(|counter| counter >= FULL);
-        for way in [FORWARD, BACKWARD].into_iter().filter(|&way| is_full[way]) {
-            self.counters[pc][way] = RESTARTED;
-            self.report(pc, way, self.lap());
+        for way in [FORWARD, BACKWARD] {
+            if is_full[way] {
+                self.counters[pc][way] = RESTARTED;
+                self.report(pc, way, self.lap());
+            }
         }
         is_full[BACKWARD]
     }
@@ -298,12 +310,12 @@ impl Profile {
         self.report(pc, FORWARD, times);
     }
 
-    /// Empties an op's counters into its history. It arms an entry or a nominee, and disarms any other.
+    /// Empties an op's counters into its history. It arms an op that is an entry or awaited, and disarms any other.
     fn restart(&mut self, pc: usize) {
         let arrivals = self.arrivals(pc);
         let history = self.history(pc);
         history.arrivals = arrivals;
-        if history.is_entry || history.is_nominated {
+        if history.is_entry || history.is_awaited {
             self.seen[pc] |= ARMED;
             self.counters[pc] = [ALMOST_FULL; 2];
         } else {
@@ -320,31 +332,34 @@ impl Profile {
     /// Leaves so many arrivals at an entry to the first tier, or a lap of them if that is fewer.
     pub(super) fn rest(&mut self, pc: usize, arrivals: u64) {
         let arrivals = arrivals.min(self.lap());
-        let counter = (FULL + 1).saturating_sub(arrivals as u32 * self.increment).min(ALMOST_FULL - 1);
-        self.counters[pc] = [counter; 2];
+        // The counters go back by that many increments, but never to the value that stands for armed.
+        let counter = (FULL + RESTARTED).saturating_sub(arrivals as u32 * self.increment);
+        self.counters[pc] = [counter.min(ALMOST_FULL - 1); 2];
+        // Those arrivals will not be read from the counters, so they are reported in advance.
         self.report(pc, FORWARD, arrivals);
     }
 
     /// Asks to hear of the next arrival at `start`, in place of compiling from `pc`.
     pub(super) fn defer(&mut self, pc: usize, start: usize) {
         self.history(pc).has_deferred = true;
-        self.history(start).is_nominated = true;
+        self.history(start).is_awaited = true;
         self.restart(start);
     }
 
-    /// Says whether the op was nominated, which it then no longer is.
-    pub(super) fn take_nomination(&mut self, pc: usize) -> bool {
-        let is_nominated = self.is_armed(pc) && std::mem::take(&mut self.history(pc).is_nominated);
-        if is_nominated {
+    /// Says whether the op was awaited, which it then no longer is.
+    pub(super) fn take_awaited(&mut self, pc: usize) -> bool {
+        let is_awaited = self.is_armed(pc) && std::mem::take(&mut self.history(pc).is_awaited);
+        if is_awaited {
             self.restart(pc);
         }
-        is_nominated
+        is_awaited
     }
 
     /// These ops have paid for a region, and must pay anew for another.
     pub(super) fn spend(&mut self, ops: Range<usize>) {
         for pc in ops {
-            if let arrivals @ 1.. = self.arrivals(pc).iter().sum() {
+            let arrivals = self.total_arrivals(pc);
+            if arrivals > 0 {
                 self.history(pc).spent = arrivals;
                 self.restart(pc);
             }
