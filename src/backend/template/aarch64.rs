@@ -7,10 +7,13 @@ use dynasmrt::dynasm;
 use super::{Arithmetic, Buffer, Condition, Instructions, Label, Memory, Operand, Reg};
 use crate::ir::Type;
 
-/// These hold a result on its way, a value from memory, a constant, and an address.
+/// A result on its way.
 const SPARE: u8 = 14;
+/// A value from memory, since arithmetic works only on registers.
 const VALUE: u8 = 15;
+/// A constant that its instruction cannot hold.
 const CONSTANT: u8 = 16;
+/// An address that a load or a store cannot work out itself.
 const ADDRESS: u8 = 17;
 /// For each [`Reg`].
 const NUMBERS: [u8; Reg::COUNT] = [3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 19, 20];
@@ -19,6 +22,26 @@ const NUMBERS: [u8; Reg::COUNT] = [3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 19, 20];
 const NEAR: std::ops::Range<i32> = -256..256;
 const SMALL: std::ops::Range<i64> = 0..1 << 12;
 const INSTRUCTION_BYTES: i32 = 4;
+
+/// The instruction `b`, with a distance of zero.
+const PLAIN_JUMP: u32 = 0x1400_0000;
+
+/// The bits of a jump that hold its distance.
+struct DistanceField {
+    lowest_bit: u32,
+    width: u32,
+}
+
+const IN_PLAIN_JUMP: DistanceField = DistanceField { lowest_bit: 0, width: 26 };
+/// The condition is in the bits below.
+const IN_CONDITIONAL_JUMP: DistanceField = DistanceField { lowest_bit: 5, width: 19 };
+
+/// What a load or a store can hold: a register, and an offset from it that is [near](NEAR).
+#[derive(Clone, Copy)]
+struct Address {
+    base: u8,
+    offset: i32,
+}
 
 fn number(register: Reg) -> u8 {
     NUMBERS[usize::from(register.0)]
@@ -70,8 +93,8 @@ impl Aarch64 {
         }
     }
 
-    /// A register, and an offset from it that is [near](NEAR).
-    fn address(&mut self, ty: Type, memory: Memory) -> (u8, i32) {
+    /// Adds up, in [`ADDRESS`], whatever parts of an address an instruction cannot hold.
+    fn address(&mut self, ty: Type, memory: Memory) -> Address {
         let mut base = number(memory.base);
         if let Some(index) = memory.index {
             let scale = ty.bytes().ilog2();
@@ -79,13 +102,13 @@ impl Aarch64 {
             base = ADDRESS;
         }
         if NEAR.contains(&memory.offset) {
-            return (base, memory.offset);
+            return Address { base, offset: memory.offset };
         }
         self.arithmetic(Arithmetic::Add, Type::I64, ADDRESS, base, memory.offset.into());
-        (ADDRESS, 0)
+        Address { base: ADDRESS, offset: 0 }
     }
 
-    fn load_from(&mut self, ty: Type, to: u8, (base, offset): (u8, i32)) {
+    fn load_from(&mut self, ty: Type, to: u8, Address { base, offset }: Address) {
         match ty {
             Type::I8 => a64!(self.code; ldurb W(to), [XSP(base), offset]),
             Type::I16 => a64!(self.code; ldurh W(to), [XSP(base), offset]),
@@ -94,7 +117,7 @@ impl Aarch64 {
         }
     }
 
-    fn store_to(&mut self, ty: Type, (base, offset): (u8, i32), from: u8) {
+    fn store_to(&mut self, ty: Type, Address { base, offset }: Address, from: u8) {
         match ty {
             Type::I8 => a64!(self.code; sturb W(from), [XSP(base), offset]),
             Type::I16 => a64!(self.code; sturh W(from), [XSP(base), offset]),
@@ -104,6 +127,7 @@ impl Aarch64 {
     }
 
     fn arithmetic(&mut self, op: Arithmetic, ty: Type, to: u8, a: u8, b: Operand) {
+        // Adding or subtracting a small constant is one instruction. Anything else needs `b` in a register.
         let added = match (op, b) {
             (Arithmetic::Add, Operand::Constant(constant)) => Some(constant),
             (Arithmetic::Subtract, Operand::Constant(constant)) => constant.checked_neg(),
@@ -172,16 +196,15 @@ impl Instructions for Aarch64 {
         &mut self.code
     }
 
-    /// A jump counts instructions from its own start. A plain one has 26 bits for that, and one with a
-    /// condition has 19, above the 5 that hold the condition.
     fn patch_jump(code: &mut [u8], distance: i32) -> bool {
-        const PLAIN_JUMP: u32 = 0x1400_0000;
         let Some(bytes) = code.last_chunk_mut() else { return false };
         let instruction = u32::from_le_bytes(*bytes);
-        let (width, shift) = if instruction == PLAIN_JUMP { (26, 0) } else { (19, 5) };
+        let DistanceField { lowest_bit, width } =
+            if instruction == PLAIN_JUMP { IN_PLAIN_JUMP } else { IN_CONDITIONAL_JUMP };
+        // A jump counts instructions, and does so from its own start.
         let count = distance / INSTRUCTION_BYTES + 1;
         let field = count as u32 & ((1 << width) - 1);
-        *bytes = (instruction | field << shift).to_le_bytes();
+        *bytes = (instruction | field << lowest_bit).to_le_bytes();
         count.unsigned_abs() < 1 << (width - 1)
     }
 
@@ -208,7 +231,8 @@ impl Instructions for Aarch64 {
     }
 
     fn compute_checked(&mut self, op: Arithmetic, ty: Type, to: Reg, a: Reg, b: Operand, overflow: Label) {
-        let (to, a) = (number(to), number(a));
+        let to = number(to);
+        let a = number(a);
         let b = self.in_register(ty, b);
         match (op, ty) {
             (Arithmetic::Add, Type::I64) => a64!(self.code; adds X(to), X(a), X(b); b.vs 0),
@@ -270,6 +294,7 @@ impl Instructions for Aarch64 {
 
     fn count(&mut self, counter: Memory, increment: u32, is_set: bool, to: Label) {
         self.update(Arithmetic::Add, Type::I32, counter, i64::from(increment).into());
+        // The sum is still in `VALUE`, and is negative if its highest bit is set.
         self.set_flags(Type::I32, VALUE, 0.into());
         self.jump_if(if is_set { Condition::Less } else { Condition::GreaterOrEqual }, to);
     }

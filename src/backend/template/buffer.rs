@@ -2,12 +2,20 @@
 //!
 //! There are two sections. Rare paths go in the cold one, which is put after the other at the end, so
 //! that the usual path runs straight on. Every jump has room for a long distance, and is patched then.
+//!
+//! ```text
+//!   as written                            as assembled
+//!   hot:    jump to L if it fails         0:  jump by +10 if it fails
+//!   cold:   L: the rare path              6:  the usual path, of 10 bytes
+//!   hot:    the usual path                16: the rare path
+//! ```
 
 use super::Instructions;
 use crate::backend::disassembly::disassemble;
 use crate::backend::{NativeCode, Symbol, Unavailable};
 use crate::ir::dump::{Dump, Dumps};
 
+/// A place in the code. It can be jumped to before it has been *bound*, which is when it gets its position.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Label(u32);
 
@@ -16,6 +24,7 @@ pub struct Label(u32);
 struct Position(u32);
 
 impl Position {
+    /// The bit that says which section it is.
     const COLD: u32 = 1 << 31;
     const UNBOUND: Self = Self(u32::MAX);
 }
@@ -26,6 +35,7 @@ pub struct Buffer {
     bytes: Vec<u8>,
     other: Vec<u8>,
     is_cold: bool,
+    /// Where each label is bound.
     labels: Vec<Position>,
     /// Where each jump ends, and its target.
     jumps: Vec<(Position, Label)>,
@@ -130,7 +140,7 @@ impl Buffer {
         self.origins.push((self.position(), pc));
     }
 
-    /// The offset in the finished code.
+    /// The offset in the finished code. The usual section must be the one that is being written.
     fn offset(&self, position: Position) -> usize {
         assert!(position != Position::UNBOUND, "a template jumps to a label that it never binds");
         let section_start = if position.0 & Position::COLD == 0 { 0 } else { self.bytes.len() };
@@ -166,7 +176,8 @@ impl Buffer {
             origins.sort_by_key(|&(offset, _)| offset);
             let origin_of = |offset: usize| {
                 let started = origins.partition_point(|&(start, _)| start <= offset);
-                Some(origins[started.checked_sub(1)?].1)
+                let (_, pc) = origins[started.checked_sub(1)?];
+                Some(pc)
             };
             disassemble(&code, &origin_of)
         });

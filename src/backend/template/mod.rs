@@ -3,6 +3,14 @@
 //! Templates are written once, against [`Instructions`]. That is the instruction set of a made-up
 //! machine, chosen so that each of its instructions is one or a few of any real one. Nothing here
 //! allocates registers or looks ahead: each call appends its bytes and is done.
+//!
+//! ```text
+//!   the call                                 x86-64               aarch64
+//!   compute(Subtract, I64, to, a, b)         mov to, a            sub to, a, b
+//!                                            sub to, b
+//!   branch(Less, I32, a, 10, label)          cmp a, 10            cmp a, 10
+//!                                            jl label             b.lt label
+//! ```
 
 #[cfg(any(target_arch = "aarch64", test))]
 mod aarch64;
@@ -96,7 +104,7 @@ pub enum Arithmetic {
     Add,
     Subtract,
     Multiply,
-    /// These two are signed. The template must rule out a divisor of zero, and the least value over -1.
+    /// These two are signed. The template must rule out a divisor of zero, and dividing the least value by -1.
     Divide,
     Remainder,
     And,
@@ -197,6 +205,7 @@ pub trait Instructions: Default {
         self.buffer().new_label()
     }
 
+    /// Puts the label at the next instruction.
     fn bind(&mut self, label: Label) {
         self.buffer().bind(label);
     }

@@ -7,6 +7,7 @@ use dynasmrt::dynasm;
 use super::{Arithmetic, Buffer, Condition, Instructions, Label, Memory, Operand, Reg};
 use crate::ir::Type;
 
+// The numbers by which the processor knows its registers.
 const RAX: u8 = 0;
 const RCX: u8 = 1;
 const RDX: u8 = 2;
@@ -80,6 +81,7 @@ pub struct X64 {
 }
 
 impl X64 {
+    /// Writing a register's lower half clears the upper one, so the shorter form serves wherever it can.
     fn set(&mut self, ty: Type, to: u8, constant: i64) {
         if ty != Type::I64 || u32::try_from(constant).is_ok() {
             x64!(self.code; mov Rd(to), constant as i32);
@@ -116,6 +118,7 @@ impl X64 {
         if let (Arithmetic::Multiply, Source::Immediate(factor)) = (op, b) {
             return self.multiply_by_constant(ty, to, a, factor);
         }
+        // In `b = a - b`, that copy would overwrite `b` before it is read.
         let would_spoil_b = to != a && b == Source::Register(to);
         let result = if would_spoil_b { RAX } else { to };
         self.move_register(ty, result, a);
@@ -180,6 +183,7 @@ impl X64 {
         self.move_register(Type::I32, to, RAX);
     }
 
+    /// Compares. Against zero, `test` is shorter, and sets the flags that the conditions read in the same way.
     fn set_flags(&mut self, ty: Type, a: Reg, b: Operand) {
         let a = number(a);
         match (ty == Type::I64, self.source(ty, b)) {
@@ -192,6 +196,7 @@ impl X64 {
         }
     }
 
+    /// Like every jump here, it has a distance of zero until [`Instructions::patch_jump`] fills that in.
     fn jump_if(&mut self, condition: Condition, to: Label) {
         match condition {
             Condition::Equal => x64!(self.code; je DWORD 0),
@@ -218,7 +223,9 @@ impl Instructions for X64 {
     /// A jump ends in its distance, which counts from its own end.
     #[inline]
     fn patch_jump(code: &mut [u8], distance: i32) -> bool {
-        code.last_chunk_mut().map(|field| *field = distance.to_le_bytes()).is_some()
+        let Some(field) = code.last_chunk_mut() else { return false };
+        *field = distance.to_le_bytes();
+        true
     }
 
     fn copy(&mut self, ty: Type, to: Reg, from: Operand) {
@@ -307,6 +314,7 @@ impl Instructions for X64 {
     }
 
     fn count(&mut self, counter: Memory, increment: u32, is_set: bool, to: Label) {
+        // The addition leaves the counter's highest bit in the sign flag.
         with_address!(self.code, counter, 4, [add DWORD] [, increment as i32]);
         if is_set {
             x64!(self.code; js DWORD 0);
