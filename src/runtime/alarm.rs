@@ -12,6 +12,9 @@ pub const FLUSH_INTERVAL: Duration = Duration::from_millis(50);
 /// Samples start this close together, and thin out so that a long run takes no more than thousands.
 const FIRST_SAMPLE: Duration = Duration::from_micros(100);
 const SAMPLE_THINNING: u32 = 1000;
+/// The thread keeps ringing after the deadline, and waits this long each time.
+const OVERDUE_INTERVAL: Duration = Duration::from_millis(1);
+const THREAD_STACK: usize = 128 << 10;
 
 pub struct Alarm {
     flags: Arc<AlarmFlags>,
@@ -33,21 +36,25 @@ impl Alarm {
         if supervision.needs_thread && !HAS_THREADS {
             alarm.due = Some(started + FLUSH_INTERVAL);
         } else if supervision.needs_thread {
-            let interval = move || match (takes_samples, flushes_by_timer) {
-                (true, _) => (started.elapsed() / SAMPLE_THINNING).clamp(FIRST_SAMPLE, FLUSH_INTERVAL),
-                (_, true) => FLUSH_INTERVAL,
-                _ => Duration::MAX,
+            let interval = move || {
+                if takes_samples {
+                    (started.elapsed() / SAMPLE_THINNING).clamp(FIRST_SAMPLE, FLUSH_INTERVAL)
+                } else if flushes_by_timer {
+                    FLUSH_INTERVAL
+                } else {
+                    Duration::MAX
+                }
             };
             let (sender, receiver) = mpsc::channel();
             let ring = move || {
                 let left =
                     || deadline.map_or(Duration::MAX, |at| at.saturating_duration_since(Instant::now()));
-                let pause = || left().max(Duration::from_millis(1)).min(interval());
+                let pause = || left().max(OVERDUE_INTERVAL).min(interval());
                 while receiver.recv_timeout(pause()) == Err(mpsc::RecvTimeoutError::Timeout) {
                     flags.rings.store(true, Ordering::Relaxed);
                 }
             };
-            let thread = thread::Builder::new().stack_size(128 << 10).spawn(ring);
+            let thread = thread::Builder::new().stack_size(THREAD_STACK).spawn(ring);
             // Without the thread, output is only late. But no limit would hold, and no sample be taken.
             let is_vital = deadline.is_some() || limits.max_output.is_some() || takes_samples;
             match thread {
@@ -77,11 +84,13 @@ impl Alarm {
     }
 
     pub fn check_deadline(&self) -> Result<(), Stop> {
-        match self.deadline {
-            _ if self.flags.is_interrupted.load(Ordering::Relaxed) => Err(Stop::Interrupted),
-            Some(deadline) if Instant::now() >= deadline => Err(Stop::Timeout),
-            _ => Ok(()),
+        if self.flags.is_interrupted.load(Ordering::Relaxed) {
+            return Err(Stop::Interrupted);
         }
+        if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+            return Err(Stop::Timeout);
+        }
+        Ok(())
     }
 }
 

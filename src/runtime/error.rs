@@ -153,7 +153,9 @@ impl fmt::Display for Error {
             None => {}
         }
         for (label, remark) in [("note", &self.0.note), ("help", &self.0.help)] {
-            if let Some(text) = remark.as_ref().filter(|_| f.alternate()) {
+            if f.alternate()
+                && let Some(text) = remark
+            {
                 write!(f, "\n  = {label}: {text}")?;
             }
         }

@@ -9,10 +9,13 @@ use std::sync::mpsc;
 
 use dashu_int::{IBig, Sign};
 
+pub use super::stop::MAX_OPERATION;
 use super::system::{HAS_THREADS, keep_freed_memory};
 use super::{Instant, Stop, try_push};
 
-pub const MIN_SMALL: i64 = i64::MIN + (1 << 40);
+/// How many of the lowest words are handles.
+const HANDLES: i64 = 1 << 40;
+pub const MIN_SMALL: i64 = i64::MIN + HANDLES;
 /// What an integer costs beyond its digits: its slot, and the allocator's bookkeeping.
 const OVERHEAD: usize = 64;
 /// Multiplying, dividing and converting need about this many times the size of their operands.
@@ -20,8 +23,8 @@ pub const WORKSPACE: usize = 8;
 /// From this many bytes of workspace, one operation may take long enough to overshoot a timeout.
 pub const SLOW: usize = 256 << 10;
 
-/// The register machine refuses a product, a quotient or a power of more bytes, which would take many seconds.
-pub const MAX_OPERATION: usize = 16 << 20;
+/// Work on fewer bytes than this does not ask the system for its memory first.
+const LEAST_PROBED: usize = 4 << 10;
 
 #[derive(Clone, Default)]
 pub struct Heap {
@@ -103,7 +106,9 @@ impl Heap {
             keep_freed_memory(self.kept);
         }
         let mut live = vec![false; self.slots.len()];
-        roots.filter(|&cell| cell < MIN_SMALL).for_each(|handle| live[slot_of(handle)] = true);
+        for handle in roots.filter(|&cell| cell < MIN_SMALL) {
+            live[slot_of(handle)] = true;
+        }
         // Dead slots at the end go for good, so that later sweeps do not pay for an old peak.
         self.slots.truncate(live.iter().rposition(|&live| live).map_or(0, |last| last + 1));
         self.free.clear();
@@ -144,13 +149,19 @@ pub fn low_byte(value: &IBig) -> u8 {
 
 /// The integer crate cannot report a failed allocation, so ask for the memory first.
 pub fn probe(bytes: usize) -> Result<(), Stop> {
-    if bytes < 4 << 10 { Ok(()) } else { super::probe(2 * bytes + (64 << 10)) }
+    /// The trial is for so many times the bytes, and so many more.
+    const FACTOR: usize = 2;
+    const MARGIN: usize = 64 << 10;
+    if bytes < LEAST_PROBED { Ok(()) } else { super::probe(FACTOR * bytes + MARGIN) }
 }
 
 /// Integers too small to probe for one by one are covered in batches, with room for a collection.
 fn probe_now_and_then(slots: usize) -> Result<(), Stop> {
     const BATCH: usize = 1024;
-    if slots % BATCH == BATCH - 1 { probe(BATCH * (4 << 10) + 16 * slots) } else { Ok(()) }
+    /// A collection needs a mark for each slot, and a list of the free ones.
+    const COLLECTION_BYTES_PER_SLOT: usize = 16;
+    let ends_batch = slots % BATCH == BATCH - 1;
+    if ends_batch { probe(BATCH * LEAST_PROBED + COLLECTION_BYTES_PER_SLOT * slots) } else { Ok(()) }
 }
 
 /// Does `work`, which cannot be interrupted. If it may outlast the deadline it runs on a thread of

@@ -12,6 +12,7 @@ use super::alarm::Alarm;
 use super::stop::size;
 use super::{Error, ErrorKind, Instant, Limits, Stop, Supervision};
 
+/// The size that the buffers grow to.
 const BUFFER: usize = 64 << 10;
 /// Most programs read and print little, and should not pay for touching a large buffer. One that fills up grows.
 const FIRST_BUFFER: usize = 1 << 10;
@@ -21,6 +22,9 @@ pub const OUTPUT_SLACK: usize = 256;
 
 /// Arithmetic on more bytes than this may take a while, so output is delivered first.
 pub const LONG_WORK: usize = 1 << 20;
+
+/// What [`Io::read`] gives once there is no more input.
+const END_OF_INPUT: i32 = -1;
 
 pub struct Streams<'a> {
     pub input: &'a mut dyn Read,
@@ -162,7 +166,9 @@ impl<'a> Io<'a> {
     pub fn answer_alarm(&mut self, pc: usize, tier: Tier) -> Result<(), Stop> {
         self.alarm.flag().store(false, Ordering::SeqCst);
         self.has_rung = true;
-        self.samples.iter_mut().for_each(|samples| samples.push(Sample { at: Instant::now(), pc, tier }));
+        if let Some(samples) = &mut self.samples {
+            samples.push(Sample { at: Instant::now(), pc, tier });
+        }
         self.alarm.check_deadline()?;
         self.send()
     }
@@ -193,7 +199,7 @@ impl<'a> Io<'a> {
     pub fn read(&mut self) -> Result<i32, Stop> {
         let byte = self.peek()?;
         self.input_at += usize::from(byte.is_some());
-        Ok(byte.map_or(-1, i32::from))
+        Ok(byte.map_or(END_OF_INPUT, i32::from))
     }
 
     /// The next byte, if it needs no waiting for.
@@ -231,7 +237,8 @@ impl<'a> Io<'a> {
             }
         });
         self.alarm.check_deadline()?;
-        (self.input_at, self.input_end) = (0, count?);
+        self.input_end = count?;
+        self.input_at = 0;
         self.input_ended = self.input_end == 0;
         Ok(!self.input_ended)
     }
@@ -249,10 +256,10 @@ impl<'a> Io<'a> {
     /// Writes a byte if the buffer has room for it, and says whether it did.
     #[inline]
     pub fn try_write(&mut self, byte: u8) -> bool {
-        self.output
-            .get_mut(self.output_at)
-            .map(|slot| (*slot, self.output_at) = (byte, self.output_at + 1))
-            .is_some()
+        let Some(slot) = self.output.get_mut(self.output_at) else { return false };
+        *slot = byte;
+        self.output_at += 1;
+        true
     }
 
     /// The next bytes of output, for the caller to fill: at least one, and at most `count`.
@@ -322,18 +329,21 @@ impl<'a> Io<'a> {
 
     /// Delivers what has not been delivered yet, as far as the output limit allows.
     fn send(&mut self) -> Result<(), Stop> {
-        let (errors, start) = (std::mem::take(&mut self.errors), self.output_sent);
+        let errors = std::mem::take(&mut self.errors);
+        let start = self.output_sent;
         self.output_sent = start.max(self.output_at);
-        let [errors_end, length] = [errors.len(), self.output_sent - start].map(|length| {
-            let allowed = self.max_output.saturating_sub(self.written).min(length as u64);
-            self.written += length as u64;
-            allowed as usize
+        let errors_length = self.charge(errors.len());
+        let output_length = self.charge(self.output_sent - start);
+
+        // The output is sent even if the errors could not be.
+        let sent_errors = self.attempt("cannot write to standard error", |io| {
+            send(io.streams.errors, &errors[..errors_length])
         });
-        let first = self
-            .attempt("cannot write to standard error", |io| send(io.streams.errors, &errors[..errors_end]));
-        first.and(self.attempt("cannot write the output", |io| {
-            send(io.streams.output, &io.output[start..][..length])
-        }))?;
+        let sent_output = self.attempt("cannot write the output", |io| {
+            send(io.streams.output, &io.output[start..][..output_length])
+        });
+        sent_errors?;
+        sent_output?;
         if self.written <= self.max_output {
             return Ok(());
         }
@@ -344,6 +354,14 @@ impl<'a> Io<'a> {
         Err(Stop::Io)
     }
 
+    /// Counts so many bytes against the output limit, and returns how many of them it allows.
+    fn charge(&mut self, length: usize) -> usize {
+        let allowed = self.max_output.saturating_sub(self.written).min(length as u64);
+        self.written += length as u64;
+        allowed as usize
+    }
+
+    /// Uses one of the caller's streams. The first failure or panic is kept for [`Self::finish`].
     fn attempt<T>(&mut self, what: &str, action: impl FnOnce(&mut Self) -> io::Result<T>) -> Result<T, Stop> {
         let failure = match panic::catch_unwind(AssertUnwindSafe(|| action(self))) {
             Ok(Ok(value)) => return Ok(value),
@@ -372,7 +390,8 @@ impl<'a> Io<'a> {
     /// Hands the buffers to native code. Nothing may read or write until [`Self::import`].
     #[inline]
     pub fn export(&mut self) -> Ports {
-        let (input, output) = (self.input.as_ptr(), self.output.as_mut_ptr());
+        let input = self.input.as_ptr();
+        let output = self.output.as_mut_ptr();
         Ports {
             input: input.wrapping_add(self.input_at),
             input_end: input.wrapping_add(self.input_end),

@@ -7,6 +7,8 @@ use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 /// Bytes quoted on each side of the underlined part, and at most within it.
 const CONTEXT: usize = 32;
+/// In UTF-8, the first byte of a character is followed by at most so many others.
+const MOST_CONTINUATIONS: usize = char::MAX_LEN_UTF8 - 1;
 
 /// A place in a program's source.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -97,11 +99,17 @@ pub fn characters(bytes: &[u8]) -> usize {
     bytes.utf8_chunks().map(|chunk| chunk.valid().chars().count() + chunk.invalid().len()).sum()
 }
 
+/// Whether a byte of UTF-8 goes on with a character, and does not start one.
+fn is_continuation(byte: u8) -> bool {
+    matches!(byte, 0b1000_0000..=0b1011_1111)
+}
+
 fn excerpt(bytes: &[u8], span: Range<usize>, show: fn(&[u8]) -> String) -> [String; 3] {
     // Cut between characters where the bytes are UTF-8.
     let boundary = |from: usize| {
         let from = from.min(bytes.len());
-        (from..bytes.len().min(from + 3)).take_while(|&at| bytes[at] & 0xc0 == 0x80).count() + from
+        let following = bytes[from..].iter().take(MOST_CONTINUATIONS);
+        from + following.take_while(|&&byte| is_continuation(byte)).count()
     };
     let start = if span.start > CONTEXT { boundary(span.start - CONTEXT) } else { 0 };
     let marked_end = boundary(span.start + CONTEXT).min(span.end).min(bytes.len());
@@ -130,7 +138,7 @@ pub fn printable(bytes: &[u8]) -> String {
                 '\r' => text.push_str("\\r"),
                 '\t' => text.push_str("\\t"),
                 _ if visible || character == ' ' => text.push(character),
-                _ => escape(&mut text, character.encode_utf8(&mut [0; 4]).as_bytes()),
+                _ => escape(&mut text, character.encode_utf8(&mut [0; char::MAX_LEN_UTF8]).as_bytes()),
             }
         }
         escape(&mut text, chunk.invalid());

@@ -27,15 +27,24 @@ pub struct Preemption<'a> {
     pub answer: unsafe fn(*mut c_void, usize) -> bool,
 }
 
+/// The stack pointer and the address with which a call returns. The assembly in [`call`] fills them in.
+#[derive(Clone, Copy, Default)]
+#[repr(C)]
+struct WayBack {
+    stack: usize,
+    address: usize,
+}
+
 /// One call of generated code.
 #[repr(C)]
 struct Call<'a> {
-    /// The stack pointer and the address at which it returns.
-    way_back: [usize; 2],
+    /// The assembly expects this first.
+    way_back: WayBack,
     context: *mut c_void,
     preemption: Option<Preemption<'a>>,
 }
 
+// The call that this thread is in. It has a constant start and no destructor, so a signal handler may read it.
 thread_local!(static CURRENT: Cell<*const Call<'static>> = const { Cell::new(std::ptr::null()) });
 
 /// Calls the function at `entry`. The result means nothing if preemption has ended the run.
@@ -43,10 +52,11 @@ thread_local!(static CURRENT: Cell<*const Call<'static>> = const { Cell::new(std
 /// # Safety
 ///
 /// The function must be safe to call with `context`, and so must `answer` be at any point in its `code`.
+/// That code must hold no lock and own nothing, and must reach Rust only by calls that return to it.
 #[inline]
 pub unsafe fn call(entry: usize, context: *mut c_void, preemption: Option<Preemption<'_>>) -> i64 {
     let result: i64;
-    let mut call = Call { way_back: [0; 2], context, preemption };
+    let mut call = Call { way_back: WayBack::default(), context, preemption };
     let call = &raw mut call;
     // A handler may read the call as soon as it is current, so it must be whole by then.
     compiler_fence(Ordering::SeqCst);
@@ -103,17 +113,24 @@ pub enum Found {
 ///
 /// `interrupted` must be the context that the kernel gave the signal handler which calls this.
 pub unsafe fn answer(interrupted: *mut c_void) -> Found {
-    // SAFETY: `call` keeps what `CURRENT` points to alive, and its caller has vouched for `answer`.
+    // SAFETY: it is null, or points into the frame of a `call` on this thread. That frame cannot end before the
+    // handler does, and the fences in `call` see to it that it is whole for as long as it is current.
+    let Some(call) = (unsafe { CURRENT.get().as_ref() }) else { return Found::Elsewhere };
+    let Some(Preemption { code, answer }) = call.preemption else { return Found::Elsewhere };
+    // SAFETY: the caller vouches for the context.
+    let Some([stack, address]) = (unsafe { registers(interrupted) }) else { return Found::Elsewhere };
+    // SAFETY: both registers are in that context, which is the handler's to read and change. `answer` is called
+    // only at a point in `code`, for which the caller of `call` has vouched. The assembly has filled in the way
+    // back before any of that code runs, and takes no register but the stack pointer to have been preserved.
     unsafe {
-        let (Some(call), Some([stack, address])) = (CURRENT.get().as_ref(), registers(interrupted)) else {
-            return Found::Elsewhere;
-        };
-        let Some(Preemption { code, answer }) = call.preemption else { return Found::Elsewhere };
         if !code.iter().any(|addresses| addresses.contains(&*address)) {
             return Found::InHelper;
         }
-        if answer(call.context, *address) {
-            [*stack, *address] = call.way_back;
+        let must_end = answer(call.context, *address);
+        if must_end {
+            // The kernel resumes the thread with these, as if the generated code had returned.
+            *stack = call.way_back.stack;
+            *address = call.way_back.address;
         }
     }
     Found::InGeneratedCode
@@ -138,12 +155,12 @@ pub unsafe fn preempt_for_tests(interrupted: *mut c_void) -> bool {
 unsafe fn registers(interrupted: *mut c_void) -> Option<[*mut usize; 2]> {
     std::cfg_select! {
         all(target_os = "linux", target_arch = "x86_64") => {
-            // SAFETY: the caller vouches for the pointer.
+            // SAFETY: the context that the kernel gives a handler is a `ucontext_t`, which nothing else is using.
             let saved = unsafe { &raw mut (*interrupted.cast::<libc::ucontext_t>()).uc_mcontext.gregs };
             Some([libc::REG_RSP, libc::REG_RIP].map(|index| saved.cast::<usize>().wrapping_add(index as usize)))
         }
         all(target_os = "linux", target_arch = "aarch64") => {
-            // SAFETY: the caller vouches for the pointer.
+            // SAFETY: the context that the kernel gives a handler is a `ucontext_t`, which nothing else is using.
             let saved = unsafe { &mut (*interrupted.cast::<libc::ucontext_t>()).uc_mcontext };
             Some([&raw mut saved.sp, &raw mut saved.pc].map(|register| register.cast()))
         }

@@ -1,7 +1,9 @@
 //! Why a run ends early.
 
-use super::integers::MAX_OPERATION;
 use super::{Error, ErrorKind, Limits, Place};
+
+/// The register machine refuses a product, a quotient or a power of more bytes, which would take many seconds.
+pub const MAX_OPERATION: usize = 16 << 20;
 
 /// The cheap form of an [`Error`], which the engines pass around while they run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -10,7 +12,7 @@ pub enum Stop {
     Fault(&'static str),
     Memory,
     Allocation,
-    /// See [`MAX_OPERATION`](super::integers::MAX_OPERATION).
+    /// See [`MAX_OPERATION`].
     HugeInteger,
     Depth,
     Timeout,
@@ -73,17 +75,24 @@ pub fn probe(bytes: usize) -> Result<(), Stop> {
 
 /// Zeros, which take no real memory until they are written.
 pub fn zeroed<T: Copy + Default>(length: usize) -> Result<Vec<T>, Stop> {
-    if length > 1 << 16 {
-        // A smaller trial would teach glibc to serve such sizes from memory that it has to clear.
-        probe((length * size_of::<T>()).max(33 << 20)).or_else(|_| probe(length * size_of::<T>()))?;
+    /// So few elements are not worth a trial.
+    const FEW: usize = 1 << 16;
+    /// A smaller trial would teach glibc to serve such sizes from memory that it has to clear.
+    const LEAST_TRIAL: usize = 33 << 20;
+    if length > FEW {
+        let bytes = length * size_of::<T>();
+        probe(bytes.max(LEAST_TRIAL)).or_else(|_| probe(bytes))?;
     }
     Ok(vec![T::default(); length])
 }
 
 /// A number of bytes, in the largest unit that divides it.
 pub(super) fn size(bytes: u64) -> String {
-    [(30, "GiB"), (20, "MiB"), (10, "KiB")]
-        .into_iter()
-        .find(|(shift, _)| bytes > 0 && bytes.trailing_zeros() >= *shift)
-        .map_or_else(|| format!("{bytes} bytes"), |(shift, unit)| format!("{} {unit}", bytes >> shift))
+    const UNITS: [(u64, &str); 3] = [(1 << 30, "GiB"), (1 << 20, "MiB"), (1 << 10, "KiB")];
+    for (unit, name) in UNITS {
+        if bytes > 0 && bytes.is_multiple_of(unit) {
+            return format!("{} {name}", bytes / unit);
+        }
+    }
+    format!("{bytes} bytes")
 }

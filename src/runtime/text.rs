@@ -11,10 +11,7 @@ use super::{Error, ErrorKind, Place, printable};
 pub const MAX_SOURCE: usize = 64 << 20;
 
 pub fn check_size(length: usize) -> Result<(), Error> {
-    match length {
-        ..=MAX_SOURCE => Ok(()),
-        _ => Err(Error::load("the source is larger than 64 MiB")),
-    }
+    if length <= MAX_SOURCE { Ok(()) } else { Err(Error::load("the source is larger than 64 MiB")) }
 }
 
 /// A path as printable text.
@@ -25,8 +22,8 @@ pub fn display(path: &Path) -> String {
 /// Reads a source file. One that is too large is refused without reading it all.
 pub fn read(path: &Path) -> Result<Vec<u8>, Error> {
     let name = format!("`{}`", display(path));
-    let opened = File::open(path).and_then(|file| Ok((file.metadata()?.len(), file)));
-    let (length, file) = opened.map_err(|cause| unreadable(&name, cause))?;
+    let file = File::open(path).map_err(|cause| unreadable(&name, cause))?;
+    let length = file.metadata().map_err(|cause| unreadable(&name, cause))?.len();
     read_from(file, usize::try_from(length).unwrap_or(usize::MAX), &name)
 }
 
@@ -49,21 +46,31 @@ pub fn unwritable(kind: ErrorKind, path: &Path, cause: std::io::Error) -> Error 
     Error::new(kind, format!("cannot write `{}`", display(path))).caused_by(cause)
 }
 
+// The byte-order mark, in each encoding.
+const UTF8_MARK: &[u8] = &[0xef, 0xbb, 0xbf];
+const UTF16_LE_MARK: &[u8] = &[0xff, 0xfe];
+const UTF16_BE_MARK: &[u8] = &[0xfe, 0xff];
+const UTF32_LE_MARK: &[u8] = &[0xff, 0xfe, 0, 0];
+const UTF32_BE_MARK: &[u8] = &[0, 0, 0xfe, 0xff];
+
 /// Drops a UTF-8 byte-order mark and converts marked UTF-16. All else passes through.
 pub fn decode(mut bytes: Vec<u8>) -> Result<Vec<u8>, Error> {
     check_size(bytes.len())?;
-    match bytes[..] {
-        [0xef, 0xbb, 0xbf, ..] => {
-            bytes.drain(..3);
-            Ok(bytes)
-        }
-        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] if is_utf32(&bytes) => {
-            Err(Error::load("the file is UTF-32").with_help("save it as UTF-8"))
-        }
-        [0xff, 0xfe, ..] => from_utf16(&bytes[2..], u16::from_le_bytes),
-        [0xfe, 0xff, ..] => from_utf16(&bytes[2..], u16::from_be_bytes),
-        _ => Ok(bytes),
+    // One mark of UTF-32 starts with one of UTF-16, so it is looked for first.
+    let has_utf32_mark = bytes.starts_with(UTF32_LE_MARK) || bytes.starts_with(UTF32_BE_MARK);
+    if has_utf32_mark && is_utf32(&bytes) {
+        return Err(Error::load("the file is UTF-32").with_help("save it as UTF-8"));
     }
+    if let Some(rest) = bytes.strip_prefix(UTF16_LE_MARK) {
+        return from_utf16(rest, u16::from_le_bytes);
+    }
+    if let Some(rest) = bytes.strip_prefix(UTF16_BE_MARK) {
+        return from_utf16(rest, u16::from_be_bytes);
+    }
+    if bytes.starts_with(UTF8_MARK) {
+        bytes.drain(..UTF8_MARK.len());
+    }
+    Ok(bytes)
 }
 
 /// A UTF-32 mark could also be NULs, which are valid Pxem, so the rest must agree with it.
@@ -104,9 +111,10 @@ pub fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
     let mut rest = Some(text);
     std::iter::from_fn(move || {
         let text = rest?;
-        let end = memchr::memchr2(b'\n', b'\r', text);
-        rest = end.map(|end| &text[end + if text[end..].starts_with(b"\r\n") { 2 } else { 1 }..]);
-        Some(&text[..end.unwrap_or(text.len())])
+        let Some(end) = memchr::memchr2(b'\n', b'\r', text) else { return rest.take() };
+        let (line, ending) = text.split_at(end);
+        rest = Some(ending.strip_prefix(b"\r\n").unwrap_or(&ending[1..]));
+        Some(line)
     })
 }
 
@@ -122,13 +130,10 @@ impl LineIndex {
     /// The place of a span of the text, or of its first line if it has several.
     pub fn place(&self, file: Option<&str>, text: &[u8], span: Range<usize>) -> Place {
         let number = self.number(span.start);
-        let (line, start) = (self.line(text, number), self.0[number - 1] as usize);
-        Place::in_line(
-            file,
-            number,
-            line,
-            (span.start - start).min(line.len())..(span.end - start).min(line.len()),
-        )
+        let line = self.line(text, number);
+        let line_start = self.0[number - 1] as usize;
+        let in_line = |offset: usize| (offset - line_start).min(line.len());
+        Place::in_line(file, number, line, in_line(span.start)..in_line(span.end))
     }
 
     /// The number of the line that holds this offset.
