@@ -30,7 +30,8 @@ pub fn parse(mut arguments: Vec<OsString>) -> Result<Command, clap::Error> {
         return Ok(Command::Run(run::Args::for_file(file.into())));
     }
     for index in 1..arguments.len() {
-        let (before, word) = (&arguments[index - 1], &arguments[index]);
+        let before = &arguments[index - 1];
+        let word = &arguments[index];
         if word.as_encoded_bytes().starts_with(b"-")
             && !TAKE_ANY_VALUE.iter().any(|flag| before == flag)
             && is_file(word)

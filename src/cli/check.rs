@@ -34,5 +34,6 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
     if is_cut {
         terminal::note(&format!("note: there are more findings than these {}\n", Finding::MOST));
     }
-    Ok(ExitCode::from(if findings.iter().any(|finding| finding.severity == Severity::Error) { 2 } else { 0 }))
+    let has_errors = findings.iter().any(|finding| finding.severity == Severity::Error);
+    Ok(if has_errors { super::CANNOT_START.into() } else { ExitCode::SUCCESS })
 }

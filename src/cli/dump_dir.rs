@@ -26,15 +26,17 @@ impl DumpDir {
     pub fn create(path: &Path) -> Result<Self, Error> {
         fs::create_dir_all(path).map_err(|cause| unwritable(ErrorKind::Load, path, cause))?;
         // Files from an earlier run would pass for this one's.
-        let entries = fs::read_dir(path).into_iter().flatten().flatten();
-        entries
-            .filter(|entry| entry.file_name().to_str().is_some_and(is_dump))
-            .for_each(|entry| _ = fs::remove_file(entry.path()));
+        for entry in fs::read_dir(path).into_iter().flatten().flatten() {
+            if entry.file_name().to_str().is_some_and(is_dump) {
+                _ = fs::remove_file(entry.path());
+            }
+        }
         Ok(Self { path: path.to_owned(), failure: None })
     }
 
     pub fn save(&mut self, name: &str, dumps: &Dumps, source: &dyn SourceMap) {
-        let (mut files, mut graphs) = (BTreeMap::<String, String>::new(), 0);
+        let mut files = BTreeMap::<String, String>::new();
+        let mut graphs = 0;
         for page in &dumps.pages {
             graphs += usize::from(page.dump == Dump::Cfg);
             let ending = match page.dump {
@@ -48,7 +50,8 @@ impl DumpDir {
             };
             *files.entry(format!("{name}{ending}")).or_default() += &page.text(source);
         }
-        for (path, text) in files.into_iter().map(|(name, text)| (self.path.join(name), text)) {
+        for (name, text) in files {
+            let path = self.path.join(name);
             if let Err(cause) = fs::write(&path, text) {
                 self.failure.get_or_insert(unwritable(ErrorKind::Io, &path, cause));
             }

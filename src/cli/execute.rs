@@ -20,7 +20,8 @@ pub struct Ran {
 pub fn run(
     program: &Program,
     options: Options,
-    (input, output): (&mut dyn Read, &mut dyn Write),
+    input: &mut dyn Read,
+    output: &mut dyn Write,
     mut monitor: Monitor<'_>,
 ) -> Ran {
     let alarm_flags = signals::alarm_flags();
@@ -37,9 +38,14 @@ pub fn run(
         trace: &mut Watched(Diagnostics),
     };
     let (stats, outcome) = runner.watch(streams, &mut monitor);
-    let (recording, error) = (monitor.recording, outcome.err());
+    let recording = monitor.recording;
+    let error = outcome.err();
     // Dropping it would wait for the compiler, whose work nobody needs now.
     std::mem::forget(runner);
-    let status = error.as_ref().filter(|_| !signals::is_caught()).map_or(0, super::fail);
+    // After a signal, the command dies of that, and reports nothing.
+    let status = match &error {
+        Some(error) if !signals::is_caught() => super::fail(error),
+        _ => super::SUCCEEDED,
+    };
     Ran { stats, recording, error, status }
 }

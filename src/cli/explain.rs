@@ -8,6 +8,12 @@ use crate::lang::Answer;
 use crate::runtime::probe;
 use crate::{Error, ErrorKind};
 
+/// The memory that an explanation may need. It is built whole, with a line for each step, and copied as it grows.
+const BYTES_PER_STEP: usize = 200;
+const BYTES_PER_SOURCE_BYTE: usize = 32;
+/// The fewest backticks that open a block of code in Markdown.
+const SHORTEST_FENCE: usize = 3;
+
 #[derive(clap::Args)]
 #[command(after_help = "For Pxem the result is a listing: run with --escapes, it is the same program.")]
 pub struct Args {
@@ -20,9 +26,9 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<ExitCode, Error> {
     let program = args.program.load()?;
-    let (steps, bytes) = (program.code.length(), program.code.source().len());
-    // The text is built whole, with a line for each step, and copied as it grows.
-    probe(200 * steps + 32 * bytes).map_err(|_| {
+    let steps = program.code.length();
+    let source_bytes = program.code.source().len();
+    probe(BYTES_PER_STEP * steps + BYTES_PER_SOURCE_BYTE * source_bytes).map_err(|_| {
         Error::new(ErrorKind::Memory, "the system refused the memory for so long an explanation")
     })?;
     terminal::print([if args.markdown {
@@ -36,7 +42,7 @@ fn markdown((heading, sections): Answer) -> String {
     let section = |(title, text): (&str, String)| {
         // The fence must be longer than any run of backticks in the code.
         let longest = text.split(|character| character != '`').map(str::len).max().unwrap_or(0);
-        let fence = "`".repeat(3.max(longest + 1));
+        let fence = "`".repeat(SHORTEST_FENCE.max(longest + 1));
         format!("\n{title}:\n\n{fence}\n{text}{fence}\n")
     };
     format!("# {heading}\n{}", sections.into_iter().map(section).collect::<String>())

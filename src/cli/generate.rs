@@ -23,8 +23,8 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
     let too_large = || Error::load("the input is too long: its program would be larger than 64 MiB");
     let mut wanted = Vec::new();
     let read = Input.take(MAX_SOURCE as u64 + 1).read_to_end(&mut wanted);
-    if read.map_err(|cause| Error::new(ErrorKind::Io, "cannot read the input").caused_by(cause))? > MAX_SOURCE
-    {
+    read.map_err(|cause| Error::new(ErrorKind::Io, "cannot read the input").caused_by(cause))?;
+    if wanted.len() > MAX_SOURCE {
         return Err(too_large());
     }
     let program = (args.lang.format().generate)(&wanted)?;

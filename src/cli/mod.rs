@@ -58,6 +58,10 @@ use clap::{Parser, Subcommand};
 use crate::runtime::{Severity, system};
 use crate::{Error, ErrorKind};
 
+// The exit statuses.
+const SUCCEEDED: u8 = 0;
+const FAILED: u8 = 1;
+const CANNOT_START: u8 = 2;
 const LIMIT_REACHED: u8 = 3;
 
 const EXAMPLES: &str = r"Examples:
@@ -125,7 +129,7 @@ pub fn main() -> ExitCode {
         Ok(Command::Completions { shell }) => terminal::print([arguments::completions(shell)]),
         Err(error) if error.use_stderr() => {
             let _ = error.print();
-            Ok(ExitCode::from(2))
+            Ok(ExitCode::from(CANNOT_START))
         }
         Err(help) if terminal::has_colour(&std::io::stdout()) => {
             Ok(help.print().map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS))
@@ -140,12 +144,12 @@ pub fn main() -> ExitCode {
 fn fail(error: &Error) -> u8 {
     // Whoever closed the pipe has all that they want.
     if error.io_error().is_some_and(|cause| cause.kind() == std::io::ErrorKind::BrokenPipe) {
-        return 0;
+        return SUCCEEDED;
     }
     terminal::report(Severity::Error, error);
     match error.kind() {
-        ErrorKind::Runtime | ErrorKind::Io => 1,
-        ErrorKind::Load => 2,
+        ErrorKind::Runtime | ErrorKind::Io => FAILED,
+        ErrorKind::Load => CANNOT_START,
         ErrorKind::Memory | ErrorKind::Depth | ErrorKind::Timeout | ErrorKind::Output => LIMIT_REACHED,
     }
 }

@@ -33,26 +33,13 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<ExitCode, Error> {
     let program = args.program.load()?;
-    let path = match (
-        program.code.of::<pxem::Code>(),
-        program.code.of::<sesos::Code>().and_then(sesos::tools::pack),
-    ) {
-        (Some(code), _) => pack_pxem(code, args)?,
-        (_, Some(binary)) => {
-            refuse(Language::Sasm, [("--bare", args.bare), ("--in-contents", args.in_contents)])?;
-            let stem =
-                args.program.file.as_deref().filter(|file| *file != STANDARD_INPUT).and_then(Path::file_stem);
-            let name = [stem.unwrap_or("program".as_ref()), ".sbin".as_ref()].join("".as_ref());
-            let path = save(&Packed { name, contents: &binary }, &args.out, args.force)?;
-            warn_unless_read_as(&path, Language::Sbin, args);
-            path
-        }
-        _ => {
-            return Err(Error::load(format!(
-                "`pack` is for Pxem and Sesos, and this is {}",
-                args.program.language().format().name
-            )));
-        }
+    let path = if let Some(code) = program.code.of::<pxem::Code>() {
+        pack_pxem(code, args)?
+    } else if let Some(binary) = program.code.of::<sesos::Code>().and_then(sesos::tools::pack) {
+        save_sesos(&binary, args)?
+    } else {
+        let language = args.program.language().format().name;
+        return Err(Error::load(format!("`pack` is for Pxem and Sesos, and this is {language}")));
     };
     // A script needs the true bytes, and a terminal must not be sent them.
     let shown = text::display(&path);
@@ -64,6 +51,16 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
 fn pack_pxem(code: &pxem::Code, args: &Args) -> Result<PathBuf, Error> {
     let packed = tools::pack(code, Packing { bare: args.bare, in_contents: args.in_contents })?;
     save(&packed, &args.out, args.force).inspect(|path| warn_unless_read_as(path, Language::Pxem, args))
+}
+
+fn save_sesos(binary: &[u8], args: &Args) -> Result<PathBuf, Error> {
+    refuse(Language::Sasm, [("--bare", args.bare), ("--in-contents", args.in_contents)])?;
+    let stem = args.program.file.as_deref().filter(|file| *file != STANDARD_INPUT).and_then(Path::file_stem);
+    let mut name = stem.unwrap_or("program".as_ref()).to_owned();
+    name.push(".sbin");
+    let path = save(&Packed { name, contents: binary }, &args.out, args.force)?;
+    warn_unless_read_as(&path, Language::Sbin, args);
+    Ok(path)
 }
 
 fn warn_unless_read_as(path: &Path, language: Language, args: &Args) {

@@ -1,5 +1,6 @@
 //! `--profile`: the hottest loops.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use super::table;
@@ -10,6 +11,13 @@ use crate::lang::Code;
 
 const MOST_LOOPS: usize = 12;
 const MOST_REASONS: usize = 3;
+/// The share and the time.
+const NUMBER_COLUMNS: Range<usize> = 0..2;
+
+/// It is zero if both times are.
+fn percentage(part: Duration, whole: Duration) -> f64 {
+    100.0 * part.as_secs_f64() / whole.max(Duration::from_nanos(1)).as_secs_f64()
+}
 
 pub fn place(spot: &Hotspot, code: &dyn Code) -> String {
     format!("{} {}", if spot.is_loop { "loop" } else { "code from" }, code.describe(spot.ops.start))
@@ -27,24 +35,22 @@ pub fn exits(spot: &Hotspot) -> String {
 /// The tier that took all of its time, or else the share of each compiled one. The rest was interpreted.
 pub fn tier(spot: &Hotspot, engine: Engine) -> String {
     let native = if engine == Engine::Baseline { "baseline" } else { "native" };
-    let describe = |(name, time): (&str, Duration)| match (100.0 * time.as_secs_f64()
-        / spot.time().as_secs_f64())
-    .round() as u8
-    {
-        0 => None,
-        100 => Some(name.to_owned()),
-        share => Some(format!("{share}% {name}")),
-    };
-    let tiers: Vec<String> =
-        [(native, spot.native), ("template", spot.templates)].into_iter().filter_map(describe).collect();
+    let mut tiers = Vec::new();
+    for (name, time) in [(native, spot.native), ("template", spot.templates)] {
+        let share = percentage(time, spot.time()).round() as u8;
+        match share {
+            0 => {}
+            100 => tiers.push(name.to_owned()),
+            _ => tiers.push(format!("{share}% {name}")),
+        }
+    }
     if tiers.is_empty() { "interpreted".to_owned() } else { tiers.join(", ") }
 }
 
 pub fn render(recording: &Recording, code: &dyn Code, engine: Engine) -> String {
     let (spots, _) = recording.hotspots(code.length());
     let total = recording.duration();
-    let share =
-        |time: Duration| format!("{:.1}%", 100.0 * time.as_secs_f64() / total.as_secs_f64().max(1e-9));
+    let share = |time: Duration| format!("{:.1}%", percentage(time, total));
     let mut rows = vec![["share", "time", "tier", "place", "exits"].map(str::to_owned).to_vec()];
     let mut add = |time, rest: [String; 3]| {
         rows.push([share(time), format!("{time:.1?}")].into_iter().chain(rest).collect())
@@ -66,6 +72,6 @@ pub fn render(recording: &Recording, code: &dyn Code, engine: Engine) -> String 
     format!(
         "profile of {total:.1?}, from {} samples\n{}",
         recording.samples.len() - 1,
-        table::plain(&rows, 0..2)
+        table::plain(&rows, NUMBER_COLUMNS)
     )
 }

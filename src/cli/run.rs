@@ -95,7 +95,7 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
         recording: args.profile.then(Recording::new),
         ..Monitor::default()
     };
-    let ran = execute::run(&program, options, (&mut Input, &mut Output::Standard), monitor);
+    let ran = execute::run(&program, options, &mut Input, &mut Output::Standard, monitor);
     if !dumps.is_empty() && ran.stats.regions == 0 && args.engine == Engine::Jit && !args.trace {
         terminal::note(
             "note: nothing got hot enough to compile; --hot-threshold 0 compiles at the first chance\n",

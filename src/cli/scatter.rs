@@ -8,9 +8,15 @@ use crate::lang::pixiedust;
 use crate::runtime::fresh_seed;
 use crate::{Error, vm};
 
+/// Leaves out of the help what means nothing for Pixiedust.
+fn hide_if_unused(arg: clap::Arg) -> clap::Arg {
+    let is_unused = ["contents", "contents_file", "escapes", "hash", "lang"].contains(&arg.get_id().as_str());
+    arg.hide(is_unused)
+}
+
 #[derive(clap::Args)]
 #[command(mut_arg("file", |file| file.help("A Pixiedust program")))]
-#[command(mut_args(|arg| { let is_for_pxem = ["contents", "contents_file", "escapes", "hash", "lang"].contains(&arg.get_id().as_str()); arg.hide(is_for_pxem) }))]
+#[command(mut_args(hide_if_unused))]
 pub struct Args {
     /// One seed gives one pattern
     #[arg(long, value_name = "N")]

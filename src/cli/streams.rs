@@ -65,11 +65,12 @@ impl Write for Output {
 
 impl Write for Diagnostics {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let [errors, either] =
-            [&ERRORS_ARE_MID_LINE, &IS_MID_LINE].map(|flag| flag.swap(false, Ordering::Relaxed));
+        let in_errors = ERRORS_ARE_MID_LINE.swap(false, Ordering::Relaxed);
+        let in_either = IS_MID_LINE.swap(false, Ordering::Relaxed);
         // Output may reach the same terminal through a pipe.
         let are_joined = || io::stderr().is_terminal() || system::have_one_file();
-        if if errors != either && are_joined() { either } else { errors } {
+        let is_mid_line = if in_errors != in_either && are_joined() { in_either } else { in_errors };
+        if is_mid_line {
             system::write(Output::Errors, b"\n")?;
         }
         system::write(Output::Errors, bytes)
@@ -134,9 +135,9 @@ mod system {
     }
 
     pub fn have_one_file() -> bool {
-        let [output, errors] = [stdout(), stderr()]
-            .map(|descriptor| rustix::fs::fstat(descriptor).map(|file| (file.st_dev, file.st_ino)));
-        output.is_ok() && output == errors
+        let identity = |descriptor| rustix::fs::fstat(descriptor).map(|file| (file.st_dev, file.st_ino));
+        let output = identity(stdout());
+        output.is_ok() && output == identity(stderr())
     }
 }
 

@@ -9,6 +9,10 @@ use super::streams::{Diagnostics, Output};
 use crate::runtime::Severity;
 use crate::{Error, ErrorKind};
 
+// The lines of a report that are painted, counted from 0.
+const MESSAGE_LINE: usize = 0;
+const UNDERLINE_LINE: usize = 4;
+
 pub fn has_colour(stream: &impl IsTerminal) -> bool {
     let variable = |name| std::env::var_os(name).unwrap_or_default();
     stream.is_terminal() && variable("NO_COLOR").is_empty() && variable("TERM") != "dumb"
@@ -24,13 +28,13 @@ pub fn report(severity: Severity, error: &Error) {
     if !has_colour(&io::stderr()) {
         return note(&format!("{label}: {text}\n"));
     }
-    let (accent, bold) = (colour.on_default().bold(), anstyle::Style::new().bold());
+    let accent = colour.on_default().bold();
+    let bold = anstyle::Style::new().bold();
     let mut painted = format!("{accent}{label}{accent:#}");
     for (index, line) in text.lines().enumerate() {
         painted += &match (index, line.find('^')) {
-            (0, _) => format!("{bold}: {line}{bold:#}\n"),
-            // The fifth line of a report is the underline.
-            (4, Some(at)) => format!("{}{accent}{}{accent:#}\n", &line[..at], &line[at..]),
+            (MESSAGE_LINE, _) => format!("{bold}: {line}{bold:#}\n"),
+            (UNDERLINE_LINE, Some(at)) => format!("{}{accent}{}{accent:#}\n", &line[..at], &line[at..]),
             _ => format!("{line}\n"),
         };
     }

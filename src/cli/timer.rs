@@ -28,7 +28,8 @@ impl Timer {
             Clock::Wall => libc::CLOCK_MONOTONIC,
         };
         let mut id = std::ptr::null_mut();
-        // SAFETY: all zeros are a valid event, and both pointers outlive the call.
+        // SAFETY: all zeros are a valid `sigevent`, and this kind of event calls no function. `timer_create` only
+        // reads it and writes `id`, and keeps neither pointer.
         let status = unsafe {
             let mut event: libc::sigevent = std::mem::zeroed();
             event.sigev_notify = libc::SIGEV_THREAD_ID;
@@ -41,13 +42,15 @@ impl Timer {
 
     /// Says whether the system has accepted it. A signal handler may call this.
     pub fn set(&self, first: Duration, interval: Duration) -> bool {
-        let [it_value, it_interval] = [first, interval].map(|time| libc::timespec {
+        // Seconds have 32 bits on some systems.
+        let timespec = |time: Duration| libc::timespec {
             tv_sec: time.as_secs().min(i32::MAX as u64) as _,
             tv_nsec: time.subsec_nanos() as _,
-        });
-        let (id, times) =
-            (std::ptr::with_exposed_provenance_mut(self.0), libc::itimerspec { it_interval, it_value });
-        // SAFETY: the timer is never deleted, and `times` is only read.
+        };
+        let times = libc::itimerspec { it_value: timespec(first), it_interval: timespec(interval) };
+        let id = std::ptr::with_exposed_provenance_mut(self.0);
+        // SAFETY: the id came from `timer_create`, and the timer is never deleted. `times` is only read, and null
+        // is accepted for the old setting. The call is async-signal-safe.
         unsafe { libc::timer_settime(id, 0, &times, std::ptr::null_mut()) == 0 }
     }
 }

@@ -15,6 +15,7 @@ const TICK: Duration = Duration::from_millis(20);
 const READ_TICKS: u32 = 7;
 /// Giving up on a write loses what is buffered, so a slow reader gets a second.
 const WRITE_TICKS: u32 = 50;
+const THREAD_STACK: usize = 128 << 10;
 
 /// The ticks past the deadline that the current read or write has left, or 0 if there is none.
 static TICKS_LEFT: AtomicU32 = AtomicU32::new(0);
@@ -24,15 +25,12 @@ pub fn start(options: &Options) {
     let error =
         Error::timeout(&options.limits()).with_note("it was waiting for input, or for its output to be read");
     // The run's own deadline is set a moment later, and must have passed first.
-    Instant::now()
-        .checked_add(timeout.saturating_add(TICK))
-        .into_iter()
-        .for_each(super::streams::stop_waiting_at);
+    if let Some(deadline) = Instant::now().checked_add(timeout.saturating_add(TICK)) {
+        super::streams::stop_waiting_at(deadline);
+    }
     let watch = move || {
         thread::sleep(timeout);
-        while TICKS_LEFT.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(1))
-            != Ok(1)
-        {
+        while !take_tick() {
             thread::sleep(TICK);
         }
         // The stream that is blocked may be the one that the report goes to.
@@ -42,7 +40,13 @@ pub fn start(options: &Options) {
         std::process::exit(super::LIMIT_REACHED.into());
     };
     // Without this thread, the timeout still holds for all but blocked streams.
-    let _ = thread::Builder::new().stack_size(128 << 10).spawn(watch);
+    let _ = thread::Builder::new().stack_size(THREAD_STACK).spawn(watch);
+}
+
+/// Takes a tick from the current read or write, if there is one, and says whether that was its last.
+fn take_tick() -> bool {
+    let before = TICKS_LEFT.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(1));
+    before == Ok(1)
 }
 
 /// A stream that tells the watchdog when it is waiting.

@@ -68,7 +68,8 @@ pub fn all(args: &Args, scratch: &Scratch) -> Result<Vec<Entry>, Error> {
         let folder = scratch.path().join(index.to_string());
         let beside = given.file.as_deref().filter(|file| is_stored(file)).and_then(input_beside);
         let input = input.clone().or(beside.map(|path| Input { name: text::display(&path), path }));
-        let (name, program) = (given.title(), stored(given, &folder)?);
+        let name = given.title();
+        let program = stored(given, &folder)?;
         Ok(Entry { name, input, contenders: contenders(args, &program, &folder)? })
     };
     programs.into_iter().enumerate().map(entry).collect()
@@ -110,7 +111,8 @@ fn stored(mut program: ProgramArgs, folder: &Path) -> Result<ProgramArgs, Error>
 }
 
 fn contenders(args: &Args, given: &ProgramArgs, folder: &Path) -> Result<Vec<Contender>, Error> {
-    let (language, program) = (given.language(), given.load()?);
+    let language = given.language();
+    let program = given.load()?;
     args.behaviour.options(language)?;
     // Without /proc, only the name that this process was started by is known.
     let own_path = std::env::current_exe()
@@ -121,10 +123,9 @@ fn contenders(args: &Args, given: &ProgramArgs, folder: &Path) -> Result<Vec<Con
     let ours = |name: String, choice: OsString, is_ablation| {
         let mut command = vec![own_path.clone(), "run".into(), choice];
         // Without one seed, the outputs could not agree.
-        command.extend(
-            (language.format().flags.contains(&"--seed") && args.behaviour.seed.is_none())
-                .then(|| "--seed=0".into()),
-        );
+        if language.format().flags.contains(&"--seed") && args.behaviour.seed.is_none() {
+            command.push("--seed=0".into());
+        }
         Contender {
             name,
             command: [command, args.behaviour.forward(), given.forward()].concat(),

@@ -17,7 +17,13 @@ fn machine() -> Value {
     #[cfg(not(unix))]
     let kernel = None::<String>;
     let cores = std::thread::available_parallelism().ok();
-    json!({ "os": std::env::consts::OS, "kernel": kernel, "architecture": std::env::consts::ARCH, "processor": processor, "cores": cores })
+    json!({
+        "os": std::env::consts::OS,
+        "kernel": kernel,
+        "architecture": std::env::consts::ARCH,
+        "processor": processor,
+        "cores": cores,
+    })
 }
 
 fn input(entry: &Entry) -> Value {
@@ -47,14 +53,17 @@ fn result(entry: &Entry, row @ Row { contender, summary, .. }: &Row<'_>) -> Valu
 
 pub fn render(results: &Results<'_>, args: &Args) -> String {
     let programs = results.programs.iter();
+    let inputs = programs.clone().map(|(entry, _)| json!({ "name": entry.name, "input": input(entry) }));
+    let rows = programs.flat_map(|(entry, rows)| rows.iter().map(|row| result(entry, row)));
+    let means = results.means.iter().map(|(name, mean)| json!({ "name": name, "ratio": mean }));
     let json = json!({
         "version": env!("CARGO_PKG_VERSION"),
         "machine": machine(),
         "runs": args.runs,
         "against": results.base,
-        "programs": programs.clone().map(|(entry, _)| json!({ "name": entry.name, "input": input(entry) })).collect::<Vec<_>>(),
-        "results": programs.flat_map(|(entry, rows)| rows.iter().map(|row| result(entry, row))).collect::<Vec<_>>(),
-        "geometric_means": results.means.iter().map(|(name, mean)| json!({ "name": name, "ratio": mean })).collect::<Vec<_>>(),
+        "programs": inputs.collect::<Vec<_>>(),
+        "results": rows.collect::<Vec<_>>(),
+        "geometric_means": means.collect::<Vec<_>>(),
     });
     format!("{json:#}\n")
 }

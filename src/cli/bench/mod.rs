@@ -118,8 +118,10 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
         )));
     }
     let contenders: usize = entries.iter().map(|entry| entry.contenders.len()).sum();
-    let mut progress = Progress::new(race::rounds(args) * contenders as u64);
-    entries.iter_mut().for_each(|entry| race::run(args, entry, &scratch, &mut progress));
+    let mut progress = Progress::new(race::repetitions(args) * contenders as u64);
+    for entry in &mut entries {
+        race::run(args, entry, &scratch, &mut progress);
+    }
     drop(progress);
     if signals::is_caught() {
         return Ok(ExitCode::FAILURE);

@@ -18,6 +18,13 @@ use crate::cli::signals;
 /// The bytes that are kept from the start of standard output, and from the end of standard error.
 const MOST_COPIED: usize = 256 << 20;
 const TAIL: usize = 1000;
+/// The bytes that are hashed at a time.
+const CHUNK: u64 = 64 << 10;
+/// Between two looks at a child, this process sleeps for one part in so many of the time so far. That keeps the
+/// error in the time to the same part.
+const PRECISION: u32 = 400;
+/// How long standard error may stay open after the command has ended.
+const WAIT_FOR_ERRORS: Duration = Duration::from_secs(1);
 
 pub struct Launcher<'a> {
     pub input: Option<&'a Path>,
@@ -85,15 +92,14 @@ impl Launcher<'_> {
                 None if started.elapsed() > self.limit || signals::is_caught() => {
                     return kill(child).map(|()| Ending::TimedOut);
                 }
-                // Sleeping for a fraction of the time so far keeps the error to that fraction.
-                None => thread::sleep(started.elapsed() / 400),
+                None => thread::sleep(started.elapsed() / PRECISION),
             }
         };
         // A process that the command left behind may hold a pipe open.
         let Ok(output) = output.map(|digest| digest.recv_timeout(self.limit)).transpose() else {
             return Ok(Ending::TimedOut);
         };
-        let errors = errors.recv_timeout(Duration::from_secs(1)).unwrap_or_else(|_| Ok(Digest::default()))?;
+        let errors = errors.recv_timeout(WAIT_FOR_ERRORS).unwrap_or_else(|_| Ok(Digest::default()))?;
         Ok(Ending::Finished(Outcome {
             status,
             usage,
@@ -104,17 +110,25 @@ impl Launcher<'_> {
 }
 
 fn digest_pipe(copy: Option<File>) -> io::Result<(Receiver<io::Result<Digest>>, Stdio)> {
-    let ((reader, writer), (sender, receiver)) = (io::pipe()?, mpsc::channel());
+    let (reader, writer) = io::pipe()?;
+    let (sender, receiver) = mpsc::channel();
     thread::Builder::new().spawn(move || sender.send(digest(reader, copy)))?;
     Ok((receiver, writer.into()))
 }
 
 /// Hashes whole chunks, so that the result does not depend on how the writes were split.
 fn digest(mut stream: impl Read, mut copy: Option<File>) -> io::Result<Digest> {
-    let (mut hasher, mut chunk, mut tail, mut length) = (DefaultHasher::new(), Vec::new(), Vec::new(), 0);
-    while stream.by_ref().take(64 << 10).read_to_end(&mut chunk)? > 0 {
+    let mut hasher = DefaultHasher::new();
+    let mut chunk = Vec::new();
+    let mut tail = Vec::new();
+    let mut length = 0;
+    while stream.by_ref().take(CHUNK).read_to_end(&mut chunk)? > 0 {
         hasher.write(&chunk);
-        copy.as_mut().filter(|_| length < MOST_COPIED).map(|file| file.write_all(&chunk)).transpose()?;
+        if let Some(file) = &mut copy
+            && length < MOST_COPIED
+        {
+            file.write_all(&chunk)?;
+        }
         length += chunk.len();
         tail.append(&mut chunk);
         tail.drain(..tail.len().saturating_sub(TAIL));
@@ -125,7 +139,7 @@ fn digest(mut stream: impl Read, mut copy: Option<File>) -> io::Result<Digest> {
 /// A child's peak memory starts from all that it shares with this process, which has loaded every program.
 fn release_free_memory() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: it takes no pointer.
+    // SAFETY: it gives back only memory that is free, and does so under the allocator's own locks.
     unsafe {
         libc::malloc_trim(0)
     };
@@ -134,7 +148,7 @@ fn release_free_memory() {
 /// A contender is not in the terminal's foreground, so reading from it would stop the contender for good.
 #[cfg(unix)]
 fn leave_terminal() {
-    // SAFETY: the path ends in a NUL, and these are only system calls, which are safe between fork and exec.
+    // SAFETY: the path ends in a NUL, and `TIOCNOTTY` takes no argument that the kernel could write through.
     unsafe {
         let terminal = libc::open(c"/dev/tty".as_ptr(), libc::O_RDONLY | libc::O_NONBLOCK | libc::O_CLOEXEC);
         if terminal >= 0 {
@@ -148,7 +162,8 @@ fn spawn(mut command: Command) -> io::Result<Child> {
     // Having a hook also makes Rust use a true `fork`. A child that shared this process's memory until
     // `exec` would report this process's peak as its own.
     #[cfg(unix)]
-    // SAFETY: the hook is safe between fork and exec.
+    // SAFETY: the child has none of our other threads, so a lock that one of them held stays locked there. The
+    // hook takes no lock and allocates nothing: it only makes two system calls.
     unsafe {
         std::os::unix::process::CommandExt::pre_exec(&mut command, || {
             leave_terminal();
@@ -160,22 +175,27 @@ fn spawn(mut command: Command) -> io::Result<Child> {
 
 #[cfg(unix)]
 fn try_wait(child: &mut Child, started: Instant) -> io::Result<Option<(ExitStatus, Usage)>> {
+    use std::os::unix::process::ExitStatusExt;
+
+    /// The bytes in one unit of `ru_maxrss`.
+    const PEAK_UNIT: u64 = if cfg!(target_vendor = "apple") { 1 } else { 1024 };
+
     let mut status = 0;
-    // SAFETY: all zeros are a valid `rusage`, and `wait4` only fills in that and the status.
-    let (ended, usage) = unsafe {
-        let mut usage: libc::rusage = std::mem::zeroed();
-        (libc::wait4(child.id() as i32, &mut status, libc::WNOHANG, &mut usage), usage)
+    let mut usage: libc::rusage;
+    // SAFETY: an `rusage` is plain integers, so all zeros are a valid one. `wait4` only fills in that and the status.
+    let ended = unsafe {
+        usage = std::mem::zeroed();
+        libc::wait4(child.id() as i32, &mut status, libc::WNOHANG, &mut usage)
     };
     if ended <= 0 {
         return if ended == 0 { Ok(None) } else { Err(io::Error::last_os_error()) };
     }
-    let duration = |time: libc::timeval| Duration::new(time.tv_sec as u64, 1000 * time.tv_usec as u32);
+    let duration = |time: libc::timeval| {
+        Duration::from_secs(time.tv_sec as u64) + Duration::from_micros(time.tv_usec as u64)
+    };
     let cpu_time = Some(duration(usage.ru_utime) + duration(usage.ru_stime));
-    let peak_bytes = Some(usage.ru_maxrss as u64 * if cfg!(target_vendor = "apple") { 1 } else { 1024 });
-    Ok(Some((
-        std::os::unix::process::ExitStatusExt::from_raw(status),
-        Usage { time: started.elapsed(), cpu_time, peak_bytes },
-    )))
+    let peak_bytes = Some(usage.ru_maxrss as u64 * PEAK_UNIT);
+    Ok(Some((ExitStatus::from_raw(status), Usage { time: started.elapsed(), cpu_time, peak_bytes })))
 }
 
 #[cfg(not(unix))]
@@ -206,6 +226,8 @@ fn kill_tree(id: i32) {
     };
     let processes = std::fs::read_dir("/proc").into_iter().flatten().flatten();
     let children = processes.filter(|process| parent_of(&process.path()) == Some(id));
-    children.filter_map(|child| child.file_name().to_str()?.parse().ok()).for_each(kill_tree);
+    for child in children.filter_map(|child| child.file_name().to_str()?.parse().ok()) {
+        kill_tree(child);
+    }
     let _ = kill_process(pid, Signal::KILL);
 }

@@ -8,6 +8,8 @@ use unicode_width::UnicodeWidthChar;
 use crate::cli::terminal;
 
 const WIDEST: usize = 80;
+/// The bar takes one part in so many of the line.
+const BAR_SHARE: usize = 3;
 
 pub struct Progress {
     started: u64,
@@ -26,7 +28,8 @@ fn columns() -> usize {
 
 /// Cuts or pads the line to exactly this width.
 fn fit(line: &str, columns: usize) -> String {
-    let (mut fitted, mut left) = (String::new(), columns);
+    let mut fitted = String::new();
+    let mut left = columns;
     for character in line.chars() {
         let Some(rest) = left.checked_sub(character.width().unwrap_or(0)) else { break };
         fitted.push(character);
@@ -41,7 +44,7 @@ impl Progress {
     }
 
     pub fn start(&mut self, name: &str) {
-        let bar = columns() / 3;
+        let bar = columns() / BAR_SHARE;
         let done = "#".repeat((bar as u64 * self.started / self.total) as usize);
         self.started += 1;
         self.show(&format!("[{done:-<bar$}] {}/{} {name}", self.started, self.total));

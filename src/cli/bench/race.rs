@@ -12,7 +12,11 @@ use crate::runtime::{printable, text};
 /// The lines of standard error that are shown.
 const LAST_LINES: usize = 8;
 
-pub fn rounds(args: &Args) -> u64 {
+/// The words of our own commands that come before their flags: the executable, and `run`.
+const WORDS_BEFORE_FLAGS: usize = 2;
+
+/// How often each contender is run, untimed and timed.
+pub fn repetitions(args: &Args) -> u64 {
     u64::from(args.warmup.max(1)) + u64::from(args.runs)
 }
 
@@ -22,7 +26,8 @@ pub fn run(args: &Args, entry: &mut Entry, scratch: &Scratch, progress: &mut Pro
         Launcher { input: entry.input.as_ref().map(|input| &*input.path), limit: args.timeout, scratch };
     let outputs = ["expected", "found"].map(|name| scratch.path().join(name));
     let mut first: Option<(String, Outcome)> = None;
-    for round in 0..rounds(args) {
+    let first_timed = repetitions(args) - u64::from(args.runs);
+    for repetition in 0..repetitions(args) {
         for contender in &mut entry.contenders {
             progress.start(&format!("{} on {}", contender.name, entry.name));
             if signals::is_caught() {
@@ -30,14 +35,14 @@ pub fn run(args: &Args, entry: &mut Entry, scratch: &Scratch, progress: &mut Pro
             } else if contender.dropped.is_some() {
                 continue;
             }
-            let copy = (round == 0).then(|| &*outputs[usize::from(first.is_some())]);
+            let copy = (repetition == 0).then(|| &*outputs[usize::from(first.is_some())]);
             contender.dropped = match launcher.run(&contender.command, copy) {
                 Err(cause) => Some(Dropped::Wrong(format!("cannot be run: {cause}"))),
                 Ok(Ending::TimedOut) => Some(Dropped::TimedOut),
                 Ok(Ending::Finished(outcome)) => {
-                    contender
-                        .runs
-                        .extend((round >= rounds(args) - u64::from(args.runs)).then_some(outcome.usage));
+                    if repetition >= first_timed {
+                        contender.runs.push(outcome.usage);
+                    }
                     let (name, expected) =
                         first.get_or_insert_with(|| (contender.name.clone(), outcome.clone()));
                     judge(contender, &outcome, (name, expected), outputs.each_ref().map(|path| &**path))
@@ -74,16 +79,21 @@ fn judge(
     if outcome.status.success() != expected.status.success() {
         return Some(Dropped::Wrong(format!("ends with {}, unlike {name}", outcome.status)));
     }
-    outcome.output.filter(|&output| Some(output) != expected.output)?;
+    if outcome.output.is_none() || outcome.output == expected.output {
+        return None;
+    }
     contender.detail += &difference::describe([name, &contender.name], outputs);
     Some(Dropped::Wrong(format!("output differs from {name}")))
 }
 
 /// A hash of all that is compiled. A dump makes the run repeatable.
 fn machine_code(launcher: &Launcher<'_>, contender: &Contender) -> Option<u64> {
-    let command =
-        [&contender.command[..2], &[OsString::from("--dump=asm")], &contender.command[2..]].concat();
-    match (contender.dropped.is_none() && !signals::is_caught()).then(|| launcher.run(&command, None))? {
+    if contender.dropped.is_some() || signals::is_caught() {
+        return None;
+    }
+    let mut command = contender.command.clone();
+    command.insert(WORDS_BEFORE_FLAGS, OsString::from("--dump=asm"));
+    match launcher.run(&command, None) {
         Ok(Ending::Finished(outcome)) => Some(outcome.errors.hash),
         _ => None,
     }

@@ -5,13 +5,16 @@ use std::ops::Range;
 use super::entry::Entry;
 use super::summary::{Results, Row};
 
+/// From the median to the peak memory.
+const NUMBER_COLUMNS: Range<usize> = 2..7;
+
 fn cell<T>(value: Option<T>, show: impl Fn(T) -> String) -> String {
     value.map_or("-".to_owned(), show)
 }
 
 pub fn render(results: &Results<'_>, table: fn(&[Vec<String>], Range<usize>) -> String) -> String {
-    let (time, ratio) =
-        (|seconds: f64| format!("{:.2} ms", seconds * 1e3), |ratio: f64| format!("{ratio:.2}x"));
+    let time = |seconds: f64| format!("{:.2} ms", seconds * 1e3);
+    let ratio = |ratio: f64| format!("{ratio:.2}x");
     let line = |program: &str, row @ Row { summary, .. }: &Row<'_>| {
         vec![
             program.to_owned(),
@@ -35,8 +38,11 @@ pub fn render(results: &Results<'_>, table: fn(&[Vec<String>], Range<usize>) -> 
         results.programs.iter().flat_map(|(entry, rows)| rows.iter().map(|row| line(&entry.name, row))),
     );
     if results.programs.len() == 1 {
-        lines.iter_mut().for_each(|line| _ = line.remove(0));
-        return table(&lines, 1..6);
+        // One program needs no column for its name.
+        for line in &mut lines {
+            line.remove(0);
+        }
+        return table(&lines, NUMBER_COLUMNS.start - 1..NUMBER_COLUMNS.end - 1);
     }
     for &(name, mean) in &results.means {
         let result = if mean.is_some() { "" } else { "some ratios are missing" };
@@ -44,7 +50,7 @@ pub fn render(results: &Results<'_>, table: fn(&[Vec<String>], Range<usize>) -> 
             ["geometric mean", name, "", "", &cell(mean, ratio), "", "", result].map(str::to_owned).to_vec(),
         );
     }
-    table(&lines, 2..7)
+    table(&lines, NUMBER_COLUMNS)
 }
 
 /// What went wrong, for standard error.

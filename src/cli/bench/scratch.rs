@@ -58,6 +58,8 @@ impl Drop for Scratch {
             );
         }
         // Waiting closes the pipe.
-        self.janitor.as_mut().map(Child::wait);
+        if let Some(janitor) = &mut self.janitor {
+            _ = janitor.wait();
+        }
     }
 }

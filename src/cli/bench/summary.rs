@@ -4,6 +4,8 @@ use super::entry::{Contender, Dropped, Entry};
 
 /// A difference smaller than this fraction is never taken for real, however steady the runs were.
 const LEAST_NOISE: f64 = 0.02;
+/// Fewer runs than this show no spread, so any difference could be chance.
+const LEAST_RUNS: usize = 2;
 
 pub struct Results<'a> {
     pub programs: Vec<(&'a Entry, Vec<Row<'a>>)>,
@@ -78,7 +80,10 @@ impl Row<'_> {
 pub fn of<'a>(entries: &'a [Entry], against: Option<&'a str>) -> Results<'a> {
     let mut names: Vec<&str> = Vec::new();
     for contender in entries.iter().flat_map(|entry| &entry.contenders) {
-        names.extend((!names.contains(&&contender.name[..])).then_some(&contender.name[..]));
+        let name = contender.name.as_str();
+        if !names.contains(&name) {
+            names.push(name);
+        }
     }
     let summary = |entry: &Entry, name: &str| {
         entry.contenders.iter().find(|contender| contender.name == name).and_then(Summary::of)
@@ -87,11 +92,12 @@ pub fn of<'a>(entries: &'a [Entry], against: Option<&'a str>) -> Results<'a> {
     // Of those that finish most often, the last in reverse is the first.
     let base = against.or(names.iter().copied().rev().max_by_key(finishes));
     let rows = |entry: &'a Entry| {
-        let (base, jit) = (base.and_then(|name| summary(entry, name)), summary(entry, "jit"));
+        let base = base.and_then(|name| summary(entry, name));
+        let jit = summary(entry, "jit");
         let row = |contender: &'a Contender| {
             let summary = Summary::of(contender);
             let is_noise = |(own, jit): (Summary, Summary)| {
-                contender.runs.len() < 2
+                contender.runs.len() < LEAST_RUNS
                     || (own.median / jit.median - 1.0).abs() <= LEAST_NOISE.max(own.spread + jit.spread)
             };
             let ratio = summary.zip(base).map(|(own, base)| own.median / base.median);
@@ -114,7 +120,8 @@ pub fn of<'a>(entries: &'a [Entry], against: Option<&'a str>) -> Results<'a> {
 }
 
 // `f64::ln` and `exp` would link the C maths library, whose loading slows the start of every program.
-// Halving an exponent is a square root, which the processor does itself.
+// A square root, which the processor does itself, halves a logarithm. After enough of them the value is so near 1
+// that its logarithm is about its distance from 1. Squaring goes the other way.
 const HALVINGS: u32 = 26;
 
 fn logarithm(x: f64) -> f64 {

@@ -59,37 +59,23 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
         ),
         None => Box::new(Input),
     };
-    let is_out = |path: &&PathBuf| {
-        path.is_file()
-            && fs::canonicalize(path)
-                .is_ok_and(|path| fs::canonicalize(&args.out).is_ok_and(|out| out == path))
-    };
-    if [&args.program.file, &args.program.contents_file, &args.input, &Some("/dev/stdin".into())]
-        .into_iter()
-        .flatten()
-        .any(|path| is_out(&path))
-    {
-        return Err(Error::load(format!(
-            "--out would overwrite `{}`, which the run reads",
-            text::display(&args.out)
-        )));
-    }
+    refuse_to_overwrite_a_source(args)?;
     // The page is opened first, so that no long run is wasted.
-    let (mut page, mut output): (Box<dyn Write>, Box<dyn Write>) = match &args.out {
-        path if path == STANDARD_INPUT => (Box::new(Output::Standard), Box::new(io::sink())),
-        path => (
-            Box::new(File::create(path).map_err(|cause| text::unwritable(ErrorKind::Load, path, cause))?),
-            Box::new(Output::Standard),
-        ),
-    };
+    let mut page: Box<dyn Write>;
+    let mut output: Box<dyn Write>;
+    if args.out.as_path() == STANDARD_INPUT {
+        page = Box::new(Output::Standard);
+        output = Box::new(io::sink());
+    } else {
+        let file =
+            File::create(&args.out).map_err(|cause| text::unwritable(ErrorKind::Load, &args.out, cause))?;
+        page = Box::new(file);
+        output = Box::new(Output::Standard);
+    }
     let monitor =
         Monitor { sink: Some(&mut Diagnostics), recording: Some(Recording::new()), ..Monitor::default() };
-    let ran = execute::run(
-        &program,
-        Options { hot_threshold, takes_samples: true, warns: !args.program.no_warnings, ..options },
-        (&mut input, &mut output),
-        monitor,
-    );
+    let options = Options { hot_threshold, takes_samples: true, warns: !args.program.no_warnings, ..options };
+    let ran = execute::run(&program, options, &mut input, &mut output, monitor);
     if let Some(recording) = &ran.recording {
         let report = report::build(&args.program.title(), &*program.code, &ran, recording, hot_threshold);
         page.write_all(html(&report).as_bytes())
@@ -99,6 +85,17 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
         terminal::note("note: nothing was compiled; --hot-threshold 0 compiles at the first chance\n");
     }
     Ok(ran.status.into())
+}
+
+fn refuse_to_overwrite_a_source(args: &Args) -> Result<(), Error> {
+    let Ok(out) = fs::canonicalize(&args.out) else { return Ok(()) };
+    let is_out = |path: &PathBuf| path.is_file() && fs::canonicalize(path).is_ok_and(|path| path == out);
+    let sources = [&args.program.file, &args.program.contents_file, &args.input, &Some("/dev/stdin".into())];
+    if sources.into_iter().flatten().any(is_out) {
+        let message = format!("--out would overwrite `{}`, which the run reads", text::display(&args.out));
+        return Err(Error::load(message));
+    }
+    Ok(())
 }
 
 /// The user's text reaches the page only as JSON, in which no `<` is left to end the script element.

@@ -26,6 +26,9 @@ const MOST_HOTSPOTS: usize = 20;
 const WHOLE_SOURCE: usize = 20_000;
 const OPS_PER_HOTSPOT: usize = 200;
 
+/// Stands for the op of a line that comes from none.
+const NO_OP: i64 = -1;
+
 fn milliseconds(time: Duration) -> f64 {
     time.as_micros() as f64 / 1e3
 }
@@ -39,7 +42,7 @@ struct Texts {
 }
 
 impl Texts {
-    /// The number of each line's text and then its op, or -1.
+    /// The number of each line's text and then its op, or [`NO_OP`].
     fn view(&mut self, page: Page) -> Value {
         self.lines += page.lines.len();
         let mut lines = Vec::new();
@@ -48,15 +51,17 @@ impl Texts {
                 self.list.push(text.clone());
                 self.list.len() - 1
             });
-            lines.extend([number as i64, line.pc.map_or(-1, |pc| pc as i64)]);
+            lines.extend([number as i64, line.pc.map_or(NO_OP, |pc| pc as i64)]);
         }
-        json!({ "function": page.title, "view": format!("{:?}", page.dump).to_lowercase(), "pass": page.pass, "lines": lines })
+        let view = format!("{:?}", page.dump).to_lowercase();
+        json!({ "function": page.title, "view": view, "pass": page.pass, "lines": lines })
     }
 }
 
 fn exit(exit: &ExitRecord, code: &dyn Code) -> Value {
     let ExitRecord { reason, pc, count } = *exit;
-    json!({ "reason": reason.name, "cause": format!("{:?}", reason.cause).to_lowercase(), "count": count, "pc": pc, "place": code.describe(pc) })
+    let cause = format!("{:?}", reason.cause).to_lowercase();
+    json!({ "reason": reason.name, "cause": cause, "count": count, "pc": pc, "place": code.describe(pc) })
 }
 
 fn region(index: usize, region: &RegionRecord, time: Duration, code: &dyn Code, texts: &mut Texts) -> Value {
@@ -85,7 +90,12 @@ fn timeline(recording: &Recording, code: &dyn Code) -> Value {
         json!({ "end": since(last.at), "region": number(region), "isTemplate": last.tier == Tier::Template })
     };
     let compilations = recording.compilations.iter().map(|found| {
-        json!({ "start": since(found.started), "time": milliseconds(found.time), "isPause": found.is_pause, "region": number(found.region) })
+        json!({
+            "start": since(found.started),
+            "time": milliseconds(found.time),
+            "isPause": found.is_pause,
+            "region": number(found.region),
+        })
     });
     let deoptimisations = recording.deoptimisations.iter().take(MOST_DEOPTIMISATIONS);
     json!({
@@ -113,21 +123,32 @@ pub fn build(
     let mut order = Vec::from_iter(recording.regions.iter().enumerate());
     order.sort_by_key(|&(index, _)| Reverse(times[index]));
 
-    let (mut texts, mut regions, mut is_shown) =
-        (Texts::default(), Vec::new(), vec![code.length() <= WHOLE_SOURCE; code.length()]);
+    let mut texts = Texts::default();
+    let mut regions = Vec::new();
+    let mut is_shown = vec![code.length() <= WHOLE_SOURCE; code.length()];
     for (index, record) in order {
         if regions.len() < MOST_REGIONS && texts.lines < MOST_LINES {
             regions.push(region(index, record, times[index], code, &mut texts));
-            record.ops.iter().for_each(|ops| is_shown[ops.clone()].fill(true));
+            for ops in &record.ops {
+                is_shown[ops.clone()].fill(true);
+            }
         }
     }
     let (spots, owners) = recording.hotspots(code.length());
-    spots
-        .iter()
-        .take(MOST_HOTSPOTS)
-        .flat_map(|spot| spot.ops.clone().take(OPS_PER_HOTSPOT))
-        .for_each(|pc| is_shown[pc] = true);
-    let listed = |spot: &Hotspot| json!({ "pc": spot.ops.start, "place": profile::place(spot, code), "tier": profile::tier(spot, Engine::Jit), "exits": profile::exits(spot) });
+    for spot in spots.iter().take(MOST_HOTSPOTS) {
+        for pc in spot.ops.clone().take(OPS_PER_HOTSPOT) {
+            is_shown[pc] = true;
+        }
+    }
+    let listed = |spot: &Hotspot| {
+        json!({
+            "pc": spot.ops.start,
+            "place": profile::place(spot, code),
+            "tier": profile::tier(spot, Engine::Jit),
+            "exits": profile::exits(spot),
+        })
+    };
+    let heat = |spot: &Hotspot| [spot.interpreted, spot.native, spot.templates].map(milliseconds);
     json!({
         "name": name,
         "version": env!("CARGO_PKG_VERSION"),
@@ -138,7 +159,7 @@ pub fn build(
         "opCount": code.length() - 1,
         "shownOpCount": is_shown[..code.length() - 1].iter().filter(|&&is_shown| is_shown).count(),
         "regionCount": recording.regions.len(),
-        "heat": spots.iter().map(|spot| [spot.interpreted, spot.native, spot.templates].map(milliseconds)).collect::<Vec<_>>(),
+        "heat": spots.iter().map(heat).collect::<Vec<_>>(),
         "hotspots": spots.iter().take(MOST_HOTSPOTS).map(listed).collect::<Vec<_>>(),
         "timeline": timeline(recording, code),
         "rows": source::rows(code, &is_shown, &owners),

@@ -22,7 +22,8 @@ struct Rows {
 
 impl Rows {
     fn end_row(&mut self) {
-        let (pieces, note) = (std::mem::take(&mut self.pieces), std::mem::take(&mut self.note));
+        let pieces = std::mem::take(&mut self.pieces);
+        let note = std::mem::take(&mut self.note);
         self.done.push(json!({ "line": self.line.take(), "pieces": pieces, "note": note }));
         self.width = 0;
     }
@@ -32,7 +33,9 @@ impl Rows {
             self.end_row();
         }
         self.width += text.len();
-        self.pieces.extend((!text.is_empty()).then(|| json!([text, pc, spot])));
+        if !text.is_empty() {
+            self.pieces.push(json!([text, pc, spot]));
+        }
     }
 
     /// `line` is the number of the line that the bytes start in.
@@ -65,25 +68,32 @@ impl Rows {
 
 /// `spots` gives each op's hotspot. Whatever lies between two ops that are shown is shown too.
 pub fn rows(code: &dyn Code, is_shown: &[bool], spots: &[Option<usize>]) -> Vec<Value> {
-    let (mut rows, shown) = (Rows::default(), (0..code.length() - 1).filter(|&pc| is_shown[pc]));
+    let mut rows = Rows::default();
+    let shown = (0..code.length() - 1).filter(|&pc| is_shown[pc]);
     let is_after_gap = |pc: usize| pc > 0 && !is_shown[pc - 1];
     let Some(document) = code.document() else {
         for pc in shown {
-            is_after_gap(pc).then(|| rows.gap());
+            if is_after_gap(pc) {
+                rows.gap();
+            }
             rows.piece(code.spelling(pc).trim_matches('`'), Some(pc), spots[pc]);
             rows.end_row();
         }
         return rows.done;
     };
-    let (index, mut at) = (text::LineIndex::new(document), 0);
+    let index = text::LineIndex::new(document);
+    // How far into the document the rows have got.
+    let mut at = 0;
     rows.line = Some(1);
     for pc in shown {
         let extent = code.extent(pc);
         if is_after_gap(pc) {
             rows.gap();
-            (at, rows.line) = (extent.start, Some(index.number(extent.start)));
+            at = extent.start;
+            rows.line = Some(index.number(at));
         }
-        let (start, end) = (extent.start.max(at), extent.end.max(at));
+        let start = extent.start.max(at);
+        let end = extent.end.max(at);
         rows.bytes(&document[at..start], index.number(at), None, None);
         rows.bytes(&document[start..end], index.number(start), Some(pc), spots[pc]);
         if code.is_cryptic() {
