@@ -4,15 +4,13 @@ use std::process::ExitCode;
 
 use super::program::ProgramArgs;
 use super::terminal;
-use crate::lang::Answer;
+use crate::lang::markdown;
 use crate::runtime::probe;
 use crate::{Error, ErrorKind};
 
 /// The memory that an explanation may need. It is built whole, with a line for each step, and copied as it grows.
 const BYTES_PER_STEP: usize = 200;
 const BYTES_PER_SOURCE_BYTE: usize = 32;
-/// The fewest backticks that open a block of code in Markdown.
-const SHORTEST_FENCE: usize = 3;
 
 #[derive(clap::Args)]
 #[command(after_help = "For Pxem the result is a listing: run with --escapes, it is the same program.")]
@@ -36,14 +34,4 @@ pub fn run(args: &Args) -> Result<ExitCode, Error> {
     } else {
         program.code.explain()
     }])
-}
-
-fn markdown((heading, sections): Answer) -> String {
-    let section = |(title, text): (&str, String)| {
-        // The fence must be longer than any run of backticks in the code.
-        let longest = text.split(|character| character != '`').map(str::len).max().unwrap_or(0);
-        let fence = "`".repeat(SHORTEST_FENCE.max(longest + 1));
-        format!("\n{title}:\n\n{fence}\n{text}{fence}\n")
-    };
-    format!("# {heading}\n{}", sections.into_iter().map(section).collect::<String>())
 }

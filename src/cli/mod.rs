@@ -60,9 +60,8 @@ use crate::{Error, ErrorKind};
 
 // The exit statuses.
 const SUCCEEDED: u8 = 0;
-const FAILED: u8 = 1;
-const CANNOT_START: u8 = 2;
-const LIMIT_REACHED: u8 = 3;
+const CANNOT_START: u8 = ErrorKind::Load.exit_status();
+const LIMIT_REACHED: u8 = ErrorKind::Timeout.exit_status();
 
 const EXAMPLES: &str = r"Examples:
   pxem 'Hello, world!.pxe'          run a Pxem file: its name is the code
@@ -147,9 +146,5 @@ fn fail(error: &Error) -> u8 {
         return SUCCEEDED;
     }
     terminal::report(Severity::Error, error);
-    match error.kind() {
-        ErrorKind::Runtime | ErrorKind::Io => FAILED,
-        ErrorKind::Load => CANNOT_START,
-        ErrorKind::Memory | ErrorKind::Depth | ErrorKind::Timeout | ErrorKind::Output => LIMIT_REACHED,
-    }
+    error.kind().exit_status()
 }

@@ -8,6 +8,7 @@
 
 use std::time::Duration;
 
+use super::policy;
 use super::{Job, Translate, Translation};
 use crate::Options;
 use crate::backend::{self, Exits, Host, Input, NativeCode, Unavailable};
@@ -23,6 +24,8 @@ pub const COMPILER_STACK: usize = 2 << 20;
 /// so much to begin with, and more for each block or instruction.
 const MEMORY: usize = 16 << 20;
 const MEMORY_PER_UNIT: usize = 2 << 10;
+/// See [`policy::POLLS_PER_PAUSE`].
+const FEW_POLLS: u32 = 30;
 
 pub struct Request<C: Translate> {
     pub plan: C::Plan,
@@ -129,6 +132,10 @@ fn try_compile<C: Translate>(
         title: &title,
         may_optimise: job.runs(Pass::Cranelift),
         keeps_places: options.needs_places(),
+        // A threshold serves tests, whose short runs should meet such an exit too.
+        polls_per_pause: options.hot_threshold.map_or(policy::POLLS_PER_PAUSE, |threshold| {
+            threshold.saturating_add(FEW_POLLS).min(policy::POLLS_PER_PAUSE)
+        }),
     };
     let (code, exits) = backend::compile(&input, host, dumps).map_err(Refusal::Unavailable)?;
     Ok(Compiled { code, exits, entries })

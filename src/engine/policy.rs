@@ -32,7 +32,7 @@ pub const TICKS_PER_THREAD: u64 = 2_000_000;
 pub const TICKS_PER_STEP: u64 = 10;
 pub const TICKS_PER_RETURN: u64 = 100;
 /// A return from Pxem's ring costs more, since the stack must be turned back.
-pub const TICKS_PER_RETURN_FROM_TAPE: u64 = 4000;
+pub const TICKS_PER_RETURN_FROM_RING: u64 = 4000;
 pub const TICKS_PER_LINK: u64 = 20;
 /// After planning a region that has not paid yet, the engine lets the wait grow by this part before it plans again.
 pub const PLANNING_BACK_OFF: u64 = 8;
@@ -51,6 +51,8 @@ pub const MISSES_BEFORE_REVIEW: u64 = 32;
 pub const REVIEW_GROWTH: u64 = 2;
 /// A review gives up an assumption that has caused at least one in so many of the misses.
 pub const BLAMED_SHARE: u64 = 16;
+/// In a browser, a region exits after this many iterations, for output to be flushed and faster code to take over.
+pub const POLLS_PER_PAUSE: u32 = 250_000;
 
 // The shape of a region.
 

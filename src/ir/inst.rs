@@ -254,15 +254,9 @@ impl Inst {
     }
 
     /// The base and any index of a load or a store.
-    pub fn address(&self) -> (Value, Option<Value>) {
-        let base = self.base_position();
-        (self.args[base], self.args.get(base + 1).copied())
-    }
-
-    /// The same, with a name for each part.
     pub fn cell_address(&self) -> CellAddress {
-        let (base, index) = self.address();
-        CellAddress { base, index }
+        let position = self.base_position();
+        CellAddress { base: self.args[position], index: self.args.get(position + 1).copied() }
     }
 
     /// Where the address starts among the operands. A store's value comes before it.

@@ -4,8 +4,8 @@ use std::fmt::{self, Display, Write};
 use std::ops::Range;
 
 use super::{
-    Access, Block, BlockId, Exit, Frame, Function, Inst, LoopLength, Op, Pointer, Space, Terminator, Type,
-    Value, Var,
+    Access, Block, BlockId, CellAddress, Exit, Frame, Function, Inst, LoopLength, Op, Pointer, Space,
+    Terminator, Type, Value, Var,
 };
 use crate::runtime::Place;
 
@@ -90,7 +90,7 @@ fn inst_text(function: &Function, inst: &Inst, source: &dyn SourceMap) -> String
 }
 
 fn access_text(inst: &Inst, access: Access) -> String {
-    let (base, index) = inst.address();
+    let CellAddress { base, index } = inst.cell_address();
     let index = index.map(|index| format!("[{index}]")).unwrap_or_default();
     let address = format!("[{}]{index}", Pointer { base, offset: access.offset });
     let space = match access.space {

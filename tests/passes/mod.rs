@@ -7,7 +7,7 @@ use parse::NoSource;
 
 use super::pipeline::apply;
 use super::{Failures, ORDER, Pass, Policy, Stage};
-use crate::backend::{self, Effort, Host};
+use crate::backend::{self, Host, Input};
 use crate::ir::dump::{Dump, Dumps};
 use crate::ir::verify::verify;
 use crate::ir::{FunctionId, Reason, Type, Unit, cfg, print};
@@ -231,6 +231,13 @@ fn promote_loads_no_cell_early_that_a_guard_protects() {
 }
 
 #[test]
+fn counted_leaves_a_loop_whose_latch_works_out_an_address() {
+    let header = "b0(v0:i64, v1:i64):\njump b1(v1, 0)\nb1(v2:i64, v3:i64):\nif.ne v2, 0 then b2 else b3";
+    let latch = "b2():\nv4:i64 = add v2, -1\nv5:i64 = load [v0][v4]\nv6:i64 = add v3, v5\njump b1(v4, v6)";
+    leaves_alone(Pass::Counted, &format!("{header}\n{latch}\nb3():\nreturn v3"));
+}
+
+#[test]
 fn unroll_joins_the_values_that_leave_each_copy() {
     let text = "b0(v0:i32):\njump b1(v0)\nb1(v1:i32):\nv2:i32 = mul v1, 3\nif.lt v2, 99 then b2 else b3\nb2():\njump b1(v2)\nb3():\nreturn v2";
     let unrolled = after(Pass::Unroll, text, &Failures::default()).unwrap();
@@ -259,7 +266,6 @@ fn the_verifier_catches_each_broken_rule() {
     }
 }
 
-/// Cranelift's optimiser runs both times, so the pass does something that it does not.
 #[test]
 fn the_walkthroughs_pass_shortens_the_machine_code() {
     let page = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/walkthrough.md")).unwrap();
@@ -275,10 +281,9 @@ fn the_walkthroughs_pass_shortens_the_machine_code() {
         }
         super::optimise(&mut unit, &policy, &mut |_, _| {});
         let mut dumps = Dumps::new(&[Dump::Asm]);
-        assert!(
-            backend::compile(&unit, &|_| "test".to_owned(), Effort::Full, &mut Host::default(), &mut dumps)
-                .is_ok()
-        );
+        let title = &|_: &_| "test".to_owned();
+        let input = Input { unit: &unit, title, may_optimise: true, keeps_places: false, polls_per_pause: 0 };
+        assert!(backend::compile(&input, &mut Host::default(), &mut dumps).is_ok());
         dumps.pages[0].lines.len()
     };
     assert!(instructions(true) < instructions(false));

@@ -14,7 +14,8 @@ pub fn run(function: &mut Function, _: &Policy<'_>) -> bool {
             && let (Cmp::Eq | Cmp::Ne, [Value::Var(tested), Value::Const(0)]) = (branch.cmp, branch.args)
             && let Some(operand) = operands[tested]
         {
-            (branch.args[0], changed) = (operand, true);
+            branch.args[0] = operand;
+            changed = true;
         }
     }
     changed

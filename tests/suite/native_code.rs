@@ -86,7 +86,7 @@ fn the_workloads_stay_native() {
 fn optimised_code(path: &str, input: &str, disabled: Option<Pass>) -> Option<(Vec<u8>, Vec<String>)> {
     let passes = ["template"].into_iter().chain(disabled.map(Pass::name)).collect::<Vec<_>>().join(",");
     // A loop must have gone round many times in a row to be searched widely.
-    let ran = pxem(&[path, "--hot-threshold=25", "--seed=1", "--dump=asm", "--disable", &passes], input);
+    let ran = pxem(&[path, "--hot-threshold=25", "--dump=asm", "--disable", &passes], input);
     if ran.stderr.contains("has no meaning for") {
         return None;
     }
@@ -115,7 +115,7 @@ fn each_pass_changes_the_code_and_not_the_result() {
         ("digits.txt", "._.t._.c.m.x.m.$.c.o.c.m.a".to_owned(), "2 2147483647"),
         // The test register is read after its jump, so the comparison has to give a flag.
         ("flag.dust", "+.\n*. ++ *+\n.. ++ .*\n*++ +. +. ..\n+**\n++ +.".to_owned(), &text),
-        // A pointer wraps three times in each round.
+        // A pointer wraps three times in each iteration.
         ("ring.dust", format!("+.\n{up}{down}{up}.. *+ .*\n+**\n++ *."), &text),
         // Only Cranelift's optimiser improves a division of a negative value.
         (
@@ -125,7 +125,7 @@ fn each_pass_changes_the_code_and_not_the_result() {
         ),
         // It asks whether each byte is more than 2.
         ("ladder.b", ",[[->+<[->+<[[-]>.<]]],]".to_owned(), &text),
-        // It carries two cells from round to round.
+        // It carries two cells from one iteration to the next.
         ("carried.b", ",[[->+++.<],]".to_owned(), &text[..36]),
     ];
     let shapes =

@@ -4,7 +4,7 @@ use std::mem::offset_of;
 
 use super::body::{Body, POINTER};
 use super::locals::{CALLS_LEFT, CONTEXT};
-use crate::ir::{Access, Cmp, Field, Helper, Inst, Op, Type, Value};
+use crate::ir::{Access, CellAddress, Cmp, Field, Helper, Inst, Op, Type, Value};
 use crate::runtime::Door;
 
 /// An access may carry an offset below this. WebAssembly adds that without wrapping, so the rest of the address must
@@ -87,7 +87,7 @@ impl Body<'_> {
 
     /// Pushes an address in 32 bits, and returns the offset that is still to be added.
     fn address(&mut self, inst: &Inst, access: Access) -> usize {
-        let (base, index) = inst.address();
+        let CellAddress { base, index } = inst.cell_address();
         self.convert(base, Type::I64, POINTER);
         if let Some(index) = index {
             self.convert(index, self.type_of(index), POINTER);

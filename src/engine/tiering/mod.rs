@@ -27,6 +27,7 @@ use super::template::Templates;
 use super::translate::Entry;
 use super::{Flow, Frontend, Monitor, Observer, Profile, Run, Translate, policy};
 use crate::Engine;
+use crate::backend::template::HAS_ASSEMBLER;
 use crate::ir::dump::Dumps;
 use crate::ir::print::SourceMap;
 use crate::runtime::header::Tables;
@@ -265,6 +266,10 @@ impl<'io, F: Frontend<'io>> Driver<'_, '_, '_, 'io, F> {
 
     #[cold]
     fn write_templates(&mut self, spot: Spot) -> Result<Next, Stop> {
+        if !HAS_ASSEMBLER {
+            // Saying so leaves the templates out of the build.
+            unreachable!("a processor with no assembler has no templates");
+        }
         let Tiers { templates: Some(templates), profile, code_ranges, .. } = &mut *self.tiers else {
             unreachable!()
         };

@@ -26,7 +26,7 @@ pub fn canonicalise(function: &mut Function) {
 ///
 /// A depth-first search finishes a block only after all that it leads to, so this is the reverse of the
 /// order of finishing. The search keeps its own stack, since a function may be very deep.
-fn reverse_postorder(function: &Function) -> Vec<BlockId> {
+pub fn reverse_postorder(function: &Function) -> Vec<BlockId> {
     // The last target is visited first, so that the first one comes first in the end.
     let targets = |id: BlockId| function.blocks[id].end.targets().iter().rev();
     let mut seen = function.blocks.parallel(false);

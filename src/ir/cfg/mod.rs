@@ -9,6 +9,8 @@ mod canonical;
 mod dominators;
 mod loops;
 
+#[cfg(target_arch = "wasm32")]
+pub use canonical::reverse_postorder;
 pub use canonical::{canonicalise, retain_params};
 #[cfg(any(test, debug_assertions))]
 pub use dominators::immediate_dominators;

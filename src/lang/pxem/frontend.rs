@@ -222,7 +222,7 @@ unsafe impl<'io, A: Arithmetic> Frontend<'io> for Machine<'io, A> {
 
     #[inline]
     fn ticks_per_return(&self) -> u64 {
-        if self.was_ring { policy::TICKS_PER_RETURN_FROM_TAPE } else { policy::TICKS_PER_RETURN }
+        if self.was_ring { policy::TICKS_PER_RETURN_FROM_RING } else { policy::TICKS_PER_RETURN }
     }
 
     /// If there is no room to be had, the interpreter says so when it really runs out.

@@ -93,10 +93,10 @@ impl ClosedForm {
             return None;
         }
 
-        // Run one iteration. An address that the header defines would move from one to the next.
+        // Run one iteration. An address that the loop defines would move from one to the next.
         let mut iteration = Iteration::of(header, latch, test.ty, facts)?;
         let arithmetic = iteration.arithmetic;
-        if iteration.address.is_some_and(|address| address.operands().any(|it| header.defines(it))) {
+        if iteration.address.is_some_and(|address| !found.is_invariant(function, address)) {
             return None;
         }
 

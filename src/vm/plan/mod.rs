@@ -112,7 +112,8 @@ pub fn better_start(code: &Code, pc: usize, profile: &Profile) -> Option<usize> 
     if nest.len() > SMALL_NEST.min(profile.region_limit) {
         return None;
     }
-    let has_paid_half = |start: usize| profile.has_paid(code, std::iter::once(start..nest.end), 2);
+    let has_paid_half =
+        |start: usize| profile.has_paid(code, std::iter::once(start..nest.end), Profile::HALF_PRICE);
     let outermost = (nest.start..pc).find(|&start| profile.has_repeated(start) && has_paid_half(start))?;
     profile.may_defer(pc, outermost).then_some(outermost)
 }

@@ -7,7 +7,7 @@ use cranelift_codegen::ir::{self as clif, InstBuilder, types};
 
 use super::{Lowering, clif_type};
 use crate::backend::cranelift::declarations::WORD;
-use crate::ir::{Binary, Cmp, Field, Inst, Op, Type, Value};
+use crate::ir::{Binary, CellAddress, Cmp, Field, Inst, Op, Type, Value};
 use crate::runtime::Door;
 
 impl<'a> Lowering<'a, '_> {
@@ -39,7 +39,7 @@ impl<'a> Lowering<'a, '_> {
     }
 
     fn address(&mut self, inst: &Inst) -> clif::Value {
-        let (base, index) = inst.address();
+        let CellAddress { base, index } = inst.cell_address();
         let base = self.value(base, Type::I64);
         let Some(index) = index else { return base };
         let index = self.value(index, Type::I64);

@@ -28,7 +28,7 @@ impl Lowering<'_, '_> {
     pub(super) fn output_end(inst: &Inst) -> Option<Pointer> {
         match inst.op {
             Op::Store(access) if access.space == Space::Stream => {
-                Some(Pointer { base: inst.address().0, offset: access.offset + 1 })
+                Some(Pointer { base: inst.cell_address().base, offset: access.offset + 1 })
             }
             Op::Helper(helper) if helper.writes => Some(Pointer { base: inst.result?.into(), offset: 0 }),
             _ => None,
