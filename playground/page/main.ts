@@ -33,6 +33,8 @@ function keep(): void {
 function edited(): void {
   tell("");
   byId("copied").hidden = true;
+  // The same example can then be chosen again.
+  byId<HTMLSelectElement>("examples").selectedIndex = 0;
   keep();
   execution.outdate();
   analyser.refresh();

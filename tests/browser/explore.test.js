@@ -1,6 +1,6 @@
 // The page that `pxem explore` writes, in a real browser.
 //
-// PXEM and CHROMIUM name the binaries. If SCREENSHOTS names a folder, pictures are saved there.
+// PXEM names the binary.
 
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
@@ -8,15 +8,13 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { after, test } from "node:test";
-import { fileURLToPath, pathToFileURL } from "node:url";
-import { chromium } from "playwright-core";
+import { pathToFileURL } from "node:url";
+import { launch, root, screenshot } from "./harness.js";
 
 /** @typedef {import("playwright-core").Page} Page */
 
-const root = fileURLToPath(new URL("../..", import.meta.url));
 const pxem = process.env.PXEM ?? join(root, "target/release/pxem");
-const executablePath = process.env.CHROMIUM ?? execFileSync("which", ["chromium"], { encoding: "utf8" }).trim();
-const browser = await chromium.launch({ executablePath });
+const browser = await launch();
 const folder = mkdtempSync(join(tmpdir(), "pxem-browser-"));
 after(async () => {
   await browser.close();
@@ -42,11 +40,6 @@ async function explore(args, input, check) {
   await check(page);
   assert.deepEqual(faults, []);
   await page.close();
-}
-
-/** @param {Page} page @param {string} name @param {boolean} [fullPage] */
-async function screenshot(page, name, fullPage = true) {
-  if (process.env.SCREENSHOTS) await page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`), fullPage });
 }
 
 test("choosing a command lights it up in every column", () =>

@@ -270,6 +270,13 @@ fn the_verifier_catches_each_broken_rule() {
 fn the_walkthroughs_pass_shortens_the_machine_code() {
     let page = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/walkthrough.md")).unwrap();
     assert!(page.contains(include_str!("sign.rs")), "the walkthrough must show sign.rs as it is");
+    let mut example = read(&fenced(&page, "before"));
+    assert!(sign::run(
+        &mut example.functions[FunctionId::ROOT],
+        &Policy { disabled: &[], failures: &Failures::default() }
+    ));
+    assert_eq!(show(&example), fenced(&page, "after"));
+
     let instructions = |has_pass: bool| {
         let mut unit = read(
             "b0():\nv0:i64 = get.output-limit\nv1 = snapshot v0\nv2:i64 = abs v0\nif.ne v2, 0 then b1 else b2\n\

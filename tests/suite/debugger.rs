@@ -37,7 +37,7 @@ fn it_marks_the_command_and_shows_the_state_in_the_terms_of_each_language() {
         (&["--lang=cubically", "-c", "R+2%"], "step 2", &["notepad: ", "cube:\n"]),
         (&["--lang=silos", "-c", "a=7\nb=a*6\nprintInt b"], "step 2", &["printInt b", "b: 42"]),
         (&["--lang=fourier", "-c", "6*7~xo"], "step 3", &["accumulator: 42"]),
-        (&["examples/stars.dust"], "step", &["stars.dust:2:1"]),
+        (&["examples/stars.dust"], "step", &["before `b = a`", "a: 1"]),
         (&["examples/square.woe"], "step", &["square.woe:", "stack"]),
     ];
     for (args, commands, wanted) in examples {
@@ -55,12 +55,11 @@ fn next_runs_a_call_and_finish_leaves_one() {
 
 #[test]
 fn going_back_repeats_input_and_random_numbers_and_writes_nothing_twice() {
-    let ran =
-        debug(&["-c", ".i.o~~.!.r.c.n.s.i.o"], "ab", "step 8;state;back 8;step 8;state;back 3;continue");
+    let ran = debug(&["-c", ".i.o~~.!.r.c.n.s.i.o"], "ab", "step 5;back 5;step 9;back 4;continue");
     let output = String::from_utf8(ran.stdout).unwrap();
     let drawn = output.strip_prefix('a').and_then(|rest| rest.strip_suffix('b')).unwrap();
     let stacks: Vec<&str> = ran.stderr.lines().filter(|line| line.contains(&format!("[{drawn}"))).collect();
-    assert!(drawn.parse::<u32>().is_ok() && stacks.len() >= 2, "{}", ran.stderr);
+    assert!(drawn.parse::<u32>().is_ok() && stacks.len() == 2, "{}", ran.stderr);
 }
 
 #[test]

@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use super::{Builder, Failure, UNBOUND};
 use crate::runtime::{Error, Stop, try_push, zeroed};
 use crate::vm::bytecode::TableEntry;
-use crate::vm::{Code, Dialect, Label, Register, Source, liveness};
+use crate::vm::{Code, Dialect, Label, Register, Source, Stack, liveness};
 
 impl Builder {
     /// The program ends if it runs past the last instruction.
@@ -26,6 +26,7 @@ impl Builder {
             }
             None => {}
         }
+        self.check_what_native_code_trusts();
         let graph = self.resolve_labels().map_err(|_| Error::too_large_to_parse())?;
         let windows = self.parts.instructions.len().div_ceil(liveness::WINDOW);
         let mut code = Code {
@@ -46,6 +47,18 @@ impl Builder {
         let named = code.registers().filter(|&register| code.register_name(register).is_some());
         code.named = Register::set_of(named);
         Ok(code)
+    }
+
+    /// A lowering is safe code, so no mistake in one may take native code out of bounds.
+    fn check_what_native_code_trusts(&self) {
+        let parts = &self.parts;
+        let mapped = parts.memory.mapped_addresses();
+        let is_inside = parts.memory.size.is_some_and(|size| mapped.end as usize <= size);
+        assert!(mapped.is_empty() || is_inside, "a lowering maps only cells of fixed memory");
+        let is_declared =
+            |stack| !matches!(stack, Stack::Fixed(number) if usize::from(number) >= parts.stacks.len());
+        let mut stacks = parts.instructions.iter().filter_map(|instruction| instruction.stack());
+        assert!(stacks.all(is_declared), "a lowering uses only the stacks that it has declared");
     }
 
     /// Replaces the number of each label with its `pc`, and makes the table of each switch.
