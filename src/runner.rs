@@ -66,7 +66,8 @@ impl Runner {
         Streams { input, output, errors, trace }: Streams<'_>,
         monitor: &mut Monitor<'_>,
     ) -> (Stats, Result<(), Error>) {
-        let (options, mut cache) = (&self.options, self.idle().pop().flatten());
+        let options = &self.options;
+        let mut cache = self.idle().pop().flatten();
         let mut stats = Stats { parse_time: self.program.parse_time, ..Stats::default() };
         let run = Run {
             code: Arc::clone(&self.program.code) as _,

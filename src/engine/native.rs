@@ -33,10 +33,8 @@ use crate::backend::Resume;
 use crate::ir::Reason;
 use crate::runtime::header::Tables;
 use crate::runtime::preempt::{self, Preemption};
-use crate::runtime::{Door, Header, Spot, Stop, Tier, system};
+use crate::runtime::{Door, Header, MAX_NATIVE_CALLS, Spot, Stop, Tier, system};
 
-/// The most native frames. Deeper recursion goes on in the interpreter's frames.
-const MAX_CALLS: usize = 8192;
 /// Machine stack that is kept back for helpers, and for the caller's streams that they use.
 const HELPER_STACK: usize = 48 << 10;
 /// Native calls get one part in so many of the rest, so that a stream which needs a lot still finds it.
@@ -171,7 +169,7 @@ impl Dispatcher {
     fn prepare_for(&mut self, sizes: FrameSizes) {
         if sizes.stack_bytes != self.sizes.stack_bytes {
             let stack = system::remaining_stack().saturating_sub(HELPER_STACK) / STACK_SHARE;
-            self.stack_calls = (stack / sizes.stack_bytes).min(MAX_CALLS);
+            self.stack_calls = (stack / sizes.stack_bytes).min(MAX_NATIVE_CALLS);
         }
         // The root logs a record too.
         let records = self.stack_calls + 1;
@@ -186,7 +184,7 @@ impl Dispatcher {
         entry: Option<&Entry<F::Code>>,
     ) -> Option<Exported<F::State>> {
         assert!(entry.is_none_or(|entry| machine.admits(entry)));
-        let mut most_calls = MAX_CALLS;
+        let mut most_calls = MAX_NATIVE_CALLS;
         let state = machine.export_state(entry, &mut most_calls)?;
         Some(Exported { state, most_calls })
     }

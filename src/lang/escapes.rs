@@ -98,7 +98,8 @@ pub fn escape_for_printf(bytes: &[u8]) -> String {
 }
 
 fn escape_also(bytes: &[u8], is_special: impl Fn(usize, u8) -> bool) -> String {
-    let (mut text, mut follows_short_octal) = (String::new(), false);
+    let mut text = String::new();
+    let mut follows_short_octal = false;
     for (index, &byte) in bytes.iter().enumerate() {
         let joins = follows_short_octal && matches!(byte, b'0'..=b'7');
         let spelling = match NAMED.iter().find(|(_, named)| *named == byte) {

@@ -2,9 +2,6 @@
 
 #![allow(unsafe_code)]
 
-/// The machine stack that we count on. A browser does not say how much it has, and a Worker's may be only 500 KiB.
-pub const STACK: usize = 448 << 10;
-
 #[link(wasm_import_module = "pxem")]
 unsafe extern "C" {
     /// The time since the Worker started.

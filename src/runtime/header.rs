@@ -4,6 +4,8 @@
 
 use super::{Door, Ports};
 
+/// The most native frames. Deeper recursion goes on in the interpreter's frames.
+pub const MAX_NATIVE_CALLS: usize = 8192;
 /// The most calls that one native frame stands for: its own, and those inlined into it.
 pub const CALLS_PER_FRAME: usize = 3;
 

@@ -22,7 +22,7 @@ pub use alarm::FLUSH_INTERVAL;
 pub use clock::Instant;
 pub use door::{Door, ExitSlot, Spot};
 pub use error::{Error, ErrorKind, Finding, Severity};
-pub use header::{Address, CALLS_PER_FRAME, Header};
+pub use header::{Address, CALLS_PER_FRAME, Header, MAX_NATIVE_CALLS};
 pub use io::{Io, LONG_WORK, OUTPUT_SLACK, Ports, Sample, Streams, Tier};
 pub use limits::{AlarmFlags, Limits, Supervision};
 pub use place::{Place, characters, printable};

@@ -97,7 +97,8 @@ pub fn with_stack<T>(bytes: usize, work: impl FnOnce() -> T) -> T {
 /// The bytes of machine stack below the caller.
 pub fn remaining_stack() -> usize {
     std::cfg_select! {
-        target_arch = "wasm32" => { super::browser::STACK }
+        // Calls in generated code take none there.
+        target_arch = "wasm32" => { usize::MAX }
         _ => { stacker::remaining_stack().or_else(remaining_main_stack).unwrap_or(0) }
     }
 }

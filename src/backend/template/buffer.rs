@@ -181,10 +181,10 @@ impl Buffer {
             };
             disassemble(&code, &origin_of)
         });
-        let symbols = vec![Symbol { title, offset: 0, size: code.len() }];
+        let symbol = Symbol { title, offset: 0, size: code.len() };
         std::cfg_select! {
-            target_arch = "wasm32" => { Err(Unavailable(format!("a browser cannot run {}", symbols[0].title))) }
-            _ => { crate::backend::link::link(code, &[], symbols) }
+            target_arch = "wasm32" => { Err(Unavailable(format!("a browser cannot run {}", symbol.title))) }
+            _ => { crate::backend::link::link(code, &[], vec![symbol]) }
         }
     }
 }

@@ -4,20 +4,19 @@ use wasm_encoder::{BlockType, BranchHint, InstructionSink, MemArg, MemArgTarget}
 
 use super::locals::{CONTEXT, Locals};
 use super::nesting::Nesting;
+use super::region::Region;
 use super::signatures::Signatures;
+use crate::backend::Exits;
 use crate::backend::exits::{self, Snapshots};
-use crate::backend::{Exits, Input};
 use crate::ir::{BlockId, Field, Function, FunctionId, Table, Type, Value, Var};
 
 /// The type of a pointer in Rust's own structures.
 pub const POINTER: Type = Type::I32;
 
 pub struct Body<'a> {
-    pub input: &'a Input<'a>,
+    pub region: &'a Region<'a>,
+    pub id: FunctionId,
     pub function: &'a Function,
-    pub is_root: bool,
-    /// The index of each function in the module.
-    pub indices: &'a Table<FunctionId, u32>,
     pub signatures: &'a mut Signatures,
     pub exits: &'a mut Exits,
     pub snapshots: Snapshots<'a>,
@@ -33,22 +32,19 @@ pub struct Body<'a> {
 
 impl<'a> Body<'a> {
     pub fn new(
-        input: &'a Input<'a>,
+        region: &'a Region<'a>,
         id: FunctionId,
-        indices: &'a Table<FunctionId, u32>,
         signatures: &'a mut Signatures,
         exits: &'a mut Exits,
     ) -> Self {
-        let function = &input.unit.functions[id];
-        let is_root = id == FunctionId::ROOT;
+        let function = &region.functions[id].function;
         let snapshots = exits::snapshots(function);
         let nesting = Nesting::of(function);
-        let locals = Locals::allocate(function, is_root, &nesting, &snapshots);
+        let locals = Locals::allocate(function, &nesting, &snapshots);
         Self {
-            input,
+            region,
+            id,
             function,
-            is_root,
-            indices,
             signatures,
             exits,
             snapshots,
@@ -152,6 +148,6 @@ impl<'a> Body<'a> {
 }
 
 /// It promises no alignment.
-fn memory_at(offset: usize) -> MemArg {
+pub fn memory_at(offset: usize) -> MemArg {
     MemArg { offset: offset as u64, align: 0, target: MemArgTarget::Memory(0), ordering: None }
 }

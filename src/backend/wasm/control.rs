@@ -17,13 +17,11 @@
 use wasm_encoder::BlockType;
 
 use super::body::Body;
-use crate::ir::{BlockId, Branch, Terminator, Type, Value};
+use super::locals::RESUME_AT;
+use crate::ir::{BlockId, Branch, Op, Terminator, Type, Value};
 
 impl Body<'_> {
     pub fn write(&mut self) {
-        if self.is_root {
-            self.load_counts();
-        }
         self.open_parts(BlockId::ENTRY);
         // The positions at which the open loops end.
         let mut loop_ends = Vec::new();
@@ -41,17 +39,29 @@ impl Body<'_> {
                 self.set_side_entry(0);
             }
 
-            let block = &self.function.blocks[id];
-            for index in 0..block.insts.len() {
-                self.inst(&block.insts[index], &block.insts[index + 1..]);
-            }
-            self.terminator(position, &block.end, block.pc);
+            self.write_block(position, id);
             while loop_ends.pop_if(|end| *end == position + 1).is_some() {
                 self.close();
             }
         }
         // Every path has returned by now, but the validator cannot tell.
         self.ins().unreachable().end();
+    }
+
+    fn write_block(&mut self, position: usize, id: BlockId) {
+        let resumptions = &self.region.functions[self.id].resumptions;
+        if let Some(resumption) = resumptions.iter().find(|resumption| resumption.landing == id) {
+            self.restore_frame(resumption);
+        }
+        let block = &self.function.blocks[id];
+        for inst in &block.insts {
+            if let (Op::Call(callee), None) = (inst.op, inst.exit) {
+                // Control comes back through the function's entry.
+                return self.call(id, callee, &inst.args);
+            }
+            self.inst(inst);
+        }
+        self.terminator(position, &block.end, block.pc);
     }
 
     /// The part that comes first has the innermost `block`.
@@ -114,7 +124,11 @@ impl Body<'_> {
             Terminator::Switch(index, targets) => {
                 let mut table: Vec<u32> = targets.iter().map(|&target| self.distance(target)).collect();
                 let last = table.pop().expect("a switch has a target");
-                self.push(*index, Type::I32);
+                if position == 0 {
+                    self.ins().local_get(RESUME_AT);
+                } else {
+                    self.push(*index, Type::I32);
+                }
                 self.ins().br_table(table, last);
             }
             Terminator::Exit(exit) => self.exit(*exit, pc),

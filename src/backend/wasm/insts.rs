@@ -3,6 +3,7 @@
 use std::mem::offset_of;
 
 use super::body::{Body, POINTER};
+use super::frames::SLOT;
 use super::locals::{CALLS_LEFT, CONTEXT};
 use crate::ir::{Access, CellAddress, Cmp, Field, Helper, Inst, Op, Type, Value};
 use crate::runtime::Door;
@@ -12,8 +13,7 @@ use crate::runtime::Door;
 const MAX_OFFSET: i32 = 1 << 16;
 
 impl Body<'_> {
-    /// `following` is the rest of the block.
-    pub(super) fn inst(&mut self, inst: &Inst, following: &[Inst]) {
+    pub(super) fn inst(&mut self, inst: &Inst) {
         let ty = inst.ty;
         let args = &inst.args[..];
         let gives = inst.result.map_or(ty, |result| self.function.types[result]);
@@ -40,13 +40,17 @@ impl Body<'_> {
             Op::FindZeros(access) => self.find_zeros(inst, access),
             Op::Get(field) => self.get(field, ty),
             Op::Helper(helper) => self.call_helper(helper, ty, args),
-            _ => return self.statement(inst, following),
+            Op::Result(position) => {
+                self.push_passing_area();
+                self.load(gives, position * SLOT);
+            }
+            _ => return self.statement(inst),
         }
         self.pop_into(inst.result);
     }
 
     /// The instructions that leave nothing on the operand stack.
-    fn statement(&mut self, inst: &Inst, following: &[Inst]) {
+    fn statement(&mut self, inst: &Inst) {
         let ty = inst.ty;
         let args = &inst.args[..];
         match inst.op {
@@ -73,14 +77,14 @@ impl Body<'_> {
                 self.exit_if(inst);
             }
             Op::Poll => self.poll(inst),
-            Op::Call(callee) => self.call(callee, inst, following),
+            Op::Call(_) => self.exit_if_callee_did(inst),
             Op::Store(access) => {
                 let offset = self.address(inst, access);
                 self.push(args[0], ty);
                 self.store(ty, offset);
             }
             Op::Set(field) => self.store_field(field, ty, args[0]),
-            // A snapshot is no code, and a call has taken its own results.
+            // A snapshot is no code.
             _ => {}
         }
     }

@@ -1,35 +1,28 @@
-//! The ways out of a function: side exits, links, polls, calls and returns. [`exits`](crate::backend::exits) describes
+//! The ways out of a function: side exits, links and polls. [`exits`](crate::backend::exits) describes
 //! the log, which is the same as on a real processor.
 
 use std::mem::offset_of;
 
 use super::body::{Body, POINTER};
-use super::locals::{CALLS_LEFT, CONTEXT, POLLS_PASSED};
+use super::locals::{CONTEXT, POLLS_PASSED};
 use crate::backend::Resume;
-use crate::ir::{Exit, Field, FunctionId, Inst, Link, Op, Reason, Type, Value};
+use crate::ir::{Exit, Field, FunctionId, Inst, Link, Reason, Type};
 use crate::runtime::{Door, ExitSlot, Header};
 
-/// The count of polls that says that a callee took a side exit.
-const EXITED: i32 = -1;
+/// An exit from a callee takes apart all the frames that wait, so its polls are this many times as patient.
+const PATIENCE_OF_CALLEES: i32 = 16;
 
 /// The count of polls is handed from one region to the next in here.
-const POLL: &Field = &Field::new("poll", offset_of!(Header, poll));
+pub const POLL: &Field = &Field::new("poll", offset_of!(Header, poll));
 const LOG: &Field = &Field::new("log", offset_of!(Header, log));
 
 impl Body<'_> {
-    /// The root finds in the context what other functions are passed.
-    pub(super) fn load_counts(&mut self) {
-        for (field, local) in [(Field::CALLS_LEFT, CALLS_LEFT), (POLL, POLLS_PASSED)] {
-            self.load_field(field, Type::I32);
-            self.ins().local_set(local);
-        }
-    }
-
     /// A Worker has no timer that could raise a flag, so polls count, and one exits now and then. That also lets the
     /// browser's optimiser take over, since its code serves only new calls, and never a loop that is running.
     pub(super) fn poll(&mut self, inst: &Inst) {
         self.ins().local_get(POLLS_PASSED).i32_const(1).i32_add().local_tee(POLLS_PASSED);
-        let most = self.input.polls_per_pause as i32;
+        let patience = if self.id == FunctionId::ROOT { 1 } else { PATIENCE_OF_CALLEES };
+        let most = patience * self.region.input.polls_per_pause as i32;
         self.ins().i32_const(most).i32_gt_s();
         self.exit_if(inst);
     }
@@ -51,7 +44,7 @@ impl Body<'_> {
             self.push(value, ty);
             self.store(ty, position * size_of::<i64>());
         }
-        if self.is_root {
+        if self.id == FunctionId::ROOT {
             self.ins().i64_const(site).return_();
             return;
         }
@@ -61,10 +54,7 @@ impl Body<'_> {
         let record_size = (1 + values.len()) * size_of::<i64>();
         self.ins().local_get(CONTEXT).local_get(log).i32_const(record_size as i32).i32_add();
         self.store(POINTER, LOG.offset as usize);
-        for &ty in &self.function.returns {
-            self.push(0.into(), ty);
-        }
-        self.ins().i32_const(EXITED).return_();
+        self.return_by_exit();
     }
 
     pub(super) fn link(&mut self, link: &Link, pc: u32) {
@@ -101,33 +91,7 @@ impl Body<'_> {
 
         self.ins().local_get(CONTEXT).local_get(slot);
         self.load(POINTER, DOOR + offset_of!(Door, code));
-        let signature = self.signatures.of_root();
+        let signature = self.signatures.of_entry();
         self.ins().return_call_indirect(0, signature).end();
-    }
-
-    /// `following` starts with the instructions that name the call's results.
-    pub(super) fn call(&mut self, id: FunctionId, inst: &Inst, following: &[Inst]) {
-        let callee = &self.input.unit.functions[id];
-        self.ins().local_get(CONTEXT).local_get(CALLS_LEFT).i32_const(1).i32_sub().local_get(POLLS_PASSED);
-        for (&arg, ty) in inst.args.iter().zip(callee.params()) {
-            self.push(arg, ty);
-        }
-        let index = self.indices[id];
-        self.ins().call(index).local_tee(POLLS_PASSED).i32_const(EXITED).i32_eq();
-        self.exit_if(inst);
-
-        // The results have waited on the operand stack, with the last on top.
-        let results = following.iter().take_while(|inst| matches!(inst.op, Op::Result(_)));
-        for position in (0..callee.returns.len()).rev() {
-            let named = results.clone().find(|inst| inst.op == Op::Result(position));
-            self.pop_into(named.and_then(|inst| inst.result));
-        }
-    }
-
-    pub(super) fn return_values(&mut self, values: &[Value]) {
-        for (&value, &ty) in values.iter().zip(&self.function.returns) {
-            self.push(value, ty);
-        }
-        self.ins().local_get(POLLS_PASSED).return_();
     }
 }

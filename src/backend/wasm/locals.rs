@@ -13,17 +13,17 @@
 use wasm_encoder::ValType;
 
 use super::nesting::Nesting;
-use super::signatures::{HEADER, value_type};
+use super::signatures::{PARAMETERS, value_type};
 use crate::backend::exits::Snapshots;
 use crate::ir::{BlockId, Function, Table, Var};
 
-// These three come first. In the root, only the context is a parameter.
+// Every function takes these.
 pub const CONTEXT: u32 = 0;
 pub const CALLS_LEFT: u32 = 1;
 pub const POLLS_PASSED: u32 = 2;
-
-/// What a browser's frame takes beyond its locals, with some room for the operand stack.
-const FRAME_OVERHEAD: usize = 128;
+/// The end of the callers' frames.
+pub const STACK_TOP: u32 = 3;
+pub const RESUME_AT: u32 = 4;
 
 pub struct Locals {
     /// A variable that nothing uses has none.
@@ -33,28 +33,17 @@ pub struct Locals {
     /// These two hold a value within the code of one instruction.
     pub scratch32: u32,
     pub scratch64: u32,
-    /// The type of each local, and how many of them are parameters.
     types: Vec<ValType>,
-    params: usize,
 }
 
 impl Locals {
-    pub fn allocate(
-        function: &Function,
-        is_root: bool,
-        nesting: &Nesting,
-        snapshots: &Snapshots<'_>,
-    ) -> Self {
-        let mut types = HEADER.to_vec();
+    pub fn allocate(function: &Function, nesting: &Nesting, snapshots: &Snapshots<'_>) -> Self {
+        let mut types = PARAMETERS.to_vec();
         let mut add = |ty| {
             types.push(ty);
             types.len() as u32 - 1
         };
         let mut of = function.types.parallel(None);
-        let params = &function.blocks[BlockId::ENTRY].params;
-        for &param in params {
-            of[param] = Some(add(value_type(function.types[param])));
-        }
         let side_entry = add(ValType::I32);
         let scratch32 = add(ValType::I32);
         let scratch64 = add(ValType::I64);
@@ -63,7 +52,7 @@ impl Locals {
         // The locals that variables share, each with its type and the end of its latest interval.
         let mut pool: Vec<(u32, ValType, usize)> = Vec::new();
         for var in nesting.order.iter().flat_map(|&id| function.blocks[id].definitions()) {
-            let (None, Some(end)) = (of[var], intervals.end[var]) else { continue };
+            let Some(end) = intervals.end[var] else { continue };
             let ty = value_type(function.types[var]);
             let is_free =
                 |&(_, held, until): &(u32, ValType, usize)| held == ty && until < intervals.start[var];
@@ -75,19 +64,12 @@ impl Locals {
             *until = end;
             of[var] = Some(*local);
         }
-        let params = if is_root { 1 } else { HEADER.len() + params.len() };
-        Self { of, side_entry, scratch32, scratch64, types, params }
+        Self { of, side_entry, scratch32, scratch64, types }
     }
 
     /// Those that the function's body must declare.
     pub fn declared(&self) -> impl Iterator<Item = ValType> {
-        self.types[self.params..].iter().copied()
-    }
-
-    /// About the machine stack that one call takes. A browser's first tier gives each local a slot.
-    pub fn frame_size(&self) -> usize {
-        let bytes = |ty: &ValType| if *ty == ValType::V128 { size_of::<u128>() } else { size_of::<u64>() };
-        FRAME_OVERHEAD + self.types.iter().map(bytes).sum::<usize>()
+        self.types[PARAMETERS.len()..].iter().copied()
     }
 }
 

@@ -2,18 +2,15 @@
 //!
 //! | Function | Takes | Returns |
 //! |---|---|---|
-//! | The root | the context | the number of its exit |
+//! | The entry | the context | the number of the root's exit |
 //! | A helper | the context, and words | a word |
-//! | Any other | the context, the calls left, the polls passed, and its own parameters | its own results, and the polls passed |
-//!
-//! A negative count of polls says that the callee took a side exit.
+//! | Any other | the five locals that `locals.rs` begins with | the same as the entry, since all calls are tail calls |
 
 use wasm_encoder::{FuncType, TypeSection, ValType};
 
-use crate::ir::{FunctionId, Type, Unit};
+use crate::ir::Type;
 
-/// What the functions that the root calls take before their own parameters.
-pub const HEADER: [ValType; 3] = [ValType::I32; 3];
+pub const PARAMETERS: [ValType; 5] = [ValType::I32; 5];
 
 /// WebAssembly has no integers narrower than 32 bits.
 pub fn value_type(ty: Type) -> ValType {
@@ -34,18 +31,12 @@ impl Signatures {
         self.index_of(FuncType::new(params, [ValType::I64]))
     }
 
-    pub fn of_root(&mut self) -> u32 {
+    pub fn of_entry(&mut self) -> u32 {
         self.of_helper(0)
     }
 
-    pub fn of_function(&mut self, unit: &Unit, id: FunctionId) -> u32 {
-        if id == FunctionId::ROOT {
-            return self.of_root();
-        }
-        let function = &unit.functions[id];
-        let params = HEADER.into_iter().chain(function.params().into_iter().map(value_type));
-        let results = function.returns.iter().copied().map(value_type).chain([ValType::I32]);
-        self.index_of(FuncType::new(params, results))
+    pub fn of_function(&mut self) -> u32 {
+        self.index_of(FuncType::new(PARAMETERS, [ValType::I64]))
     }
 
     fn index_of(&mut self, signature: FuncType) -> u32 {
