@@ -18,34 +18,41 @@ pub fn dust(value: u32) -> String {
 
 pub fn against_the_interpreter(lab: &Lab) -> String {
     let count_down = "01.-.-.c.a.s";
-    let many_loops = |rounds: &str, loops| contents(&format!("{rounds}.c.w{count_down}").repeat(loops));
+    let many_loops =
+        |iterations: &str, loops| contents(&format!("{iterations}.c.w{count_down}").repeat(loops));
     let dust_loop = |index: u32| {
         let label = dust(index);
         format!("*. ++ {}\n+. {label}\n*+. ++ ++ .*+\n. . ++ .*\n+** {label}\n", dust(400))
     };
-    let dust_repeat =
-        |body: &str, rounds| format!("*. .+ {}\n+.\n{body}*+. .+ .+ .*+\n.. .+ .*\n+**\n", dust(rounds));
+    let dust_repeat = |body: &str, iterations| {
+        format!("*. .+ {}\n+.\n{body}*+. .+ .+ .*+\n.. .+ .*\n+**\n", dust(iterations))
+    };
     let scatter = format!(
         "*** ++ ++ {}\n*++ ++ ++ .*+\n**+ ** ++ {1}\n*++ ** ** {1}\n*. *. ++\n",
         dust(69_069),
         dust(1 << 30)
     );
     let dust_test = |index| format!("*++ ++ ++ .*+\n.. ++ .*\n+** {0}\n*++ +. +. ++\n+. {0}\n", dust(index));
-    let (rounds, big): (&str, &[&str]) = ("1000000", &["--cells=big"]);
+    let (iterations, big): (&str, &[&str]) = ("1000000", &["--cells=big"]);
     let programs: Vec<(&str, String, &str, &[&str])> = vec![
-        ("underflows each round.txt", repeat("", ".s.s.+1.+.s"), rounds, &[]),
+        ("underflows each iteration.txt", repeat("", ".s.s.+1.+.s"), iterations, &[]),
         (
             "changes depth at random.txt",
             repeat("", "04.-.r.w.s00.-.a04.-.r.w00.-.a02.-.r.wa.c.s00.-.a"),
-            rounds,
+            iterations,
             &[],
         ),
-        ("flips direction each round.txt", repeat(&"deep".repeat(20), ".v1.+"), rounds, &[]),
-        ("reads numbers that are not there.txt", repeat("", "._.s"), rounds, &["--bad-number=zero"]),
-        ("reads past the end of input.txt", repeat("", ".i.s"), rounds, &[]),
-        ("prints a big value each round.txt", repeat("~~.!.c.!.c.!.c.!", ".c.o"), rounds, big),
-        ("overflows each round.txt", repeat("~~.!.c.!.c.!", ".c.c.!.s"), rounds, big),
-        ("calls with a stack that varies.txt", repeat("", ".e.p") + "\n__EOF__\n02.-.r.wa.d.a", rounds, &[]),
+        ("flips direction each iteration.txt", repeat(&"deep".repeat(20), ".v1.+"), iterations, &[]),
+        ("reads numbers that are not there.txt", repeat("", "._.s"), iterations, &["--bad-number=zero"]),
+        ("reads past the end of input.txt", repeat("", ".i.s"), iterations, &[]),
+        ("prints a big value each iteration.txt", repeat("~~.!.c.!.c.!.c.!", ".c.o"), iterations, big),
+        ("overflows each iteration.txt", repeat("~~.!.c.!.c.!", ".c.c.!.s"), iterations, big),
+        (
+            "calls with a stack that varies.txt",
+            repeat("", ".e.p") + "\n__EOF__\n02.-.r.wa.d.a",
+            iterations,
+            &[],
+        ),
         (
             "calls a deep stack, and turns it.txt",
             repeat(&"deep".repeat(8), &format!(".e{}", ".s".repeat(32))) + "\n__EOF__\n.v.c.t.v.m.+",
@@ -65,7 +72,12 @@ pub fn against_the_interpreter(lab: &Lab) -> String {
             "5000",
             &[],
         ),
-        ("stays near the memory limit.txt", repeat(&"deep".repeat(200), "1.+"), rounds, &["--max-memory=4K"]),
+        (
+            "stays near the memory limit.txt",
+            repeat(&"deep".repeat(200), "1.+"),
+            iterations,
+            &["--max-memory=4K"],
+        ),
         (
             "recurses near the depth limit.txt",
             "._.e.n\n__EOF__\n.c.w01.-.-.e.t.e.s.d.a".to_owned(),
@@ -75,8 +87,8 @@ pub fn against_the_interpreter(lab: &Lab) -> String {
         ("a megabyte of cold code.txt", contents(&"ab.+.c.w.s00.-.a".repeat(65_536)), "", &[]),
         ("60,000 loops that never get hot.txt", many_loops("0D.-", 60_000), "", &[]),
         ("10,000 loops that stop when hot.txt", many_loops("04.-@.!", 10_000), "", &[]),
-        ("300 loops of 8,100 rounds.txt", many_loops("ZZ.!", 300), "", &[]),
-        ("300 loops of 16,000 rounds.txt", many_loops("~~.!", 300), "", &[]),
+        ("300 loops of 8,100 iterations.txt", many_loops("ZZ.!", 300), "", &[]),
+        ("300 loops of 16,000 iterations.txt", many_loops("~~.!", 300), "", &[]),
         (
             "1,500 short loops inside one.txt",
             contents(&repeat("", &format!("0D.-.c.w{count_down}").repeat(1500))),

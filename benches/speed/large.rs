@@ -40,10 +40,10 @@ fn dispatch(blocks: Range<u32>, text: &mut String) {
     }
 }
 
-/// `blocks` is a power of two. One runs in each round.
-fn generate(blocks: u32, rounds: u32) -> (String, String) {
+/// `blocks` is a power of two. One runs in each iteration.
+fn generate(blocks: u32, iterations: u32) -> (String, String) {
     let (mut random, all, word) = (Xoshiro256PlusPlus::seed_from_u64(1), label(&(0..blocks)), dust(WORD));
-    let (mut text, mut cases) = (format!("*. .+ {}\n", dust(rounds)), String::new());
+    let (mut text, mut cases) = (format!("*. .+ {}\n", dust(iterations)), String::new());
     dispatch(0..blocks, &mut text);
     for block in 0..blocks {
         let _ = writeln!(text, "+. {}", label(&(block..block + 1)));
@@ -79,22 +79,22 @@ fn generate(blocks: u32, rounds: u32) -> (String, String) {
     }
     let twin = format!(
         "#include \"io.h\"\nint memory[{WORD}];\nint main(void) {{\nint a, c = 0, *top;\n\
-         for (int rounds = {rounds}; rounds > 0; rounds--) switch (c) {{\n{cases}}}\n\
+         for (int iterations = {iterations}; iterations > 0; iterations--) switch (c) {{\n{cases}}}\n\
          for (a = {WORD} - 64; a < {WORD}; a++) put('a' + memory[a] % 26);\nflush();\n}}\n"
     );
     (text, twin)
 }
 
 pub fn against_c(lab: &Lab) -> String {
-    let size = |(blocks, rounds): (u32, u32)| {
-        let (text, twin) = generate(blocks, rounds);
+    let size = |(blocks, iterations): (u32, u32)| {
+        let (text, twin) = generate(blocks, iterations);
         let name = format!(
-            "{} instructions, {} million rounds",
+            "{} instructions, {} million iterations",
             text.lines().filter(|line| !line.starts_with("+.")).count(),
-            rounds / 1_000_000
+            iterations / 1_000_000
         );
         let commands = [
-            lab.build(&lab.file(&format!("large-{blocks}-{rounds}.c"), twin)),
+            lab.build(&lab.file(&format!("large-{blocks}-{iterations}.c"), twin)),
             lab.pxem(&lab.file("large.dust", text), &[]),
         ];
         let times = lab.race_with_cpu(&commands, &lab.file("input", ""), 3);

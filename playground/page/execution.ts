@@ -101,6 +101,7 @@ export class Execution {
     this.enter("moving");
     await this.sendBreakpoints();
     if (move === "continue" || move === "finish") this.say("Running…");
+    if (move === "back") this.say("Going back…");
     this.showStop(await this.client.ask(move, {}));
   }
 

@@ -17,7 +17,8 @@ function withEscapes(bytes: Uint8Array): string {
   return Array.from(bytes, spell).join("");
 }
 
-function exactText(bytes: Uint8Array): string | null {
+/** `null` unless they are UTF-8. */
+export function exactText(bytes: Uint8Array): string | null {
   try {
     return new TextDecoder("utf-8", { fatal: true, ignoreBOM: true }).decode(bytes);
   } catch {

@@ -21,6 +21,8 @@ export class Form {
     control("language").append(...Object.entries(LANGUAGES).map(([value, title]) => new Option(title, value)));
     for (const key of [...SWITCHES, ...VALUES]) control(key).addEventListener("input", listeners.edited);
     control("language").addEventListener("input", () => {
+      // One language's cells would be a surprise in another.
+      control("cells").value = "";
       // A binary cannot be typed without them.
       if (control("language").value === "sbin") control("escapes").checked = true;
       this.arrange();

@@ -4,7 +4,7 @@ import { Analyser } from "./analysis";
 import { byId } from "./dom";
 import { EXAMPLES, HELLO } from "./examples";
 import { Execution, MOVES } from "./execution";
-import { MAX_FILE, workFromFile } from "./files";
+import { exactText, MAX_FILE, workFromFile } from "./files";
 import { Form } from "./form";
 import { BadLink, fromFragment, toFragment } from "./link";
 import { restore, save } from "./storage";
@@ -14,6 +14,8 @@ const form = new Form({ edited, breakpointsChanged: () => execution.breakpointsC
 const execution = new Execution(form);
 const analyser = new Analyser(form, fail);
 let isSaved = true;
+/** It is kept here too, since it may be too large for the browser to store. */
+let replaced = restore("replaced");
 
 function tell(message: string): void {
   byId("notice").textContent = message;
@@ -40,11 +42,19 @@ function edited(): void {
   analyser.refresh();
 }
 
-/** What it replaces can be had back. */
+function isExample(work: Work): boolean {
+  return EXAMPLES.some(([, example]) => JSON.stringify({ ...BLANK, ...example }) === JSON.stringify(work));
+}
+
+/** What it replaces can be had back, unless that is only an example. */
 function open(work: Partial<Work>, message: string): void {
   const old = form.work;
   const fresh = { ...BLANK, ...work };
-  if (JSON.stringify(old) !== JSON.stringify(fresh) && save("replaced", old)) byId("undo").hidden = false;
+  if (JSON.stringify(old) !== JSON.stringify(fresh) && !isExample(old)) {
+    replaced = old;
+    save("replaced", old);
+    byId("undo").hidden = false;
+  }
   form.work = fresh;
   execution.reset();
   tell(message);
@@ -65,7 +75,10 @@ async function openFile(file: File | undefined): Promise<void> {
   if (file.size > MAX_FILE) return tell("That file is larger than 4 MiB. The `pxem` command can run it.");
   const language = await analyser.client.ask("recognise", { file: file.name });
   const bytes = new Uint8Array(await file.arrayBuffer());
-  open({ ...workFromFile(language, file.name, bytes), input: form.work.input }, `Opened ${file.name}`);
+  const work = workFromFile(language, file.name, bytes);
+  const isAltered = work.text?.includes("\ufffd") && exactText(bytes) === null;
+  const warning = isAltered ? ", which is not all text. The bytes that are not have been replaced." : "";
+  open({ ...work, input: form.work.input }, `Opened ${file.name}${warning}`);
 }
 
 /** The text is shown too, since a page that is not served securely has no clipboard. */
@@ -107,7 +120,7 @@ const ACTIONS: Record<string, () => unknown> = {
   link: copyLink,
   answer: copyAnswer,
   choose: () => byId("file").click(),
-  undo: () => open(restore("replaced") ?? BLANK, "Your earlier work is back."),
+  undo: () => open(replaced ?? BLANK, "Your earlier work is back."),
 };
 
 async function act(id: string): Promise<void> {
@@ -152,7 +165,7 @@ examples.addEventListener("change", () => {
 });
 
 form.work = restore("current") ?? { ...BLANK, ...HELLO };
-byId("undo").hidden = restore("replaced") === null;
+byId("undo").hidden = replaced === null;
 execution.reset();
 analyser.client.ask("languages", {}).then((flags) => form.learnFlags(flags), fail);
 analyser.refresh();

@@ -18,18 +18,19 @@ use crate::engine::stepping::Part;
 use crate::runtime::{Severity, printable, text};
 
 const HELP: &str = "Commands:
-  step [N]              run one command of the program, or N
-  next                  the same, but run a call to its end
-  finish                run until the current call returns
-  continue              run at full speed to a breakpoint or the end; Ctrl-C stops it
-  back [N]              undo one step, or N
-  break LINE[:COLUMN]   stop before the command there; with no place, list the breakpoints
+  step [N]                run one command of the program, or N
+  next                    the same, but run a call to its end
+  finish                  run until the current call returns
+  continue                run at full speed to a breakpoint, or until Ctrl-C
+  back [N]                undo one step, or N
+  break [LINE[:COLUMN]]   stop before the command there, or list the breakpoints
   delete [LINE[:COLUMN]]  remove the breakpoint there, or all
-  state                 show the machine
-  where                 show the current command, and the calls that wait
-  help                  show this list
-  quit                  leave
-Any start of a name will do, and s and b mean step and break. On a terminal, an empty line repeats a command.";
+  state                   show the machine
+  where                   show the current command, and the calls that wait
+  help                    show this list
+  quit                    leave
+Any start of a name will do, and s and b mean step and break.
+On a terminal, an empty line repeats a command.";
 
 /// Where two start alike, the earlier is meant.
 const NAMES: [&str; 11] =
@@ -234,12 +235,15 @@ fn show_calls(debugger: &Debugger) {
 }
 
 fn show_breakpoints(debugger: &Debugger) {
-    let mut places: Vec<String> =
-        debugger.breakpoints().iter().map(|&pc| debugger.program().code.describe(pc)).collect();
-    places.sort();
-    places.dedup();
-    if places.is_empty() {
+    let code = &debugger.program().code;
+    // A command that repetition has copied has several.
+    let mut ops = debugger.breakpoints().to_vec();
+    ops.sort_by_key(|&pc| code.extent(pc).start);
+    ops.dedup_by_key(|pc| code.extent(*pc).start);
+    if ops.is_empty() {
         terminal::note("there are no breakpoints\n");
     }
-    places.iter().for_each(|place| terminal::note(&format!("breakpoint at {place}\n")));
+    for pc in ops {
+        terminal::note(&format!("breakpoint at {}\n", code.describe(pc)));
+    }
 }

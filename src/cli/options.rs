@@ -6,7 +6,6 @@ use std::time::Duration;
 use clap::ValueEnum;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
-use super::program::refuse;
 use crate::{BadNumber, BrainfuckCells, Cells, Compile, Eof, Error, Language, Options, Pass};
 
 #[derive(clap::Args, Default)]
@@ -140,6 +139,15 @@ impl BehaviourArgs {
             self.bad_number.map(|bad| flag("--bad-number", bad)),
         ];
         numbers.chain(choices.into_iter().flatten()).collect()
+    }
+}
+
+/// Fails on the first of these flags that was given, and that the language does not take.
+pub fn refuse<'a>(language: Language, flags: impl IntoIterator<Item = (&'a str, bool)>) -> Result<(), Error> {
+    let format = language.format();
+    match flags.into_iter().find(|(flag, given)| *given && !format.flags.contains(flag)) {
+        Some((flag, _)) => Err(Error::load(format!("{flag} has no meaning for {}", format.name))),
+        None => Ok(()),
     }
 }
 

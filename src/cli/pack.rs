@@ -5,8 +5,8 @@ use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use super::options::spelling;
-use super::program::{ProgramArgs, STANDARD_INPUT, refuse};
+use super::options::{refuse, spelling};
+use super::program::{ProgramArgs, STANDARD_INPUT};
 use super::terminal;
 use crate::lang::pxem::tools::{self, Packed, Packing};
 use crate::lang::{pxem, sesos};

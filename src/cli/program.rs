@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use super::options::flag;
+use super::options::{flag, refuse};
 use super::{misread, streams, terminal};
 use crate::lang::escapes::{echo_octal, unescape};
 use crate::lang::{Escapes, Text};
@@ -183,13 +183,4 @@ pub fn takes_standard_input(programs: &[ProgramArgs], input: &Option<PathBuf>) -
 /// Whether a second process would read the same from it. From a pipe it would read nothing.
 pub fn is_stored(path: &Path) -> bool {
     path != STANDARD_INPUT && path.is_file() && !path.starts_with("/dev/fd") && !path.ends_with("dev/stdin")
-}
-
-/// Fails on the first of these flags that was given, and that the language does not take.
-pub fn refuse<'a>(language: Language, flags: impl IntoIterator<Item = (&'a str, bool)>) -> Result<(), Error> {
-    let format = language.format();
-    match flags.into_iter().find(|(flag, given)| *given && !format.flags.contains(flag)) {
-        Some((flag, _)) => Err(Error::load(format!("{flag} has no meaning for {}", format.name))),
-        None => Ok(()),
-    }
 }

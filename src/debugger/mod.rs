@@ -43,6 +43,8 @@ pub enum Pause {
     /// See [`Debugger::error`].
     Ended,
     Interrupted,
+    /// It was going back, which starts from a checkpoint, and has not got as far as it was to.
+    InterruptedEarly,
     /// It could not go back as far as it was asked to, and is at the start.
     Start,
     /// It could not count the steps before here, and has gone back further, to a checkpoint.
@@ -56,6 +58,9 @@ impl Pause {
             Self::Done | Self::Ended => None,
             Self::Breakpoint => Some("stopped at a breakpoint"),
             Self::Interrupted => Some("interrupted"),
+            Self::InterruptedEarly => {
+                Some("interrupted on the way from a checkpoint, so this is an earlier point")
+            }
             Self::Start => Some("this is the start of the program"),
             Self::Gap => Some("the steps before that were not counted, so this is an earlier point"),
         }
@@ -221,7 +226,11 @@ impl Debugger {
                 self.save(Distance::Lost);
                 self.interpret(NEAR, &Arc::clone(&self.breakpoints), 0, sinks);
             }
-            Some(Task::Measure { .. }) => self.history.abandon_run(),
+            Some(Task::Measure { .. }) => {
+                self.history.abandon_run();
+                return Pause::InterruptedEarly;
+            }
+            Some(Task::Replay { left: 1.. }) => return Pause::InterruptedEarly,
             _ => {}
         }
         self.pause().unwrap_or(Pause::Interrupted)

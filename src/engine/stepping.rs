@@ -6,7 +6,7 @@ use std::any::Any;
 
 use super::{Flow, Frontend, Interpreter, Run, Translate, tiering};
 use crate::ir::print::SourceMap;
-use crate::runtime::{Error, Stop};
+use crate::runtime::{Error, Stop, printable};
 
 /// All of a machine but its code and its streams.
 pub trait Saved: Any {
@@ -166,6 +166,7 @@ pub(super) fn run<'io, F: Frontend<'io> + Inspect<'io>>(
     report.has_ended = outcome != Ok(false);
     report.pc = machine.pc();
     report.parts = machine.parts();
+    report.parts.extend(held_output(&machine.io().held));
     report.depth = machine.depth();
     report.callers = (0..report.depth).rev().take(MOST_CALLERS).map(|index| machine.caller(index)).collect();
     report.unread = machine.io().unread();
@@ -177,6 +178,14 @@ pub(super) fn run<'io, F: Frontend<'io> + Inspect<'io>>(
     outcome
         .map(drop)
         .map_err(|stop| stop.into_error(&run.options.limits(), F::CALLS_ARE, || code.place(stood_at)))
+}
+
+/// The end of the output that the program may still take back, if there is any.
+fn held_output(held: &[u8]) -> Option<Part> {
+    const SHOWN: usize = 200;
+    let hidden = held.len().saturating_sub(SHOWN);
+    let dots = if hidden > 0 { "…" } else { "" };
+    (!held.is_empty()).then(|| Part::value("held output", format!("{dots}{}", printable(&held[hidden..]))))
 }
 
 /// Returns whether the program has ended.

@@ -3,9 +3,10 @@
 use serde_json::{Value, json};
 
 use super::source::Source;
-use crate::Language;
+use crate::lang::likeness::likelier_language;
 use crate::lang::{Code, Role, markdown};
 use crate::runtime::{Finding, Severity};
+use crate::{Error, Language};
 
 /// A program with more ops is neither coloured nor explained.
 const MOST_OPS: usize = 200_000;
@@ -20,7 +21,14 @@ pub fn analyse(source: &Source) -> Value {
         }
     };
     let code = &*program.code;
-    let mut findings: Vec<Finding> = code.misreadings().into_iter().map(Finding::warning).collect();
+    let misreadings = match likelier_language(code, source.language(), None) {
+        Some(likelier) => {
+            let message = format!("this looks like {}", likelier.format().name);
+            vec![Error::load(message).with_help("choose that as the language, at the top of the page")]
+        }
+        None => code.misreadings(),
+    };
+    let mut findings: Vec<Finding> = misreadings.into_iter().map(Finding::warning).collect();
     match code.check(source.language() == Language::Pxem) {
         Ok(found) => findings.extend(found),
         Err(report) => findings.push(Finding { severity: Severity::Error, report }),

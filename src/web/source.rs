@@ -11,7 +11,7 @@ use crate::runtime::{Place, text};
 use crate::{Error, Language, Program};
 
 /// By the names that `--lang` takes. Links hold these, so they never change.
-const LANGUAGES: [(&str, Language); 10] = [
+const LANGUAGES: &[(&str, Language)] = &[
     ("pxem", Language::Pxem),
     ("listing", Language::Listing),
     ("pixiedust", Language::Pixiedust),

@@ -43,7 +43,7 @@ function settingsOf(flags) {
 /** A file is opened as the page opens one that is dropped. @param {string} name @param {string} bytes */
 async function open(name, bytes) {
   await page.setInputFiles("#file", { name, mimeType: "", buffer: Buffer.from(bytes, "latin1") });
-  await page.waitForFunction((wanted) => document.getElementById("notice")?.textContent === wanted, `Opened ${name}`);
+  await page.waitForFunction((wanted) => document.getElementById("notice")?.textContent?.startsWith(wanted), `Opened ${name}`);
   return page.evaluate(() => {
     document.getElementById("notice")?.replaceChildren();
     return JSON.parse(sessionStorage.getItem("pxem.v1.current") ?? "");

@@ -5,7 +5,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { after, test } from "node:test";
 import { deflateSync, gzipSync } from "node:zlib";
-import { dist, launch, screenshot, serve } from "./harness.js";
+import { dist, launch, root, screenshot, serve } from "./harness.js";
 
 /** @typedef {import("playwright-core").Page} Page */
 
@@ -151,6 +151,14 @@ visit("a dropped file's name is the program, and its bytes are exact", "", async
   assert.equal(await run(page), "!");
   await page.click("#undo");
   assert.equal(await run(page), "2559213");
+});
+
+visit("looking at examples loses no work, and a wrong language is pointed out", { name: "mine.p" }, async (page) => {
+  for (const index of [2, 3, 10]) await page.selectOption("#examples", { index });
+  await page.click("#undo");
+  assert.equal(await run(page), "mine");
+  await drop(page, "fizzbuzz.txt", [...readFileSync(join(root, "examples/fizzbuzz.silos"))]);
+  await shows(page, "#findings", "looks like S.I.L.O.S");
 });
 
 visit("it explains, and writes a golf answer", { name: "ak.-.n" }, async (page) => {

@@ -282,7 +282,9 @@ fn the_walkthroughs_pass_shortens_the_machine_code() {
             "b0():\nv0:i64 = get.output-limit\nv1 = snapshot v0\nv2:i64 = abs v0\nif.ne v2, 0 then b1 else b2\n\
              b1():\nexit fault to v1\nb2():\nexit alarm to v1",
         );
-        let policy = Policy { disabled: &[], failures: &Failures::default() };
+        // A reader may have put the pass into the table.
+        let disabled: Vec<Pass> = Pass::ALL.iter().copied().filter(|pass| pass.name() == "sign").collect();
+        let policy = Policy { disabled: &disabled, failures: &Failures::default() };
         if has_pass {
             assert!(sign::run(&mut unit.functions[FunctionId::ROOT], &policy));
         }

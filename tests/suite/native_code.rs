@@ -145,7 +145,7 @@ fn each_pass_changes_the_code_and_not_the_result() {
             code == usual
         });
     }
-    assert_eq!(idle, []);
+    assert_eq!(idle, [], "these passes changed no code, so each needs a program in `shapes`");
 }
 
 #[test]

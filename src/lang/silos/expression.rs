@@ -3,8 +3,10 @@
 use rand::RngExt;
 use smallvec::SmallVec;
 
-use super::parse::Variable;
 use crate::vm::Host;
+
+/// A variable is a character, and is the cell at that character's code.
+pub type Variable = u16;
 
 const OPERATORS: [char; 6] = ['+', '-', '*', '/', '%', '^'];
 

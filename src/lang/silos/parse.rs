@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::expression::Expression;
+pub use super::expression::Variable;
 use super::lines::{self, Macros, WHITE_SPACE};
 use crate::runtime::system::probe_if_capped;
 use crate::runtime::{Error, try_push};
@@ -17,8 +18,6 @@ const WINDOW_STATEMENTS: [&str; 10] =
 const PROBED_TEXT: usize = 16 << 10;
 const MEMORY_PER_BYTE: usize = 64;
 
-/// A variable is a character, and is the cell at that character's code.
-pub type Variable = u16;
 pub type Name = Box<[u16]>;
 
 #[derive(Clone, Copy)]

@@ -1,10 +1,10 @@
 //! Arithmetic. Exact integers are done in 64 bits, behind guards that they are small and stay so.
 
-use super::branches::Condition;
+use super::branches::{Condition, cmp_of};
 use super::{Then, Translator};
 use crate::ir::{Binary, Builder, Cause, Cmp, Reason, Type, Value};
 use crate::vm::machine::seen;
-use crate::vm::{Comparison, Operand, Operation, Register, Word};
+use crate::vm::{Operand, Operation, Register, Word};
 
 const NEGATIVE: &Reason = &Reason::new("negative-value", Cause::Profile);
 const LONG: &Reason = &Reason::new("long-division", Cause::Profile);
@@ -12,17 +12,6 @@ const OVERFLOW: &Reason = &Reason::new("overflow", Cause::Profile);
 
 /// The least positive number that does not fit 32 bits with a sign.
 const HALF_WORD_END: i64 = 1 << 31;
-
-pub fn cmp_of(comparison: Comparison) -> Cmp {
-    match comparison {
-        Comparison::Equal => Cmp::Eq,
-        Comparison::NotEqual => Cmp::Ne,
-        Comparison::Less => Cmp::Lt,
-        Comparison::LessOrEqual => Cmp::Le,
-        Comparison::Greater => Cmp::Gt,
-        Comparison::GreaterOrEqual => Cmp::Ge,
-    }
-}
 
 /// For operands that are not negative, both ways of rounding a quotient agree.
 fn binary_of(operation: Operation) -> Binary {

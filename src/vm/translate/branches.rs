@@ -11,11 +11,21 @@
 //! Unlike a jump through a table, its branches can be settled by what a path knows. A return is a switch on the
 //! number that its call has pushed, so where a function has just been called from one place, no test is left.
 
-use super::arithmetic::cmp_of;
 use super::{Then, Translator};
 use crate::ir::{Cmp, Reason, Type, Value};
 use crate::vm::code::Case;
 use crate::vm::{Comparison, Operand, Register, Word};
+
+pub fn cmp_of(comparison: Comparison) -> Cmp {
+    match comparison {
+        Comparison::Equal => Cmp::Eq,
+        Comparison::NotEqual => Cmp::Ne,
+        Comparison::Less => Cmp::Lt,
+        Comparison::LessOrEqual => Cmp::Le,
+        Comparison::Greater => Cmp::Gt,
+        Comparison::GreaterOrEqual => Cmp::Ge,
+    }
+}
 
 /// A side of a branch is cold if the other has been taken so many times as often. The processor predicts such a
 /// branch, so it is quicker than the conditional move that `select` would make of it.

@@ -24,8 +24,7 @@
 //!
 //! The interpreter then finishes those calls itself.
 
-use super::process::{Memory, Straight};
-use super::straight::WholeStack;
+use super::process::{Memory, Straight, WholeStack};
 use super::{Then, Translator};
 use crate::Pass;
 use crate::ir::{Binary, Cmp, FunctionId, Id, Pointer, Reason, Type, Value};

@@ -1,7 +1,6 @@
 //! The commands that read and print.
 
-use super::process::Memory;
-use super::straight::WholeStack;
+use super::process::{Memory, WholeStack};
 use super::{Then, Translator};
 use crate::ir::{Range, Type, Value};
 use crate::lang::pxem::decimal::MAX_NUMBER_LENGTH;

@@ -228,3 +228,11 @@ impl Process {
         (shape.pack(), edges.into_iter().flatten().chain(self.cells()).collect())
     }
 }
+
+/// A stack that is wholly in memory, as a helper takes it.
+pub struct WholeStack {
+    pub low: Value,
+    pub high: Value,
+    /// 1 if the top is the low end, and else 0.
+    pub reversed: Value,
+}

@@ -4,21 +4,13 @@
 //! have vouched for, and a guard is emitted only when a count has run out.
 
 use super::calls::Arity;
-use super::process::{MAX_CACHED, Memory, Process, Straight};
+use super::process::{MAX_CACHED, Memory, Process, Straight, WholeStack};
 use super::{Path, Then, Translator};
 use crate::Pass;
 use crate::ir::{Binary, Cmp, Pointer, Reason, Type, Value};
 use crate::lang::pxem::interpreter::seen;
 use crate::lang::pxem::stack::End;
 use crate::lang::pxem::state::{FENCES, HOME, NO_ROOM, ROOM, SHALLOW, UNDERFLOW};
-
-/// A stack that is wholly in memory, as a helper takes it.
-pub struct WholeStack {
-    pub low: Value,
-    pub high: Value,
-    /// 1 if the top is the low end, and else 0.
-    pub reversed: Value,
-}
 
 impl Translator<'_> {
     pub(super) fn straight(&mut self) -> &mut Straight {
