@@ -290,3 +290,12 @@ fn output_stops_exactly_at_its_limit() {
     }
     assert_eq!(everywhere(&["-c", "abc.p", "--max-output=3"], "").ok(), "abc");
 }
+
+#[test]
+fn unused_pxem_contents_are_not_taken_for_fourier() {
+    let folder = Folder::new();
+    folder.write("a.p.pxe", "h~h.o.!.d");
+    assert_eq!(folder.pxem(&["a.p.pxe"], "").ok(), "a");
+    folder.write("a.p.pxe", "7~h`h.`ho");
+    folder.pxem(&["a.p.pxe"], "").ends(0, "--lang fourier");
+}

@@ -16,7 +16,9 @@ pub fn likeness(text: &[u8]) -> Likeness {
     let prints = line.iter().any(|byte| b"oa".contains(byte));
     let prints_number = has_pair(|first, second| first.is_ascii_digit() && second == b'a');
     let is_likely = (stores && prints) || (is_spelt && prints_number);
-    if is_likely && !line.contains(&b'\n') { Likeness::Faint } else { Likeness::None }
+    // A dot means nothing outside a text, and Pxem is full of them.
+    let has_dot = line.split(|&byte| byte == b'`').step_by(2).any(|code| code.contains(&b'.'));
+    if is_likely && !has_dot && !line.contains(&b'\n') { Likeness::Faint } else { Likeness::None }
 }
 
 fn meaning(kind: Kind) -> Cow<'static, str> {
