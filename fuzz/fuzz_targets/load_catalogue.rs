@@ -3,7 +3,7 @@
 
 #![no_main]
 
-use pxem::Program;
+use pxem::{Error, Program};
 use pxem_fuzz::exercise;
 
 /// The pieces of each, with a `§` between them.
@@ -14,13 +14,15 @@ const CUBICALLY: &str =
     "R§U§M§Ṛ§0§1§6§7§8§9§'§𝟞§𝟟§𝕀§ⓐ§₁§⁶§:§+§-§/§^§«§→§←§↔§%§@§~§$§■§r§&§?§!§s§(§)§{§}§⇒§f§\n§[§]2§ಠ";
 const WOEFULLY: &str = "|§|§| |§|  |§|   |§|\n|§|\n|§\n";
 
+type Loader = fn(Vec<u8>) -> Result<Program, Error>;
+
 fn spell(data: &[u8], pieces: &str) -> String {
     let pieces: Vec<&str> = pieces.split('§').collect();
     data.iter().map(|&byte| pieces[usize::from(byte) % pieces.len()]).collect()
 }
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
-    let loaders: [(fn(Vec<u8>) -> _, _); 4] = [
+    let loaders: [(Loader, &str); 4] = [
         (Program::silos, SILOS),
         (Program::fourier, FOURIER),
         (Program::cubically, CUBICALLY),

@@ -18,8 +18,6 @@ const HANDLES: i64 = 1 << 40;
 pub const MIN_SMALL: i64 = i64::MIN + HANDLES;
 /// What an integer costs beyond its digits: its slot, and the allocator's bookkeeping.
 const OVERHEAD: usize = 64;
-/// Multiplying, dividing and converting need about this many times the size of their operands.
-pub const WORKSPACE: usize = 8;
 /// From this many bytes of workspace, one operation may take long enough to overshoot a timeout.
 pub const SLOW: usize = 256 << 10;
 
@@ -82,7 +80,7 @@ impl Heap {
 
     pub fn decimal(&self, cell: i64, deadline: Option<Instant>) -> Result<String, Stop> {
         let value = self.get(cell).into_owned();
-        guarded(WORKSPACE * size_of(&value), deadline, move || value.to_string())
+        guarded(workspace(size_of(&value)), deadline, move || value.to_string())
     }
 
     /// For a trace or an error: a long number loses its middle, and a huge one is not spelled at all.
@@ -95,7 +93,7 @@ impl Heap {
     /// The number with these decimal digits.
     pub fn parse(&mut self, negative: bool, digits: Vec<u8>, deadline: Option<Instant>) -> Result<i64, Stop> {
         let parse = |digits: &[u8]| str::from_utf8(digits).ok()?.parse::<IBig>().ok();
-        let value = guarded(WORKSPACE * digits.len(), deadline, move || parse(&digits))?.unwrap_or_default();
+        let value = guarded(workspace(digits.len()), deadline, move || parse(&digits))?.unwrap_or_default();
         self.put(if negative { -value } else { value })
     }
 
@@ -147,12 +145,22 @@ pub fn low_byte(value: &IBig) -> u8 {
     if sign == Sign::Negative { byte.wrapping_neg() } else { byte }
 }
 
+/// About the memory that it takes to multiply, divide or convert integers of so many bytes.
+pub fn workspace(bytes: usize) -> usize {
+    const FACTOR: usize = 8;
+    // No allocation can be larger, and the cap leaves room to add other sizes where addresses have 32 bits.
+    bytes.saturating_mul(FACTOR).min(isize::MAX as usize)
+}
+
 /// The integer crate cannot report a failed allocation, so ask for the memory first.
 pub fn probe(bytes: usize) -> Result<(), Stop> {
     /// The trial is for so many times the bytes, and so many more.
     const FACTOR: usize = 2;
     const MARGIN: usize = 64 << 10;
-    if bytes < LEAST_PROBED { Ok(()) } else { super::probe(FACTOR * bytes + MARGIN) }
+    if bytes < LEAST_PROBED {
+        return Ok(());
+    }
+    super::probe(bytes.saturating_mul(FACTOR).saturating_add(MARGIN))
 }
 
 /// Integers too small to probe for one by one are covered in batches, with room for a collection.

@@ -80,7 +80,7 @@ pub fn zeroed<T: Copy + Default>(length: usize) -> Result<Vec<T>, Stop> {
     /// A smaller trial would teach glibc to serve such sizes from memory that it has to clear.
     const LEAST_TRIAL: usize = 33 << 20;
     if length > FEW {
-        let bytes = length * size_of::<T>();
+        let bytes = length.saturating_mul(size_of::<T>());
         probe(bytes.max(LEAST_TRIAL)).or_else(|_| probe(bytes))?;
     }
     Ok(vec![T::default(); length])

@@ -7,7 +7,7 @@ use dashu_int::ops::DivRem;
 
 use super::{Comparison, Host, Operation};
 use crate::runtime::Stop;
-use crate::runtime::integers::{MIN_SMALL, SLOW, WORKSPACE};
+use crate::runtime::integers::{MIN_SMALL, SLOW, workspace};
 
 impl Comparison {
     #[inline(always)]
@@ -114,7 +114,7 @@ impl Host<'_> {
             Operation::Add | Operation::Subtract => bytes,
             // With a small operand, it takes one pass over the other.
             _ if x.max(y) >= MIN_SMALL => bytes,
-            _ => WORKSPACE * bytes,
+            _ => workspace(bytes),
         };
         self.afford(cost)?;
         let is_linear = cost <= bytes;

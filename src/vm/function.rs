@@ -11,7 +11,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 
 use super::memory::Memory;
 use crate::Options;
-use crate::runtime::integers::{self, Heap, MAX_OPERATION, MIN_SMALL, WORKSPACE};
+use crate::runtime::integers::{self, Heap, MAX_OPERATION, MIN_SMALL, workspace};
 use crate::runtime::{Io, Stop, fresh_seed, try_push};
 
 /// A line of input is checked against the memory limit each time that it has grown by this much.
@@ -172,7 +172,7 @@ impl Host<'_> {
         if bytes > MAX_OPERATION {
             return Err(Stop::HugeInteger);
         }
-        let cost = bytes * WORKSPACE;
+        let cost = workspace(bytes);
         self.afford(cost)?;
         let result = integers::guarded(cost, self.io.deadline(), work)?;
         self.heap.put(result)
@@ -192,7 +192,7 @@ impl Host<'_> {
         if Self::small(word).is_some() {
             return Ok(word.to_string());
         }
-        self.afford(WORKSPACE * self.heap.size_of(word))?;
+        self.afford(workspace(self.heap.size_of(word)))?;
         self.heap.decimal(word, self.io.deadline())
     }
 }

@@ -150,7 +150,7 @@ impl Machine<'_> {
             }
             Instruction::Switch(index, table) => {
                 let table = &self.code.tables[table as usize];
-                let index = self.get::<EXACT>(index) as usize;
+                let index = usize::try_from(self.get::<EXACT>(index)).map_err(|_| OUTSIDE_TABLE)?;
                 let entry = table.get(index).ok_or(OUTSIDE_TABLE)?;
                 return self.branch(true, entry.pc());
             }
@@ -252,7 +252,7 @@ impl Machine<'_> {
         match stack {
             Stack::Fixed(number) => Ok(number.into()),
             Stack::Numbered(register) => {
-                let number = self.get::<EXACT>(register) as usize;
+                let number = usize::try_from(self.get::<EXACT>(register)).map_err(|_| NO_SUCH_STACK)?;
                 let numbered = usize::from(Stack::CALLS) + 1..self.stacks.count();
                 if numbered.contains(&number) { Ok(number) } else { Err(NO_SUCH_STACK) }
             }

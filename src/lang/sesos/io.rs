@@ -7,7 +7,7 @@ use super::tape::Cell;
 use crate::Eof;
 use crate::engine::Observer;
 use crate::runtime::characters::{self, STRAY, integer_in_line};
-use crate::runtime::integers::{MIN_SMALL, WORKSPACE};
+use crate::runtime::integers::{MIN_SMALL, workspace};
 use crate::runtime::{Error, Stop, try_push};
 
 const NO_CHARACTER: Stop =
@@ -149,7 +149,7 @@ impl<T: Cell> Machine<'_, T> {
                 if word >= MIN_SMALL {
                     self.io.write_all(itoa::Buffer::new().format(word).as_bytes())?;
                 } else {
-                    self.afford(WORKSPACE * self.heap.size_of(word))?;
+                    self.afford(workspace(self.heap.size_of(word)))?;
                     self.io.write_all(self.heap.decimal(word, self.io.deadline())?.as_bytes())?;
                 }
                 self.io.write(b'\n')

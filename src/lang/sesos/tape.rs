@@ -21,8 +21,6 @@ pub const PADDING: usize = MAX_STRIDE + Space::PADDING;
 pub const REACH: usize = 1024;
 /// Most programs never outgrow this.
 const FIRST_WINDOW: usize = 4 * REACH;
-/// An index this many times the size of the largest tape is refused at once, before any sum can overflow.
-const HOPELESS_FACTOR: usize = 4;
 
 pub trait Cell: Copy + Default + Eq + Into<i64> + 'static {
     const TYPE: Type;
@@ -126,13 +124,10 @@ impl<T: Cell> Tape<T> {
     #[cold]
     fn cover(&mut self, by: isize, most: usize) -> Result<(), Stop> {
         let target = (self.head as isize).checked_add(by).ok_or(Stop::Memory)?;
-        if target.unsigned_abs() > HOPELESS_FACTOR * (self.limit + PADDING) {
-            return Err(Stop::Memory);
-        }
         let size_with_target = |kept: &Range<usize>| {
             let lowest = target.min(kept.start as isize);
             let highest = target.max(kept.end as isize - 1);
-            (highest - lowest + 1) as usize
+            highest.abs_diff(lowest) + 1
         };
 
         // Keep the whole window if that fits, and else only the cells that matter.

@@ -97,8 +97,8 @@ impl Macros {
                 continue;
             }
             let matches = text.matches(pattern).count();
-            let growth = matches * replacement.len().saturating_sub(pattern.len());
-            self.grown += growth;
+            let growth = matches.saturating_mul(replacement.len().saturating_sub(pattern.len()));
+            self.grown = self.grown.saturating_add(growth);
             if self.grown > MAX_GROWTH {
                 return Err(error("by this line, the macros have added more than 16 MiB"));
             }

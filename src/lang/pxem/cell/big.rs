@@ -7,7 +7,7 @@ use dashu_int::{IBig, UBig};
 use rand::Rng;
 
 use super::{Arith, Arithmetic, Random, Width, random_below};
-use crate::runtime::integers::{Heap, SLOW, WORKSPACE, guarded, probe};
+use crate::runtime::integers::{Heap, SLOW, guarded, probe, workspace};
 use crate::runtime::{Instant, Stop};
 
 #[derive(Clone, Default)]
@@ -46,8 +46,8 @@ impl Arithmetic for Big {
             // A carry may take one more word.
             Some((Arith::Add | Arith::Distance, b)) => size(a).max(size(b)) + size_of::<u64>(),
             Some((_, b)) if Self::small(a.max(b)).is_some() => size(a) + size(b),
-            Some((_, b)) => WORKSPACE * (size(a) + size(b)),
-            None => WORKSPACE * size(a),
+            Some((_, b)) => workspace(size(a) + size(b)),
+            None => workspace(size(a)),
         }
     }
 
