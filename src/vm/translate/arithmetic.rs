@@ -118,8 +118,7 @@ impl Translator<'_> {
         let y = self.read(y);
         // Until it has overflowed once, that is only a side exit.
         if !self.has_seen(seen::JUMPED) {
-            self.expect_exit();
-            let result = self.ir.checked(binary, Type::I32, x, y, OVERFLOW);
+            let result = self.guard_no_overflow(binary, x, y);
             self.set(target, result);
             return Then::Next;
         }
@@ -136,6 +135,30 @@ impl Translator<'_> {
             this.goto(next)
         };
         self.fork(fits, None, go_on, |this| this.goto(overflow))
+    }
+
+    /// Computes in 32 bits, and exits on overflow.
+    ///
+    /// Beside a constant, it is quicker to compare the other operand than to test the result, and the passes
+    /// learn more from it: `x * 100` fits just when `x` is from -21474836 to 21474836.
+    fn guard_no_overflow(&mut self, binary: Binary, x: Value, y: Value) -> Value {
+        const MIN: i64 = i32::MIN as i64;
+        const MAX: i64 = i32::MAX as i64;
+        if binary != Binary::Sub && x.constant().is_some() && y.constant().is_none() {
+            return self.guard_no_overflow(binary, y, x);
+        }
+        let (least, most) = match (binary, y.constant()) {
+            (Binary::Add, Some(constant)) => (MIN - constant, MAX - constant),
+            (Binary::Sub, Some(constant)) => (MIN + constant, MAX + constant),
+            (Binary::Mul, Some(constant @ 1..)) => (MIN / constant, MAX / constant),
+            _ => {
+                self.expect_exit();
+                return self.ir.checked(binary, Type::I32, x, y, OVERFLOW);
+            }
+        };
+        self.guard(Cmp::Ge, x, least.max(MIN).into(), OVERFLOW);
+        self.guard(Cmp::Le, x, most.min(MAX).into(), OVERFLOW);
+        self.ir.binary(binary, Type::I32, x, y)
     }
 
     /// The IR's conversion extends with zeros, so this takes two shifts.
