@@ -38,7 +38,7 @@ fn it_marks_the_command_and_shows_the_state_in_the_terms_of_each_language() {
         (&["--lang=silos", "-c", "a=7\nb=a*6\nprintInt b"], "step 2", &["printInt b", "b: 42"]),
         (&["--lang=fourier", "-c", "1o@6*7o@"], "step 6", &["accumulator: 42", "held output: 42\n"]),
         (&["examples/stars.dust"], "step", &["before `b = a`", "a: 1"]),
-        (&["examples/square.woe"], "step", &["square.woe:", "stack"]),
+        (&["examples/square.woe"], "step", &["square.woe:", "A: 0 [10]", "B: [0]"]),
     ];
     for (args, commands, wanted) in examples {
         let shown = state_after(args, "10", commands);
