@@ -7,7 +7,7 @@ import { after, test } from "node:test";
 import { launch, root, runInWorker, serve } from "./harness.js";
 
 /** @typedef {import("./harness.js").Settings} Settings */
-/** @typedef {string | { first: string, repeat: string, times: number, then: string | object } | undefined} Text */
+/** @typedef {string | { first?: string, repeat: string, times: number, then?: string | object } | undefined} Text */
 
 const folder = process.env.CASES ?? join(root, "tests/cases");
 const browser = await launch();
@@ -21,7 +21,8 @@ const UNITS = "BKMG";
 
 /** @param {Text} text @returns {string} */
 function expand(text = "") {
-  return typeof text === "string" ? text : text.first + text.repeat.repeat(text.times) + expand(/** @type {Text} */ (text.then));
+  if (typeof text === "string") return text;
+  return (text.first ?? "") + text.repeat.repeat(text.times) + expand(/** @type {Text} */ (text.then));
 }
 
 /** @param {string} bytes */
