@@ -97,7 +97,7 @@ pub fn against_c(lab: &Lab) -> String {
             lab.build(&lab.file(&format!("large-{blocks}-{iterations}.c"), twin)),
             lab.pxem(&lab.file("large.dust", text), &[]),
         ];
-        let times = lab.race_with_cpu(&commands, &lab.file("input", ""), 3);
+        let times = lab.race_with_cpu(&commands, &lab.file("input", ""), 9);
         row(&name, times[0], times[1])
     };
     table(&AGAINST_C, &[(128, 10_000_000), (512, 10_000_000), (2048, 10_000_000)].map(size))

@@ -24,7 +24,7 @@ type Section = fn(&Lab) -> String;
 const SECTIONS: [(&str, Section); 9] = [
     ("speed", speed),
     ("short", short),
-    ("catalogue", |lab| compare(lab, workloads::CATALOGUE, |workload| &workload.input, 5)),
+    ("catalogue", |lab| compare(lab, workloads::CATALOGUE, |workload| &workload.input, 9)),
     ("large", large::against_c),
     ("engines", engines),
     ("passes", passes),

@@ -58,6 +58,23 @@ fn the_readme_and_the_tutorial_are_true() {
 }
 
 #[test]
+fn the_readme_repeats_the_figures_of_the_performance_page() {
+    fn ratios(row: &str) -> Vec<&str> {
+        row.split('|').map(str::trim).filter(|cell| cell.parse::<f64>().is_ok()).collect()
+    }
+    let readme = fs::read_to_string(root().join("README.md")).unwrap();
+    let page = fs::read_to_string(root().join("docs/performance.md")).unwrap();
+    let headlines: Vec<&str> = readme.lines().filter(|row| row.contains("| `cargo bench")).collect();
+    assert!(!headlines.is_empty());
+    for headline in headlines {
+        let wanted = ratios(headline);
+        assert!(wanted.len() == 2 && page.lines().any(|row| ratios(row) == wanted), "{headline}");
+    }
+    let start_up = page.lines().find(|row| row.starts_with("| `pxem` |")).unwrap();
+    assert!(readme.contains(&format!("Hello World takes {} times", ratios(start_up)[0])));
+}
+
+#[test]
 fn the_page_on_tiering_has_every_parameter_with_its_value() {
     let page = fs::read_to_string(root().join("docs/tiering.md")).unwrap();
     let policy = fs::read_to_string(root().join("src/engine/policy.rs")).unwrap();
