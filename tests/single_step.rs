@@ -6,16 +6,20 @@
 #![allow(unsafe_code)]
 
 use std::cell::Cell;
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
+use std::time::Duration;
 
 use libc::{c_int, c_void, siginfo_t};
-use pxem::{ErrorKind, Options, Program, Runner};
+use pxem::{Engine, ErrorKind, Options, Program, Runner};
 
 const TRAP_FLAG: i64 = 1 << 8;
+const TIME_LIMIT: Duration = Duration::from_millis(40);
 
 thread_local! {
     static STEPS_LEFT: Cell<u32> = const { Cell::new(0) };
     static PREEMPTIONS: Cell<u32> = const { Cell::new(0) };
+    /// After so many preemptions, the handler waits out the time limit and preempts at the same address again.
+    static LATE_AFTER: Cell<Option<u32>> = const { Cell::new(None) };
 }
 
 extern "C" fn preempt(_: c_int, _: *mut siginfo_t, interrupted: *mut c_void) {
@@ -23,6 +27,12 @@ extern "C" fn preempt(_: c_int, _: *mut siginfo_t, interrupted: *mut c_void) {
     // SAFETY: the kernel gave this context.
     unsafe {
         PREEMPTIONS.set(PREEMPTIONS.get() + u32::from(pxem::__preempt(interrupted)));
+        if LATE_AFTER.get() == Some(PREEMPTIONS.get()) {
+            LATE_AFTER.set(None);
+            std::thread::sleep(TIME_LIMIT);
+            pxem::__preempt(interrupted);
+            STEPS_LEFT.set(0);
+        }
         if STEPS_LEFT.get() == 0 {
             (*interrupted.cast::<libc::ucontext_t>()).uc_mcontext.gregs[libc::REG_EFL as usize] &= !TRAP_FLAG;
         }
@@ -90,4 +100,38 @@ fn a_tick_finds_a_call_either_whole_or_not_at_all() {
     let stats = runner.run(io::empty(), &mut output);
     assert!(stop_stepping() > 0 && stats.unwrap().native_entries > 0);
     assert_eq!(output, [9, 8, 7, 6, 5, 4, 3, 2, 1]);
+}
+
+/// Reading it starts the stepping.
+struct StartsStepping;
+
+impl Read for StartsStepping {
+    fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+        start_stepping(20_000);
+        Ok(0)
+    }
+}
+
+#[test]
+fn a_time_limit_names_the_loop_from_any_instruction_of_template_code() {
+    let mut options = Options::default();
+    options.engine = Engine::Template;
+    options.timeout = Some(TIME_LIMIT);
+    // Each iteration then also runs the code that leaves the piece, and the code that enters it.
+    options.hot_threshold = Some(1);
+    options.__allow_preemption();
+    let program = Program::brainfuck("+[>,<]").unwrap();
+    let mut landed = 0;
+    for preemptions in 1..60 {
+        LATE_AFTER.set(Some(preemptions));
+        let error = program.prepare(&options).run(StartsStepping, io::sink()).unwrap_err();
+        stop_stepping();
+        // On a busy machine, the time may run out before that instruction comes.
+        if LATE_AFTER.take().is_none() {
+            landed += 1;
+            let report = format!("{error:#}");
+            assert!(report.contains("the loop from `[`"), "after {preemptions}: {report}");
+        }
+    }
+    assert!(landed > 0);
 }

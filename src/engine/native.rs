@@ -110,8 +110,14 @@ impl<'io, F: Frontend<'io>> Context<'_, 'io, F> {
             return false;
         }
         context.answer_alarm();
-        context.stopped_at = context.stop.map(|_| address);
-        context.stop.is_some()
+        if context.stop.is_none() {
+            return false;
+        }
+        context.stopped_at = Some(address);
+        // If the address belongs to no op, the nearest that is known is where this code was entered.
+        let entered_at = context.door().spot.pc();
+        context.machine.jump(entered_at);
+        true
     }
 }
 

@@ -96,6 +96,11 @@ impl Buffer {
         self.bytes.len() + self.other.len()
     }
 
+    /// The bytes of the usual section, which comes first in the finished code.
+    pub fn hot_size(&self) -> usize {
+        if self.is_cold { self.other.len() } else { self.bytes.len() }
+    }
+
     #[inline]
     fn position(&self) -> Position {
         let section = if self.is_cold { Position::COLD } else { 0 };

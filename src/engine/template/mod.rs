@@ -76,6 +76,8 @@ pub struct Templates {
     /// What `doors` points to.
     open_doors: FxHashMap<usize, Box<Door>>,
     pieces: Vec<NativeCode>,
+    /// The addresses of each piece's hot section.
+    hot_sections: Vec<Range<usize>>,
     /// The code of every door to a template. It loads the state, and jumps to the door's entry.
     entrance: usize,
     assembler: Assembler,
@@ -128,6 +130,7 @@ impl Templates {
             doors: Vec::new(),
             open_doors: FxHashMap::default(),
             pieces: Vec::new(),
+            hot_sections: Vec::new(),
             entrance: 0,
             assembler: Assembler::default(),
         };
@@ -186,10 +189,10 @@ impl Templates {
         (entry != 0).then_some(Door { code: self.entrance, entry, exits: 0, region: Door::TEMPLATE, spot })
     }
 
-    /// The op of the last label before an address, if a piece holds that.
+    /// The op of the last label before an address, if a hot section holds that. A cold one has no labels.
     pub(super) fn op_at(&self, address: usize) -> Option<usize> {
-        let piece = self.pieces.iter().find(|piece| piece.addresses().contains(&address))?;
-        let before = piece.addresses().start..=address;
+        let section = self.hot_sections.iter().find(|section| section.contains(&address))?;
+        let before = section.start..=address;
         let labels = self.addresses.iter().enumerate().filter(|(_, label)| before.contains(label));
         labels.max_by_key(|&(_, label)| label).map(|(index, _)| index % self.ops)
     }
@@ -237,6 +240,7 @@ impl Templates {
         let buffer = self.assembler.buffer();
         let code = buffer.finish::<Assembler>(title, dumps)?;
         let start = code.addresses().start;
+        self.hot_sections.push(start..start + buffer.hot_size());
         self.entrance = start + buffer.offset_of(entrance);
         for (spot, label) in labels {
             self.addresses[table_index(spot, self.ops)] = start + buffer.offset_of(label);
