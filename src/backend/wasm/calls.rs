@@ -7,11 +7,11 @@ use wasm_encoder::BlockType;
 use super::body::Body;
 use super::frames::{Resumption, SLOT};
 use super::locals::{CALLS_LEFT, CONTEXT, POLLS_PASSED, RESUME_AT, STACK_TOP};
-use crate::ir::{BlockId, FunctionId, Inst, Op, Type, Value};
+use crate::ir::{BlockId, FunctionId, Inst, Type, Value};
 
 /// The count of polls that says that a callee took a side exit.
 const EXITED: i32 = -1;
-/// Where those two lie in a frame's last slot.
+/// Where the caller and the place lie in a frame's last slot.
 const CALLER: usize = 0;
 const PLACE: usize = size_of::<i32>();
 /// A switch takes its last target for any number that is too large.
@@ -87,13 +87,11 @@ impl<'a> Body<'a> {
 
     fn resume_caller(&mut self) {
         let region = self.region;
-        let own = Op::Call(self.id);
-        let is_caller = |id: &FunctionId| region.input.unit.functions[*id].insts().any(|inst| inst.op == own);
         let last_slot = self.locals.scratch32;
         self.ins().local_get(STACK_TOP).i32_const(SLOT as i32).i32_sub().local_tee(last_slot);
         self.load(Type::I32, PLACE);
         self.ins().local_set(RESUME_AT);
-        for caller in region.reachable.iter().copied().filter(is_caller) {
+        for &caller in &region.callers[self.id] {
             let index = region.index_of(caller);
             self.ins().local_get(last_slot);
             self.load(Type::I32, CALLER);

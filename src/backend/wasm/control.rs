@@ -124,7 +124,8 @@ impl Body<'_> {
             Terminator::Switch(index, targets) => {
                 let mut table: Vec<u32> = targets.iter().map(|&target| self.distance(target)).collect();
                 let last = table.pop().expect("a switch has a target");
-                if position == 0 {
+                // The entry's switch is the one that `frames.rs` has added, and its operand is only a stand-in.
+                if self.nesting.order[position] == BlockId::ENTRY {
                     self.ins().local_get(RESUME_AT);
                 } else {
                     self.push(*index, Type::I32);

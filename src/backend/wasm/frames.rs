@@ -13,6 +13,7 @@
 //!
 //! Arguments and results are both passed in one area of memory, so a parameter is read as a result is.
 
+use super::reads;
 use crate::backend::exits;
 use crate::ir::{Block, BlockId, Function, Id, Inst, Op, Table, Terminator, Value, Var, cfg};
 
@@ -111,13 +112,9 @@ fn live_at_start(function: &Function, splits: &[(BlockId, BlockId)]) -> Table<Bl
         for var in block.definitions() {
             defined_in[var] = id;
         }
-        let code = block.insts.iter().filter(|inst| !matches!(inst.op, Op::Snapshot(_)));
-        let mut uses: Vec<Var> = code.flat_map(Inst::uses).chain(block.end.uses()).collect();
-        while let Some(var) = uses.pop() {
-            match snapshots[var] {
-                Some(snapshot) => uses.extend(snapshot.uses()),
-                None => used_in[var].push(id),
-            }
+        let by_insts = block.insts.iter().flat_map(|inst| reads::of_inst(inst, &snapshots));
+        for var in by_insts.chain(reads::of_terminator(&block.end, &snapshots)) {
+            used_in[var].push(id);
         }
     }
 

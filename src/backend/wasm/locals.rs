@@ -13,6 +13,7 @@
 use wasm_encoder::ValType;
 
 use super::nesting::Nesting;
+use super::reads;
 use super::signatures::{PARAMETERS, value_type};
 use crate::backend::exits::Snapshots;
 use crate::ir::{BlockId, Function, Table, Var};
@@ -97,23 +98,15 @@ impl Intervals {
                 start[param] = first;
             }
             for (inst, number) in block.insts.iter().zip(first + 1..) {
-                let Some(result) = inst.result else {
-                    uses.extend(inst.uses().map(|var| (var, number)));
-                    continue;
-                };
-                start[result] = number;
-                if snapshots[result].is_none() {
-                    uses.extend(inst.uses().map(|var| (var, number)));
+                if let Some(result) = inst.result {
+                    start[result] = number;
                 }
+                uses.extend(reads::of_inst(inst, snapshots).into_iter().map(|var| (var, number)));
             }
-            uses.extend(block.end.uses().map(|var| (var, first + block.insts.len() + 1)));
+            let end_number = first + block.insts.len() + 1;
+            uses.extend(reads::of_terminator(&block.end, snapshots).into_iter().map(|var| (var, end_number)));
 
-            while let Some((var, number)) = uses.pop() {
-                // A snapshot is no code. Its values are read by the exits that use it.
-                if let Some(snapshot) = snapshots[var] {
-                    uses.extend(snapshot.uses().map(|value| (value, number)));
-                    continue;
-                }
+            for (var, number) in uses {
                 // A value from before a loop must last to the end of it, for the next iteration.
                 let is_after_definition =
                     |&header: &BlockId| block_starts[nesting.position[header]] > start[var];

@@ -17,6 +17,7 @@ mod insts;
 mod leave;
 mod locals;
 mod nesting;
+mod reads;
 mod region;
 mod signatures;
 

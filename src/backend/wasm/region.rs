@@ -2,7 +2,7 @@
 
 use super::frames::{Resumable, SLOT};
 use crate::backend::Input;
-use crate::ir::{FunctionId, Table};
+use crate::ir::{FunctionId, Op, Table};
 use crate::runtime::MAX_NATIVE_CALLS;
 
 pub struct Region<'a> {
@@ -10,6 +10,8 @@ pub struct Region<'a> {
     /// In the order of the module, in which the root comes first.
     pub reachable: Vec<FunctionId>,
     pub functions: Table<FunctionId, Resumable>,
+    /// The reachable functions that call each, in that same order. A return must find its way to one of them.
+    pub callers: Table<FunctionId, Vec<FunctionId>>,
     /// Addresses in `memory`.
     pub passing_area: i32,
     pub stack: i32,
@@ -31,7 +33,19 @@ impl<'a> Region<'a> {
         let mut memory = Vec::<u8>::with_capacity(passing_size + stack_size);
         let passing_area = memory.as_mut_ptr().expose_provenance() as i32;
         let stack = passing_area + passing_size as i32;
-        Self { input, reachable: input.unit.reachable(), functions, passing_area, stack, memory }
+
+        let reachable = input.unit.reachable();
+        let mut callers = originals.parallel(Vec::new());
+        for &caller in &reachable {
+            for inst in originals[caller].insts() {
+                if let Op::Call(callee) = inst.op
+                    && !callers[callee].contains(&caller)
+                {
+                    callers[callee].push(caller);
+                }
+            }
+        }
+        Self { input, reachable, functions, callers, passing_area, stack, memory }
     }
 
     pub fn index_of(&self, id: FunctionId) -> u32 {
