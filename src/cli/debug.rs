@@ -13,7 +13,7 @@ use super::program::{self, ProgramArgs};
 use super::streams::Output;
 use super::{signals, terminal};
 use crate::Error;
-use crate::debugger::{Command, Debugger};
+use crate::debugger::{Command, Debugger, Sinks};
 use crate::engine::stepping::Part;
 use crate::runtime::{Severity, printable, text};
 
@@ -163,15 +163,12 @@ fn bytes_at(debugger: &Debugger, place: &str) -> Result<Range<usize>, Error> {
     let missing = || Error::load(format!("the program has no line {number}"));
     let line = text::lines(document).nth(number - 1).ok_or_else(missing)?;
     let start = text::offset_in(document, line);
-    let within = match debugger.program().code.place_counts_bytes() {
-        true => column - 1,
-        false => String::from_utf8_lossy(line).chars().take(column - 1).map(char::len_utf8).sum(),
-    };
+    let within = if code.place_counts_bytes() { column - 1 } else { text::bytes_before_column(line, column) };
     Ok(start.saturating_add(within)..start + line.len())
 }
 
 fn go(debugger: &mut Debugger, command: Command) {
-    let sinks: &mut [&mut dyn io::Write; 2] = &mut [&mut Output::Standard, &mut Output::Errors];
+    let sinks: &mut Sinks<'_> = &mut [&mut Output::Standard, &mut Output::Errors];
     signals::take_ctrl_c();
     debugger.start(command);
     let pause = loop {

@@ -80,7 +80,10 @@ impl History {
 
     /// The start stays.
     pub fn pop(&mut self) -> Option<Distance> {
-        (self.checkpoints.len() > 1).then(|| self.checkpoints.pop())?.map(|checkpoint| checkpoint.distance)
+        if self.checkpoints.len() == 1 {
+            return None;
+        }
+        self.checkpoints.pop().map(|checkpoint| checkpoint.distance)
     }
 
     pub fn push(&mut self, moment: &Moment, distance: Distance) {

@@ -21,7 +21,7 @@ const BATCH: u64 = 1 << 20;
 /// `continue` interprets so many steps first, since most breakpoints are near. So does an interrupted one in the
 /// end, which leaves that many to go back through.
 const NEAR: u64 = 1 << 16;
-/// A state of more bytes gets a checkpoint only after so many times as many batches or slices.
+/// Each batch or slice pays for copying so many bytes. A larger state waits for several before its next checkpoint.
 const BYTES_PER_BATCH: usize = 8 << 20;
 
 #[derive(Clone, Copy)]

@@ -81,11 +81,11 @@ impl Traps {
     }
 
     fn in_original(&self, pc: usize) -> usize {
-        pc - self
-            .before
-            .iter()
-            .take_while(|&&trapped| self.are_inserted && self.in_copy(trapped) < pc)
-            .count()
+        if !self.are_inserted {
+            return pc;
+        }
+        let earlier_traps = self.before.iter().take_while(|&&trapped| self.in_copy(trapped) < pc).count();
+        pc - earlier_traps
     }
 
     fn is_trap(&self, pc: usize) -> bool {

@@ -147,6 +147,11 @@ impl LineIndex {
     }
 }
 
+/// The bytes of a line before a column, which counts characters from 1.
+pub fn bytes_before_column(line: &[u8], column: usize) -> usize {
+    String::from_utf8_lossy(line).chars().take(column - 1).map(char::len_utf8).sum()
+}
+
 /// Where `part`, a slice of `whole`, starts.
 pub fn offset_in(whole: &[u8], part: &[u8]) -> usize {
     part.as_ptr().addr() - whole.as_ptr().addr()

@@ -105,8 +105,7 @@ impl Source {
             Some(number) => {
                 let typed = typed.strip_prefix('\u{feff}').unwrap_or(typed).as_bytes();
                 let line = text::lines(typed).nth(number - 1).unwrap_or(&typed[typed.len()..]);
-                let before =
-                    String::from_utf8_lossy(line).chars().take(place.column() - 1).map(char::len_utf8).sum();
+                let before = text::bytes_before_column(line, place.column());
                 (text::offset_in(self.text.as_bytes(), line) + line.len().min(before), None)
             }
         };

@@ -145,10 +145,10 @@ impl Buffer {
         self.origins.push((self.position(), pc));
     }
 
-    /// The offset in the finished code. The usual section must be the one that is being written.
+    /// The offset in the finished code.
     fn offset(&self, position: Position) -> usize {
         assert!(position != Position::UNBOUND, "a template jumps to a label that it never binds");
-        let section_start = if position.0 & Position::COLD == 0 { 0 } else { self.bytes.len() };
+        let section_start = if position.0 & Position::COLD == 0 { 0 } else { self.hot_size() };
         section_start + (position.0 & !Position::COLD) as usize
     }
 

@@ -24,7 +24,7 @@ impl Code {
     }
 
     /// A switch may have thousands of cases, so only those that have run count.
-    fn likely_successors(&self, block: &Range<usize>, profile: &Profile) -> impl Iterator<Item = usize> {
+    fn likely_successors(&self, block: &Block, profile: &Profile) -> impl Iterator<Item = usize> {
         let last = block.end - 1;
         let taken = self.cases(last).map(|case| case.target).filter(|&target| profile.has_run(target));
         self.direct_successors(last).chain(taken)
